@@ -1,0 +1,1 @@
+"""Bytes to arrays: RINEX observations and orbits, teqc reports, and tables."""

@@ -1,0 +1,93 @@
+"""GPS broadcast ephemerides from RINEX 2, 3 and 4 navigation files."""
+
+import re
+from datetime import date
+
+import numpy as np
+
+from nmri.arrays import Array
+from nmri.constants import N_SATELLITES, WEEK_SECONDS
+from nmri.errors import InputError
+from nmri.formats.identify import Kind, kind_of, wrong_kind
+from nmri.formats.rinex_header import body_start
+from nmri.gpstime import day_numbers, full_year, start_of, to_date
+from nmri.records import EPHEMERIS
+
+# Line of the record and field of the line.
+FIELD_PLACES = {
+    "crs": (1, 1),
+    "mean_motion_offset": (1, 2),
+    "mean_anomaly": (1, 3),
+    "cuc": (2, 0),
+    "eccentricity": (2, 1),
+    "cus": (2, 2),
+    "sqrt_axis": (2, 3),
+    "time": (3, 0),
+    "cic": (3, 1),
+    "node": (3, 2),
+    "cis": (3, 3),
+    "inclination": (4, 0),
+    "crc": (4, 1),
+    "perigee": (4, 2),
+    "node_rate": (4, 3),
+    "inclination_rate": (5, 0),
+    "health": (6, 1),
+}
+_RECORD_LINES = 7  # the eighth holds nothing that an orbit needs
+_FIELD_WIDTH = 19
+
+
+def read_navigation(text: bytes, file: str) -> Array:
+    """The GPS legacy (LNAV) ephemerides of an expanded file, as an array of `EPHEMERIS`.
+
+    Other systems and messages are passed over, and so is a last record that is cut off.
+    """
+    if kind_of(text) is not Kind.NAVIGATION:
+        raise wrong_kind(text, file, "a RINEX navigation file")
+    start = body_start(text, file)
+    version = text.lstrip()[:1]
+    if version not in (b"2", b"3", b"4"):
+        raise InputError(file, "only RINEX versions 2, 3 and 4 are read", line=1)
+    first_line = text.count(b"\n", 0, start) + 1
+    body = text[start:].decode("latin-1").split("\n")[:-1]
+    lines = [(number, line) for number, line in enumerate(body, first_line) if line.strip()]
+    opens_record = re.compile(r"[ \d]\d " if version == b"2" else r"G[ \d]\d ").match
+    records = []
+    for index, (_, line) in enumerate(lines[: 1 - _RECORD_LINES]):
+        is_legacy = version != b"4" or re.match(r"> EPH G.. LNAV", lines[index - 1][1])
+        if opens_record(line) and is_legacy:
+            indent = 3 if version == b"2" else 4
+            records.append(_record(lines[index : index + _RECORD_LINES], indent, file))
+    ephemerides = np.array(records, EPHEMERIS)
+    # Merged files carry the odd record of zeros or noise, which would put a satellite anywhere.
+    plausible = (abs(ephemerides["sqrt_axis"] - 5153.6) < 100) & (
+        abs(ephemerides["eccentricity"]) < 0.1
+    )
+    in_use = (ephemerides["prn"] >= 1) & (ephemerides["prn"] <= N_SATELLITES)
+    return ephemerides[plausible & in_use]
+
+
+def _record(lines: list[tuple[int, str]], indent: int, file: str) -> tuple[float, ...]:
+    number, line = lines[0]
+    try:
+        prn, year, month, day, hour = map(int, line[: indent + _FIELD_WIDTH].lstrip("G").split()[:5])
+        clock_time = start_of(date(full_year(year), month, day)) + 3600 * hour
+        fields = {"prn": float(prn)}
+        for name, (row, place) in FIELD_PLACES.items():
+            number, line = lines[row]
+            left = indent + _FIELD_WIDTH * place
+            field = line[left : left + _FIELD_WIDTH].strip().upper()
+            if line[:indent].strip():
+                raise ValueError
+            fields[name] = float(field.replace("D", "E") or 0)
+    except ValueError:
+        raise InputError(file, f"malformed ephemeris: {line.rstrip()!r}", number) from None
+    # Some writers wrap the week number at 1024, so the week comes from the record's own date.
+    fields["time"] += round((clock_time - fields["time"]) / WEEK_SECONDS) * WEEK_SECONDS
+    return tuple(fields[name] for name in EPHEMERIS.names or ())
+
+
+def days_covered(ephemerides: Array) -> list[date]:
+    """The days that a file is about, without the few records that spill over midnight."""
+    days, counts = np.unique(day_numbers(ephemerides["time"]), return_counts=True)
+    return [to_date(day) for day in days[counts >= counts.max(initial=0) / 4]]

@@ -1,0 +1,141 @@
+"""The header of a RINEX observation file, and the header records that events repeat."""
+
+import re
+from collections.abc import Iterator
+from dataclasses import dataclass, field, replace
+
+from nmri.errors import InputError
+from nmri.formats.identify import decode_line
+from nmri.geodesy import Position, from_cartesian
+from nmri.records import Equipment
+
+SYSTEMS = "GRECJSI"
+SIMULATED_COMMENT = "SIMULATED BY NMRI: NOT A REAL STATION"
+
+_LABELS = (
+    "CRINEX VERS   / TYPE",
+    "RINEX VERSION / TYPE",
+    "MARKER NAME",
+    "REC # / TYPE / VERS",
+    "ANT # / TYPE",
+    "APPROX POSITION XYZ",
+    "# / TYPES OF OBSERV",
+    "SYS / # / OBS TYPES",
+    "OBS SCALE FACTOR",
+    "SYS / SCALE FACTOR",
+    "COMMENT",
+)
+_END = re.compile(rb"END OF HEADER[^\n]*\n")
+_MAX_HEADER_BYTES = 1 << 20
+
+
+@dataclass
+class Header:
+    version: float = 0.0
+    hatanaka: bool = False
+    marker: str = ""
+    position: Position | None = None
+    equipment: Equipment = field(default_factory=Equipment)
+    simulated: bool = False
+    types: dict[str, list[str]] = field(default_factory=dict)  # by system, in column order
+    scales: dict[tuple[str, str], float] = field(default_factory=dict)  # by system and type
+
+    def scale(self, system: str, observation_type: str) -> float:
+        """What the file's numbers of this type have to be divided by."""
+        return self.scales.get((system, observation_type), self.scales.get((system, ""), 1.0))
+
+
+def body_start(text: bytes, file: str) -> int:
+    """Offset of the first byte after a RINEX header."""
+    end = _END.search(text, 0, _MAX_HEADER_BYTES)
+    if end is None:
+        raise InputError(file, "the header has no END OF HEADER line; the file may be cut off")
+    return end.end()
+
+
+def read_header(text: bytes, file: str) -> tuple[Header, int]:
+    """The header, and the offset at which the epochs begin."""
+    start = body_start(text, file)
+    header = with_records(Header(), text[:start], file, first_line=1)
+    if not 2 <= header.version < 5:
+        raise InputError(file, f"RINEX version {header.version:g}; only 2, 3 and 4 are read")
+    if not header.types:
+        raise InputError(file, "the header lists no observation types")
+    return header, start
+
+
+def with_records(header: Header, records: bytes, file: str, first_line: int) -> Header:
+    """A copy of `header` with the given header lines applied."""
+    header = replace(header, types=dict(header.types), scales=dict(header.scales))
+    for line, label, content in _records(records, first_line):
+        try:
+            _apply(header, label, content)
+        except (ValueError, IndexError) as error:
+            raise InputError(file, f"cannot read {label} ({error})", line) from None
+    return header
+
+
+def _records(records: bytes, first_line: int) -> Iterator[tuple[int, str, str]]:
+    """Line number, label and content of each known record, continuation lines joined on."""
+    found: list[tuple[int, str, str]] = []
+    for number, raw in enumerate(records.split(b"\n"), first_line):
+        line = decode_line(raw).rstrip()
+        # Writers count UTF-8 in bytes or in characters, which moves the label.
+        label = next((label for label in _LABELS if label in line[50:]), None)
+        if label is None:
+            continue
+        if line.endswith("COMMENT"):
+            label = "COMMENT"
+        content = line[: line.rindex(label)].ljust(60)
+        is_list = "TYPES" in label or "SCALE" in label
+        if is_list and found and found[-1][1] == label and not content[:6].strip():
+            found[-1] = (found[-1][0], label, f"{found[-1][2]} {content}")
+        else:
+            found.append((number, label, content))
+    return iter(found)
+
+
+def _apply(header: Header, label: str, content: str) -> None:
+    first, second, third = (" ".join(content[i : i + 20].split()) for i in (0, 20, 40))
+    match label:
+        case "CRINEX VERS   / TYPE":
+            header.hatanaka = True
+        case "RINEX VERSION / TYPE":
+            header.version = float(first)
+        case "MARKER NAME":
+            header.marker = content.strip()
+        case "COMMENT":
+            header.simulated |= content.startswith(SIMULATED_COMMENT)
+        case "REC # / TYPE / VERS":
+            header.equipment = replace(
+                header.equipment, receiver_serial=first, receiver=second, firmware=third
+            )
+        case "ANT # / TYPE":
+            header.equipment = replace(header.equipment, antenna_serial=first, antenna=second)
+        case "APPROX POSITION XYZ":
+            numbers = re.findall(r"-?\d+\.?\d*(?:[eE][-+]?\d+)?", content)
+            header.position = from_cartesian(*map(float, numbers)) if len(numbers) == 3 else None
+        case "# / TYPES OF OBSERV":
+            header.types = dict.fromkeys(SYSTEMS, _counted(content))
+        case "SYS / # / OBS TYPES":
+            header.types[content[0]] = _counted(content[1:])
+        case "OBS SCALE FACTOR":
+            _set_scale(header, SYSTEMS, content)
+        case "SYS / SCALE FACTOR":
+            _set_scale(header, content[0], content[1:])
+
+
+def _counted(content: str) -> list[str]:
+    count, *types = content.split()
+    if int(count) != len(types) or not types:
+        raise ValueError(f"it announces {count} types and lists {len(types)}")
+    return types
+
+
+def _set_scale(header: Header, systems: str, content: str) -> None:
+    factor, *rest = content.split()
+    if int(factor) < 1:
+        raise ValueError(f"a factor of {factor}")
+    for system in systems:
+        for observation_type in rest[1:] or [""]:  # no list means every type
+            header.scales[system, observation_type] = float(factor)

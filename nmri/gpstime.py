@@ -1,0 +1,27 @@
+"""GPS time as seconds since 1980-01-06, and the days that it falls in."""
+
+from datetime import date, timedelta
+
+import numpy as np
+
+from nmri.arrays import Floats, Ints
+from nmri.constants import DAY_SECONDS, GPS_EPOCH
+
+
+def start_of(day: date) -> float:
+    """GPS time [s] of the day's first instant."""
+    return float((day - GPS_EPOCH).days * DAY_SECONDS)
+
+
+def day_numbers(time: Floats) -> Ints:
+    """Days since 1980-01-06. An unsteered receiver's 23:59:59.998 is the next day's midnight."""
+    return np.floor((time + 0.5) / DAY_SECONDS).astype(np.int64)
+
+
+def to_date(day_number: int) -> date:
+    return GPS_EPOCH + timedelta(days=int(day_number))
+
+
+def full_year(year: int) -> int:
+    """RINEX 2 and teqc write two digits, which run from 1980 to 2079."""
+    return year if year >= 100 else year + (1900 if year >= 80 else 2000)

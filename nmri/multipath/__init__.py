@@ -1,0 +1,1 @@
+"""Daily code multipath from observations and orbits: pure functions on arrays."""

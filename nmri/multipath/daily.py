@@ -1,0 +1,84 @@
+"""A day's MP1rms by both rules: in all, for each satellite, and for each azimuth sector."""
+
+import numpy as np
+
+from nmri.arrays import Bools, Floats, Ints
+from nmri.compiled import compiled
+from nmri.constants import N_SATELLITES, N_SECTORS, SECTOR_DEGREES
+from nmri.multipath.arc_rule import arc_residuals
+from nmri.multipath.orbits import LookAngles
+from nmri.multipath.teqc_rule import teqc_residuals, teqc_statistics
+from nmri.records import Breakdown, Multipath
+
+
+def daily_multipath(
+    time: Floats,
+    prn: Ints,
+    mp1: Floats,
+    ionosphere: Floats,
+    angles: LookAngles | None,
+    mask_deg: float,
+) -> tuple[Multipath, Multipath]:
+    """The day's multipath [m] by teqc's rule and by the arc rule.
+
+    Rows are in order of `time` [s], without NaN, and with `prn` from 1 to 32. Every value is a
+    mean over satellites weighted by their counts. Observations below `mask_deg` or of an
+    unhealthy satellite shape the residuals but are not counted. Without `angles` nothing is
+    masked and there are no sectors. A satellite without ephemeris is counted unmasked by teqc's
+    rule and not at all by the arc rule.
+    """
+    if angles is None:
+        has_elevation, teqc_view = np.zeros(time.size, bool), np.ones(time.size, bool)
+        arc_view, azimuth = teqc_view, np.zeros(time.size)
+    else:
+        has_elevation = ~np.isnan(angles.elevation)
+        arc_view = angles.healthy & (angles.elevation >= mask_deg)
+        teqc_view, azimuth = arc_view | ~has_elevation, angles.azimuth
+
+    residuals = teqc_residuals(time, prn, mp1)
+    deviation, weight, count = teqc_statistics(prn, residuals, teqc_view, has_elevation)
+    squares, counts = _tally(prn, azimuth, residuals, arc_view)
+    teqc = Multipath(
+        float(_weighted_mean(deviation, weight)),
+        int(count.sum()),
+        Breakdown(deviation, count),
+        _sectors(squares, counts) if angles else None,
+    )
+
+    squares, counts = _tally(prn, azimuth, arc_residuals(time, prn, mp1, ionosphere), arc_view)
+    satellites = Breakdown(_rms(squares.sum(axis=1), counts.sum(axis=1)), counts.sum(axis=1))
+    arc = Multipath(
+        float(_weighted_mean(*satellites)),
+        int(counts.sum()),
+        satellites,
+        _sectors(squares, counts) if angles else None,
+    )
+    return teqc, arc
+
+
+@compiled
+def _tally(prn: Ints, azimuth: Floats, residuals: Floats, in_view: Bools) -> tuple[Floats, Ints]:
+    """Sums of squares, and counts, by satellite and sector."""
+    squares = np.zeros((N_SATELLITES, N_SECTORS))
+    counts = np.zeros((N_SATELLITES, N_SECTORS), np.int64)
+    for row in range(prn.size):
+        if in_view[row] and not np.isnan(residuals[row]):
+            sector = int(azimuth[row]) // SECTOR_DEGREES % N_SECTORS
+            squares[prn[row] - 1, sector] += residuals[row] ** 2
+            counts[prn[row] - 1, sector] += 1
+    return squares, counts
+
+
+def _rms(squares: Floats, counts: Ints) -> Floats:
+    return np.sqrt(squares / np.where(counts > 0, counts, np.nan))
+
+
+def _weighted_mean(rms: Floats, weight: Ints) -> Floats:
+    """Over satellites, the first axis; NaN where none has a value."""
+    total = np.where(np.isnan(rms), 0, weight).sum(axis=0)
+    mean: Floats = np.nansum(rms * weight, axis=0) / np.where(total > 0, total, np.nan)
+    return mean
+
+
+def _sectors(squares: Floats, counts: Ints) -> Breakdown:
+    return Breakdown(_weighted_mean(_rms(squares, counts), counts), counts.sum(axis=0))

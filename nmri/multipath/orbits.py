@@ -1,0 +1,124 @@
+"""Where the GPS satellites are, and how they appear from a station."""
+
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from nmri.arrays import Array, Bools, Floats, Ints
+from nmri.compiled import compiled
+from nmri.constants import DAY_SECONDS, EARTH_GM, EARTH_ROTATION, N_SATELLITES, WEEK_SECONDS
+from nmri.geodesy import Position, local_axes, to_cartesian
+
+# A cubic through nodes five minutes apart stays within a few metres of the orbit.
+_STEP = 300.0
+_MARGIN_NODES = 2
+_N_NODES = int(DAY_SECONDS / _STEP) + 1 + 2 * _MARGIN_NODES
+_MAX_EPHEMERIS_AGE = 2 * DAY_SECONDS
+
+
+def satellite_positions(ephemeris: Array, time: Floats) -> Floats:
+    """Earth-fixed x, y, z [m], in the last axis, at GPS `time` [s].
+
+    IS-GPS-200, table 20-IV. `ephemeris` is an array of `EPHEMERIS` that broadcasts with `time`.
+    """
+    age = time - ephemeris["time"]
+    axis, eccentricity = ephemeris["sqrt_axis"] ** 2, ephemeris["eccentricity"]
+    motion = np.sqrt(EARTH_GM / axis**3) + ephemeris["mean_motion_offset"]
+    anomaly = mean_anomaly = ephemeris["mean_anomaly"] + motion * age
+    for _ in range(3):  # Newton on Kepler's equation: ample for these near circles
+        error = anomaly - eccentricity * np.sin(anomaly) - mean_anomaly
+        anomaly = anomaly - error / (1 - eccentricity * np.cos(anomaly))
+    latitude = ephemeris["perigee"] + np.arctan2(
+        np.sqrt(1 - eccentricity**2) * np.sin(anomaly), np.cos(anomaly) - eccentricity
+    )
+    sin2, cos2 = np.sin(2 * latitude), np.cos(2 * latitude)
+    latitude += ephemeris["cus"] * sin2 + ephemeris["cuc"] * cos2
+    radius = axis * (1 - eccentricity * np.cos(anomaly))
+    radius += ephemeris["crs"] * sin2 + ephemeris["crc"] * cos2
+    inclination = ephemeris["inclination"] + ephemeris["inclination_rate"] * age
+    inclination += ephemeris["cis"] * sin2 + ephemeris["cic"] * cos2
+    node = ephemeris["node"] + (ephemeris["node_rate"] - EARTH_ROTATION) * age
+    node -= EARTH_ROTATION * (ephemeris["time"] % WEEK_SECONDS)
+    along, across = radius * np.cos(latitude), radius * np.sin(latitude)
+    tilted = across * np.cos(inclination)
+    x = along * np.cos(node) - tilted * np.sin(node)
+    y = along * np.sin(node) + tilted * np.cos(node)
+    return np.stack([x, y, across * np.sin(inclination)], axis=-1)
+
+
+@dataclass(frozen=True)
+class DayOrbits:
+    """A day's orbits, tabulated once to serve every station."""
+
+    first_node: float  # GPS time [s]
+    positions: Array  # PRN − 1 × node × xyz [m]; NaN for a satellite without ephemeris
+    healthy: Bools  # PRN − 1 × node, from that node to the next
+
+
+def day_orbits(ephemerides: Array, day_start: float) -> DayOrbits:
+    """Tabulate the day that begins at GPS time `day_start` [s], each node from the nearest
+    ephemeris."""
+    nodes = day_start + _STEP * (np.arange(_N_NODES) - _MARGIN_NODES)
+    positions = np.full((N_SATELLITES, _N_NODES, 3), np.nan, np.float32)
+    healthy = np.ones((N_SATELLITES, _N_NODES), bool)
+    from_noon = abs(ephemerides["time"] - day_start - DAY_SECONDS / 2)
+    recent = np.sort(ephemerides[from_noon < _MAX_EPHEMERIS_AGE], order=["prn", "time"])
+    prns, firsts, counts = np.unique(recent["prn"], return_index=True, return_counts=True)
+    nearest = np.empty((len(prns), _N_NODES), np.int64)
+    for row, (first, count) in enumerate(zip(firsts, counts, strict=True)):
+        times = recent["time"][first : first + count]
+        handovers = (times[1:] + times[:-1]) / 2
+        nearest[row] = first + np.searchsorted(handovers, nodes + _STEP / 2)
+    rows = prns.astype(np.int64) - 1
+    positions[rows] = satellite_positions(recent[nearest], nodes)
+    healthy[rows] = recent["health"][nearest] == 0
+    return DayOrbits(float(nodes[0]), positions, healthy)
+
+
+class LookAngles(NamedTuple):
+    elevation: Floats  # degrees above the ellipsoid's tangent plane, without refraction
+    azimuth: Floats  # degrees clockwise from north, 0 to 360
+    healthy: Bools
+
+
+def look_angles(orbits: DayOrbits, station: Position, time: Floats, prn: Ints) -> LookAngles:
+    """The direction of each observation; NaN for a satellite without ephemeris."""
+    east, north, up, healthy = _lines_of_sight(
+        orbits.positions,
+        orbits.healthy,
+        (time - orbits.first_node) / _STEP,
+        prn,
+        to_cartesian(station),
+        local_axes(station),
+    )
+    # Single precision resolves 1e-5°, and NumPy's vectorised form of it is several times faster.
+    elevation = np.degrees(np.arcsin(up))
+    azimuth = np.degrees(np.arctan2(-east, -north)) + np.float32(180)
+    return LookAngles(elevation.astype(np.float64), azimuth.astype(np.float64), healthy)
+
+
+@compiled
+def _lines_of_sight(
+    positions: Array, health: Bools, node: Floats, prn: Ints, station: Floats, axes: Floats
+) -> tuple[Array, Array, Array, Bools]:
+    """Unit vectors to the satellites, by Lagrange's cubic at the fractional `node`."""
+    local = np.full((3, node.size), np.nan, np.float32)
+    healthy = np.ones(node.size, np.bool_)
+    for row in range(node.size):
+        if not (1 <= prn[row] <= len(positions) and 1 <= node[row] < _N_NODES - 2):
+            continue
+        satellite, index = prn[row] - 1, int(node[row])
+        u = node[row] - index
+        inner, outer = u * (u - 1) / 6, (u + 1) * (u - 2) / 2
+        weights = (-inner * (u - 2), outer * (u - 1), -outer * u, inner * (u + 1))
+        x, y, z = -station[0], -station[1], -station[2]
+        for k in range(4):
+            x += weights[k] * positions[satellite, index - 1 + k, 0]
+            y += weights[k] * positions[satellite, index - 1 + k, 1]
+            z += weights[k] * positions[satellite, index - 1 + k, 2]
+        per_metre = 1 / np.sqrt(x * x + y * y + z * z)
+        for k in range(3):
+            local[k, row] = (axes[k, 0] * x + axes[k, 1] * y + axes[k, 2] * z) * per_metre
+        healthy[row] = health[satellite, index]
+    return local[0], local[1], local[2], healthy

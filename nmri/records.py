@@ -1,0 +1,105 @@
+"""Plain records that pass between the readers, the science and the store."""
+
+from dataclasses import dataclass, field
+from datetime import date
+from enum import IntEnum
+from typing import NamedTuple
+
+import numpy as np
+
+from nmri.arrays import Floats, Ints
+from nmri.geodesy import Position
+
+# A GPS broadcast ephemeris (IS-GPS-200, table 20-III), in metres, radians and seconds.
+# `time` is the time of ephemeris in seconds since 1980-01-06.
+EPHEMERIS = np.dtype(
+    [
+        (name, np.float64)
+        for name in (
+            *("prn", "time", "health", "sqrt_axis", "eccentricity", "perigee"),
+            *("mean_anomaly", "mean_motion_offset", "node", "node_rate"),
+            *("inclination", "inclination_rate", "cuc", "cus", "crc", "crs", "cic", "cis"),
+        )
+    ]
+)
+
+
+# The members' numbers are stored: add at the end, and never renumber.
+class Status(IntEnum):
+    NOT_TRIED = 0
+    DONE = 1
+    ABSENT = 2
+    FAILED = 3
+    REJECTED = 4
+
+
+class Reason(IntEnum):
+    NONE = 0
+    TOO_SHORT = 1
+    NO_ORBITS = 2
+    NO_POSITION = 3
+    NO_GPS = 4
+    NO_DUAL_FREQUENCY = 5
+    BAD_FILE = 6
+    READ_ERROR = 7
+    OTHER_SITE = 8
+    NO_FILE = 9
+
+
+class Origin(IntEnum):
+    """What a day's value was read from. A higher one tells more, and replaces a lower one."""
+
+    NONE = 0
+    TABLE = 1
+    TEQC_REPORT = 2
+    RINEX = 3
+
+
+@dataclass(frozen=True)
+class Equipment:
+    receiver: str = ""
+    receiver_serial: str = ""
+    firmware: str = ""
+    antenna: str = ""  # with its radome
+    antenna_serial: str = ""
+
+
+class Breakdown(NamedTuple):
+    """RMS [m] and count of observations for each satellite or each azimuth sector."""
+
+    rms: Floats
+    count: Ints
+
+
+@dataclass(frozen=True)
+class Multipath:
+    """A day's multipath by one rule."""
+
+    rms: float = np.nan  # m
+    count: int | None = None
+    satellites: Breakdown | None = None
+    sectors: Breakdown | None = None
+
+
+@dataclass(frozen=True)
+class Measurement:
+    """What became of one station-day."""
+
+    station: str
+    day: date
+    status: Status
+    reason: Reason = Reason.NONE
+    detail: str = ""  # the reason in words
+    origin: Origin = Origin.NONE
+    method: str = ""
+    teqc: Multipath = field(default_factory=Multipath)
+    arc: Multipath = field(default_factory=Multipath)
+    mask_deg: float | None = None
+    hours: float = np.nan
+    interval: float = np.nan  # s
+    signals: str = ""
+    constellations: str = ""
+    equipment: Equipment = field(default_factory=Equipment)
+    position: Position | None = None
+    simulated: bool = False
+    warnings: tuple[str, ...] = ()
