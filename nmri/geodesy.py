@@ -12,7 +12,7 @@ _ECCENTRICITY_SQUARED = EARTH_FLATTENING * (2 - EARTH_FLATTENING)
 
 
 class Position(NamedTuple):
-    """Latitude [°N], longitude [°E, from −180 to 180] and ellipsoidal height [m]."""
+    """Latitude [°N], longitude [°E, from −180 to 180] and ellipsoidal height [m] or NaN."""
 
     latitude: float
     longitude: float
@@ -24,11 +24,12 @@ def _prime_vertical_radius(latitude: float) -> float:
 
 
 def to_cartesian(position: Position) -> Floats:
-    """Earth-fixed x, y, z [m]."""
+    """Earth-fixed x, y, z [m]. An unknown height is taken as 0."""
+    height = 0.0 if math.isnan(position.height) else position.height
     latitude, longitude = math.radians(position.latitude), math.radians(position.longitude)
     radius = _prime_vertical_radius(latitude)
-    from_axis = (radius + position.height) * math.cos(latitude)
-    z = (radius * (1 - _ECCENTRICITY_SQUARED) + position.height) * math.sin(latitude)
+    from_axis = (radius + height) * math.cos(latitude)
+    z = (radius * (1 - _ECCENTRICITY_SQUARED) + height) * math.sin(latitude)
     return np.array([from_axis * math.cos(longitude), from_axis * math.sin(longitude), z])
 
 

@@ -25,3 +25,10 @@ def to_date(day_number: int) -> date:
 def full_year(year: int) -> int:
     """RINEX 2 and teqc write two digits, which run from 1980 to 2079."""
     return year if year >= 100 else year + (1900 if year >= 80 else 2000)
+
+
+def days_of(epochs: Floats) -> list[date]:
+    """The days that a file's epochs belong to. A few minutes beyond midnight make no day."""
+    days, firsts, counts = np.unique(day_numbers(epochs), return_index=True, return_counts=True)
+    spans = epochs[firsts + counts - 1] - epochs[firsts]
+    return [to_date(day) for day in days[spans >= min(300.0, spans.max(initial=0))]]

@@ -7,8 +7,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from nmri.arrays import Floats, Ints
-from nmri.geodesy import Position
+from nmri.arrays import Array, Floats, Ints
+from nmri.geodesy import Position, ground_distance
 
 # A GPS broadcast ephemeris (IS-GPS-200, table 20-III), in metres, radians and seconds.
 # `time` is the time of ephemeris in seconds since 1980-01-06.
@@ -55,6 +55,33 @@ class Origin(IntEnum):
     RINEX = 3
 
 
+class Provider(IntEnum):
+    """Where a value of the environment came from."""
+
+    NONE = 0
+    USER_TABLE = 1
+    PBO_H2O = 2
+    SIMULATION = 3
+
+
+@dataclass(frozen=True)
+class Station:
+    code: str
+    name: str = ""
+    position: Position | None = None
+    simulated: bool = False
+
+    def distance_to(self, other: "Station") -> float:
+        """Metres between the two; 0 if either's place is unknown."""
+        if self.position is None or other.position is None:
+            return 0.0
+        return ground_distance(self.position, other.position)
+
+
+# Headers of one station differ by up to some hundred metres; other sites are farther off.
+SAME_SITE_METRES = 2000.0
+
+
 @dataclass(frozen=True)
 class Equipment:
     receiver: str = ""
@@ -85,7 +112,7 @@ class Multipath:
 class Measurement:
     """What became of one station-day."""
 
-    station: str
+    station: Station
     day: date
     status: Status
     reason: Reason = Reason.NONE
@@ -100,6 +127,11 @@ class Measurement:
     signals: str = ""
     constellations: str = ""
     equipment: Equipment = field(default_factory=Equipment)
-    position: Position | None = None
-    simulated: bool = False
     warnings: tuple[str, ...] = ()
+
+
+def precedence(status: Array | int, origin: Array | int) -> Array:
+    """Of two results for one station-day, the one with the higher number is kept."""
+    order = [Status.NOT_TRIED, Status.ABSENT, Status.FAILED, Status.REJECTED, Status.DONE]
+    rank: Array = np.argsort(order)[status] * 256 + origin
+    return rank

@@ -48,7 +48,8 @@ def wrong_kind(text: bytes, file: str, wanted: str) -> InputError:
 class StandardName:
     station: str
     day: date
-    holds_multipath: bool  # it names observations or a teqc report, not orbits or weather
+    holds_multipath: bool  # it names observations or a teqc report
+    holds_orbits: bool
 
 
 _PACKING = r"(?:\.(?:z|gz|bz2|zip))*"
@@ -73,7 +74,8 @@ def standard_name(file: str) -> StandardName | None:
     if not 1980 <= year < 2080:
         return None
     day = date(year, 1, 1) + timedelta(days=int(match["day"]) - 1)
-    return StandardName(match["station"].upper(), day, match["type"].lower() in "ods")
+    letter = match["type"].lower()
+    return StandardName(match["station"].upper(), day, letter in "ods", letter == "n")
 
 
 def station_code(text: str) -> str | None:

@@ -82,3 +82,14 @@ def _weighted_mean(rms: Floats, weight: Ints) -> Floats:
 
 def _sectors(squares: Floats, counts: Ints) -> Breakdown:
     return Breakdown(_weighted_mean(_rms(squares, counts), counts), counts.sum(axis=0))
+
+
+@compiled
+def in_order_without_repeats(time: Floats, prn: Ints) -> bool:
+    """Whether rows are fit for `daily_multipath`: time never falls, and no observation recurs."""
+    last_time = np.full(N_SATELLITES + 1, -np.inf)
+    for row in range(time.size):
+        if time[row] == last_time[prn[row]] or (row > 0 and time[row] < time[row - 1]):
+            return False
+        last_time[prn[row]] = time[row]
+    return True

@@ -1,0 +1,57 @@
+"""Put existing series into the archive, then publish."""
+
+from collections.abc import Sequence
+
+from prefect import flow
+from prefect_dask import DaskTaskRunner
+
+from flows import progress
+from flows.fan_out import batches, fan_out
+from flows.publish import publish_release
+from nmri.errors import InputError, NmriError
+from nmri.locations import read_local
+from nmri.pipeline.committing import commit_tables
+from nmri.store.archive import Archive
+from nmri.store.files import open_files
+from nmri.store.runs import Problem, Run, recorded
+from nmri.vegetation.settings import IndexSettings
+from tasks.common import Parcel
+from tasks.tables import read_table_files
+
+
+@flow(name="nmri-import", task_runner=DaskTaskRunner(), persist_result=False)
+def import_tables(
+    store: str,
+    tables: list[str],
+    station: str | None = None,
+    index: IndexSettings | None = None,
+    publish: bool = True,
+) -> Run:
+    """Import PBO H2O files and users' tables. A bad one is left out, and the others go in."""
+    archive, index = Archive(open_files(store)), index or IndexSettings()
+    settings = {"tables": tables, "station": station, "index": index.model_dump()}
+    with recorded("import", archive, settings) as run:
+
+        def contents(paths: Sequence[str]) -> Parcel[list[tuple[str, bytes]]]:
+            found = []
+            for path in paths:
+                try:
+                    found.append((path, read_local(path)))
+                except InputError as error:
+                    run.failures.append(Problem(str(error)))
+            return Parcel(found)
+
+        done = 0
+        progress.report("Reading tables", done, len(tables))
+        for results in fan_out(
+            batches(tables, largest=32, smallest=4),
+            lambda paths: read_table_files.submit(contents(paths), station),
+        ):
+            commit_tables(archive, results, run)
+            done += len(results)
+            progress.report("Reading tables", done, len(tables))
+        if not run.counts.get("tables"):
+            raise NmriError("\n".join(problem.cause for problem in run.failures))
+        if publish:
+            publish_release(archive, index, run)
+    return run

@@ -1,0 +1,60 @@
+"""The end of every flow: derive all stations anew, write a release, and publish it."""
+
+from collections.abc import Iterator
+
+from flows import progress
+from flows.fan_out import fan_out
+from nmri.errors import StoreError
+from nmri.pipeline.derive import Block, read_blocks
+from nmri.store import catalog
+from nmri.store.archive import Archive
+from nmri.store.release import ReleaseWriter
+from nmri.store.runs import Problem, Run, new_id
+from nmri.store.schema import day_at
+from nmri.vegetation.result import Verdict
+from nmri.vegetation.settings import IndexSettings
+from nmri.version import __version__
+from tasks.common import Parcel
+from tasks.derive import derive_stations
+
+
+def publish_release(archive: Archive, settings: IndexSettings, run: Run) -> None:
+    """Call inside a flow. Does nothing if the current release would come out the same."""
+    state = archive.state()
+    if state.span is None:
+        raise StoreError(f"{archive.files.url} holds no MP1rms, so there is nothing to publish")
+    described = settings.model_dump(mode="json")
+    if current := catalog.read_catalog(archive.files):
+        made_from = [current[f"nmri:{k}"] for k in ("archive_commit", "settings", "software_version")]
+        if made_from == [state.commit, described, __version__]:
+            run.release = current["nmri:release"]
+            return
+
+    stations = sorted(state.stations, key=lambda station: station.code)
+    first_day, last_day = map(day_at, state.span)
+    release = catalog.Release(new_id(), stations, first_day, last_day, state.commit, described)
+    with ReleaseWriter(archive.files, release) as writer:
+
+        def blocks() -> Iterator[Block]:
+            for block, copied in read_blocks(archive, state, settings):
+                for dataset, values in copied.items():
+                    writer.add(dataset, [station.code for station in block.stations], values)
+                yield block
+
+        progress.report("Deriving NMRI", 0, len(stations))
+        for derived in fan_out(blocks(), lambda b: derive_stations.submit(Parcel(b), settings)):
+            for dataset, values in derived.values.items():
+                writer.add(dataset, derived.codes, values)
+            run.failures += [Problem(why, station=code) for code, why in derived.crashes.items()]
+            verdicts = derived.values["nmri"]["verdict"]
+            run.count("stations", len(verdicts))
+            run.count("stations_with_index", sum(v != Verdict.NO_INDEX for v in verdicts))
+            progress.report("Deriving NMRI", run.counts["stations"], len(stations))
+        progress.report("Writing the release")
+        writer.finish()
+
+    run.published = catalog.publish(archive.files, release)
+    run.release = release.id
+    if not run.published and (current := catalog.read_catalog(archive.files)):
+        run.warnings.append(f"another run published a newer release than {release.id}")
+        run.release = current["nmri:release"]

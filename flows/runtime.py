@@ -1,0 +1,188 @@
+"""A Prefect server and a Dask cluster for one command: the user's, or embedded ones.
+
+Prefect reads its settings once, on import. So this module must not import it, and `runtime` has
+to be entered before any flow is imported.
+"""
+
+import http.client
+import logging
+import os
+import signal
+import subprocess
+import sys
+import tempfile
+import time
+from collections.abc import Iterator, Mapping
+from contextlib import ExitStack, contextmanager, suppress
+from pathlib import Path
+from typing import Any
+from urllib.parse import urlsplit
+
+from flows.services import LOOPBACK
+from nmri.errors import NmriError
+
+_START_SECONDS, _STOP_SECONDS = 180, 5
+_MAX_DEFAULT_WORKERS = 8
+_EMBEDDED_PREFECT = {
+    "DO_NOT_TRACK": "1",
+    "PREFECT_SERVER_ANALYTICS_ENABLED": "false",
+    "PREFECT_CLOUD_ENABLE_ORCHESTRATION_TELEMETRY": "false",
+    "PREFECT_SERVER_EPHEMERAL_ENABLED": "false",
+    "PREFECT_SERVER_UI_ENABLED": "false",
+    "PREFECT_LOGGING_TO_API_ENABLED": "false",
+    "PREFECT_API_BLOCKS_REGISTER_ON_START": "false",
+}
+
+
+class Service:
+    """A process of `flows.services`."""
+
+    def __init__(self, arguments: list[str], log: Path | None) -> None:
+        self._name, self._log, self._address = arguments[0], log, ""
+        with ExitStack() as stack:
+            self._process = subprocess.Popen(
+                # -P keeps a `flows` or `tasks` in the user's folder from hiding ours.
+                [sys.executable, "-P", "-m", "flows.services", *arguments],
+                stdin=subprocess.PIPE,
+                stdout=subprocess.PIPE,
+                stderr=stack.enter_context(log.open("wb")) if log else None,
+                start_new_session=True,  # Ctrl-C reaches this process only, which stops the rest
+            )
+
+    def address(self) -> str:
+        assert self._process.stdout is not None
+        self._address = self._address or self._process.stdout.readline().decode().strip()
+        if not self._address or self._process.poll() is not None:
+            log = self._log.read_text(errors="replace")[-2000:] if self._log else ""
+            raise NmriError(f"the embedded {self._name} service did not start\n{log}".strip())
+        return self._address
+
+    def stop(self) -> None:
+        try:
+            with suppress(subprocess.TimeoutExpired):
+                self._process.communicate(timeout=_STOP_SECONDS)  # closes its input
+        finally:
+            if sys.platform == "win32":
+                self._process.kill()
+            else:  # the group holds Dask's workers too
+                with suppress(ProcessLookupError, PermissionError):
+                    os.killpg(self._process.pid, signal.SIGKILL)
+            self._process.wait()
+
+
+class Runtime:
+    def __init__(self, server: Service | None, cluster: Service | str, verbose: bool) -> None:
+        self._server, self._cluster, self._verbose = server, cluster, verbose
+
+    def scheduler(self) -> str:
+        """The Dask scheduler's address, once both it and the Prefect server are up."""
+        deadline = time.monotonic() + _START_SECONDS
+        while self._server and not _is_healthy(self._server.address()):
+            if time.monotonic() > deadline:
+                raise NmriError(f"the embedded Prefect server took over {_START_SECONDS} s to start")
+            time.sleep(0.1)
+        return self._cluster if isinstance(self._cluster, str) else self._cluster.address()
+
+    def run(self, flow: Any, **parameters: Any) -> Any:
+        from prefect_dask import DaskTaskRunner
+
+        if not self._verbose:
+            _silence_console()
+        address = self.scheduler()
+        _check_connections(address)
+        return flow.with_options(task_runner=DaskTaskRunner(address=address))(**parameters)
+
+
+@contextmanager
+def runtime(scheduler: str | None, workers: int | None, verbose: bool) -> Iterator[Runtime]:
+    """Start what is not configured, and stop it on leaving. Start-up goes on in the background."""
+    scheduler = scheduler or os.environ.get("DASK_SCHEDULER_ADDRESS")
+    has_server = bool(os.environ.get("PREFECT_API_URL"))
+    if scheduler and not has_server and not _is_local(scheduler):
+        raise NmriError(
+            f"the workers at {scheduler} cannot reach a Prefect server on this machine's "
+            "loopback; set PREFECT_API_URL to one that they can"
+        )
+    with ExitStack() as stack:
+        scratch = Path(
+            stack.enter_context(tempfile.TemporaryDirectory(None, "nmri-", ignore_cleanup_errors=True))
+        )
+
+        def start(*arguments: str) -> Service:
+            service = Service(list(arguments), None if verbose else scratch / f"{arguments[0]}.log")
+            stack.callback(service.stop)
+            return service
+
+        server = None
+        if not has_server:
+            # Settings meant for the user's own server, its database above all, must not apply.
+            foreign = [n for n in os.environ if n.startswith(("PREFECT_API_", "PREFECT_SERVER_"))]
+            no_proxy = ",".join(filter(None, (os.environ.get("no_proxy", os.environ.get("NO_PROXY")), LOOPBACK)))
+            own = {"PREFECT_HOME": str(scratch), "no_proxy": no_proxy, **_EMBEDDED_PREFECT}
+            stack.enter_context(_environment(dict.fromkeys([*foreign, "PREFECT_PROFILE"]) | own))
+            server = start("prefect")
+            stack.enter_context(_environment({"PREFECT_API_URL": server.address()}))
+        stack.enter_context(_environment({"DASK_TEMPORARY_DIRECTORY": str(scratch)}))
+        count = workers or min(_cores(), _MAX_DEFAULT_WORKERS)
+        yield Runtime(server, scheduler or start("dask", str(count)), verbose)
+
+
+def _silence_console() -> None:
+    """Mute the handlers that Prefect and Dask installed on import. A user's Prefect server still
+    receives the flow's log."""
+    for name in (None, *logging.root.manager.loggerDict):
+        for handler in logging.getLogger(name).handlers:
+            if isinstance(handler, logging.StreamHandler):
+                handler.addFilter(lambda record: False)
+
+
+def _cores() -> int:
+    return len(os.sched_getaffinity(0)) if sys.platform == "linux" else os.cpu_count() or 1
+
+
+def _is_local(address: str) -> bool:
+    host = urlsplit(address if "://" in address else f"tcp://{address}").hostname or ""
+    return host in ("localhost", "::1") or host.startswith("127.")
+
+
+def _is_healthy(api_url: str) -> bool:
+    connection = http.client.HTTPConnection(urlsplit(api_url).netloc, timeout=1)
+    try:
+        connection.request("GET", "/api/health")
+        return connection.getresponse().status == 200
+    except OSError:
+        return False
+    finally:
+        connection.close()
+
+
+def _check_connections(scheduler: str) -> None:
+    """A wrong address gets one plain line instead of Prefect's or Dask's traceback."""
+    from distributed import Client
+    from prefect import get_client
+
+    with get_client(sync_client=True) as prefect_client:
+        if error := prefect_client.api_healthcheck():
+            host = prefect_client.api_url.netloc.decode()  # without any user and password
+            raise NmriError(f"cannot reach PREFECT_API_URL at {host}: {type(error).__name__}")
+    try:
+        Client(scheduler, timeout=15, set_as_default=False).close()  # type: ignore[no-untyped-call]
+    except (OSError, ValueError) as error:
+        raise NmriError(f"cannot reach the Dask scheduler at {scheduler}: {error}") from None
+
+
+@contextmanager
+def _environment(changes: Mapping[str, str | None]) -> Iterator[None]:
+    def assign(values: Mapping[str, str | None]) -> None:
+        for name, value in values.items():
+            if value is None:
+                os.environ.pop(name, None)
+            else:
+                os.environ[name] = value
+
+    before = {name: os.environ.get(name) for name in changes}
+    assign(changes)
+    try:
+        yield
+    finally:
+        assign(before)

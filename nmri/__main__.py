@@ -1,0 +1,5 @@
+"""`python -m nmri`."""
+
+from nmri.cli.main import main
+
+main()

@@ -1,0 +1,50 @@
+"""The entry point: the commands, and the exit status of each way to end."""
+
+import signal
+import sys
+
+import typer
+
+from nmri.cli import index, mp1, pipeline
+from nmri.cli.console import EXIT_FAILURE, EXIT_INTERRUPTED, warn
+from nmri.errors import NmriError
+from nmri.version import __version__
+
+app = typer.Typer(
+    help="Vegetation water from GPS multipath: the Normalized Microwave Reflection Index.",
+    no_args_is_help=True,
+    add_completion=False,
+    pretty_exceptions_enable=False,  # its tracebacks show local variables, secrets among them
+    rich_markup_mode=None,
+)
+app.command()(pipeline.demo)
+app.command()(mp1.mp1)
+app.command()(index.index)
+app.command("import")(pipeline.import_)
+app.command()(pipeline.backfill)
+
+
+def _show_version(wanted: bool) -> None:
+    if wanted:
+        print(f"nmri {__version__}")
+        raise typer.Exit
+
+
+@app.callback()
+def _options(
+    _version: bool = typer.Option(
+        False, "--version", callback=_show_version, is_eager=True, help="Show the version."
+    ),
+) -> None:
+    pass
+
+
+def main() -> None:
+    signal.signal(signal.SIGTERM, signal.default_int_handler)  # clean up as on Ctrl-C
+    try:
+        app()
+    except NmriError as error:
+        warn(str(error), "error")
+        sys.exit(EXIT_FAILURE)
+    except KeyboardInterrupt:
+        sys.exit(EXIT_INTERRUPTED)

@@ -1,0 +1,60 @@
+"""`nmri mp1`."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from nmri.cli import options
+from nmri.cli.console import EXIT_FAILURE, say, warn
+from nmri.errors import InputError
+from nmri.locations import read_local
+
+
+def mp1(
+    files: Annotated[list[str], typer.Argument(help="RINEX observation files or teqc reports.")],
+    nav: Annotated[
+        list[Path] | None,
+        typer.Option(metavar="FILE", help="A navigation file; give one for each day. Repeatable."),
+    ] = None,
+    mask: options.Mask = None,
+    as_json: Annotated[bool, typer.Option("--json", help="One line of JSON a file.")] = False,
+    detail: Annotated[
+        bool, typer.Option("--detail", help="Also show each satellite and azimuth sector.")
+    ] = False,
+) -> None:
+    """Show the daily MP1rms of RINEX files or teqc reports."""
+    from nmri.cli import mp1_output
+    from nmri.pipeline.measure import measure_day, read_recording
+    from nmri.pipeline.navigation import OrbitFiles
+    from nmri.records import Origin, Reason
+    from nmri.settings import load_settings
+
+    settings = load_settings(measure={"mask_deg": mask}).measure
+    orbits = OrbitFiles({str(path): read_local(path) for path in nav or ()})
+    for path in orbits.without_gps:
+        warn(f"{path}: it holds no GPS orbits")
+    failed, has_heading = False, as_json
+    for file in files:
+        try:
+            recording = read_recording(read_local(file), file)
+        except InputError as error:
+            warn(str(error), "error")
+            failed = True
+            continue
+        for warning in recording.warnings:
+            warn(warning)
+        for day in recording.days:
+            result = measure_day([recording], day, orbits.of(day), settings)
+            if result.detail:
+                lacks_nav = result.origin is Origin.RINEX and result.reason is Reason.NO_ORBITS
+                advice = "; give that day's navigation file with --nav" if lacks_nav else ""
+                warn(f"{file}: {result.detail}{advice}")
+            if mask is not None and result.mask_deg not in (None, mask):
+                warn(f"{file}: a report keeps the mask it was made with, {result.mask_deg:g}°")
+            if not has_heading:
+                say(mp1_output.HEADING)
+                has_heading = True
+            say((mp1_output.as_json if as_json else mp1_output.as_text)(file, result, detail))
+    if failed:
+        raise typer.Exit(EXIT_FAILURE)

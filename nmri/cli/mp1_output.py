@@ -1,0 +1,86 @@
+"""A measurement as a line of JSON or of a table."""
+
+import json
+import math
+from collections.abc import Iterator
+from dataclasses import asdict
+from typing import Any
+
+from nmri.constants import SECTOR_DEGREES
+from nmri.records import Breakdown, Measurement
+
+_ROW = "{:<7}  {:<10}  {:>8}  {:>10}  {:>6}  {:>5}  {:>4}  {:<16}  {}"
+HEADING = _ROW.format(
+    "station", "date", "mp1rms", "mp1rms_arc", "n_obs", "hours", "mask", "signals", "file"
+)
+
+
+def as_json(file: str, result: Measurement, detail: bool) -> str:
+    line: dict[str, Any] = {
+        "file": file,
+        "station": result.station.code,
+        "date": str(result.day),
+        "mp1rms": _number(result.teqc.rms),
+        "mp1rms_arc": _number(result.arc.rms),
+        "n_obs": result.teqc.count,
+        "n_obs_arc": result.arc.count,
+        "mask_deg": result.mask_deg,
+        "hours": _number(result.hours, 3),
+        "interval": _number(result.interval),
+        "status": result.status.name.lower(),
+        "reason": result.reason.name.lower() if result.reason else None,
+        "method": result.method,
+        "signals": result.signals or None,
+        "constellations": result.constellations or None,
+        **{name: text or None for name, text in asdict(result.equipment).items()},
+        "simulated": result.station.simulated,
+    }
+    if detail:
+        line |= {axis: dict(_parts(result, axis)) for axis in ("satellites", "sectors")}
+    return json.dumps(line)
+
+
+def as_text(file: str, result: Measurement, detail: bool) -> str:
+    def shown(value: float | None, pattern: str) -> str:
+        return "-" if value is None or math.isnan(value) else format(value, pattern)
+
+    def values(mp1rms: float | None, mp1rms_arc: float | None, n_obs: int | None) -> list[str]:
+        return [shown(mp1rms, ".4f"), shown(mp1rms_arc, ".4f"), shown(n_obs, "d")]
+
+    lines = [
+        _ROW.format(
+            result.station.code,
+            str(result.day),
+            *values(result.teqc.rms, result.arc.rms, result.teqc.count),
+            shown(result.hours, ".1f"),
+            "none" if result.mask_deg is None else f"{result.mask_deg:g}°",
+            result.signals or result.method,
+            file + (" (SIMULATED)" if result.station.simulated else ""),
+        )
+    ]
+    if detail:
+        equipment = {**asdict(result.equipment), "interval": shown(result.interval, "g") + " s"}
+        lines += [f"  {name.replace('_', ' ')}: {text}" for name, text in equipment.items() if text]
+        for name, part in [*_parts(result, "satellites"), *_parts(result, "sectors")]:
+            numbers = values(part["mp1rms"], part["mp1rms_arc"], part["n_obs"])
+            lines.append(_ROW.format("", name, *numbers, *[""] * 4).rstrip())
+    return "\n".join(lines)
+
+
+def _parts(result: Measurement, axis: str) -> Iterator[tuple[str, dict[str, Any]]]:
+    teqc: Breakdown | None = getattr(result.teqc, axis)
+    arc: Breakdown | None = getattr(result.arc, axis)
+    for index, count in enumerate(teqc.count if teqc else ()):
+        if teqc and count:
+            sector = f"{index * SECTOR_DEGREES}-{(index + 1) * SECTOR_DEGREES}"
+            part = {
+                "mp1rms": _number(teqc.rms[index]),
+                "mp1rms_arc": _number(arc.rms[index]) if arc else None,
+                "n_obs": int(count),
+                "n_obs_arc": int(arc.count[index]) if arc else None,
+            }
+            yield f"G{index + 1:02}" if axis == "satellites" else sector, part
+
+
+def _number(value: float, digits: int = 6) -> float | None:
+    return None if math.isnan(value) else round(float(value), digits)

@@ -1,0 +1,162 @@
+"""The commands that run flows: `nmri backfill`, `nmri import` and `nmri demo`."""
+
+import re
+import tempfile
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from nmri.cli import options
+from nmri.cli.console import EXIT_FAILURE, EXIT_PARTIAL, say
+from nmri.errors import InputError, NmriError
+from nmri.locations import explained, is_bucket, normalise, read_local
+
+
+def backfill(
+    store: options.Store = None,
+    source: Annotated[
+        str | None,
+        typer.Option(metavar="URL", help="A folder or bucket of RINEX files and teqc reports."),
+    ] = None,
+    start: options.Start = None,
+    end: options.End = None,
+    stations: Annotated[
+        list[str] | None,
+        typer.Option(metavar="CODES", help="Such as P041,P042. All that the source holds if unset."),
+    ] = None,
+    more_stations: Annotated[list[str] | None, typer.Argument(hidden=True, metavar="")] = None,
+    mask: options.Mask = None,
+    algorithm: options.Algorithm = None,
+    snow_months: options.SnowMonths = None,
+    scheduler: options.Scheduler = None,
+    workers: options.Workers = None,
+    verbose: options.Verbose = False,
+) -> None:
+    """Measure what the store lacks, then publish a release."""
+    from nmri.cli.running import checked_store, flow_runtime, summarise
+    from nmri.settings import load_settings
+
+    options.check_period(start, end)
+    if more_stations and not stations:
+        raise NmriError(f"unexpected argument {more_stations[0]!r}")
+    codes = re.findall(r"[^,\s]+", " ".join([*(stations or ()), *(more_stations or ())]))
+    for code in codes:
+        if not re.fullmatch(r"\w{4}", code, re.ASCII):
+            raise NmriError(f"--stations: {code!r} is no four-character station code")
+    if stations and not codes:
+        raise NmriError("--stations names no station")
+    settings = load_settings(
+        store=store,
+        source=source,
+        scheduler=scheduler,
+        workers=workers,
+        measure={"mask_deg": mask},
+        index={"algorithm": algorithm, "snow_months": snow_months},
+    )
+    if settings.source is None:
+        raise NmriError("no source: give --source a folder or bucket of RINEX files")
+    source = normalise(settings.source)
+    if not is_bucket(source) and not Path(source).is_dir():
+        raise NmriError(f"the source {source} is not a folder")
+    store = checked_store(settings.store)
+    with flow_runtime(settings, verbose) as runtime:
+        from flows.backfill import backfill as flow
+
+        run = runtime.run(
+            flow,
+            store=store,
+            source=source,
+            stations=codes or None,
+            start=start,
+            end=end,
+            measure=settings.measure,
+            index=settings.index,
+        )
+    summarise(run)
+    raise typer.Exit(EXIT_PARTIAL if run.failures else 0)
+
+
+def import_(
+    tables: Annotated[
+        list[Path], typer.Argument(help="PBO H2O files, or tables of date and mp1rms.")
+    ],
+    store: options.Store = None,
+    station: options.StationCode = None,
+    algorithm: options.Algorithm = None,
+    snow_months: options.SnowMonths = None,
+    scheduler: options.Scheduler = None,
+    workers: options.Workers = None,
+    verbose: options.Verbose = False,
+) -> None:
+    """Put existing series into the store, then publish a release."""
+    from nmri.cli.running import checked_store, flow_runtime, summarise
+    from nmri.settings import load_settings
+
+    settings = load_settings(
+        store=store,
+        scheduler=scheduler,
+        workers=workers,
+        index={"algorithm": algorithm, "snow_months": snow_months},
+    )
+    store = checked_store(settings.store)
+    _require_one_readable(tables, station)
+    with flow_runtime(settings, verbose) as runtime:
+        from flows.import_tables import import_tables as flow
+
+        paths = [str(table) for table in tables]
+        run = runtime.run(flow, store=store, tables=paths, station=station, index=settings.index)
+    summarise(run)
+    raise typer.Exit(EXIT_PARTIAL if run.failures else 0)
+
+
+def _require_one_readable(tables: list[Path], station: str | None) -> None:
+    """Say what is wrong at once, not after starting a cluster."""
+    from nmri.pipeline.updates import read_table_updates
+
+    problems = []
+    for table in tables:
+        try:
+            problems.append(read_table_updates(read_local(table), str(table), station).problem)
+        except InputError as error:
+            problems.append(str(error))
+        if not problems[-1]:
+            return
+    raise NmriError("\n".join(problems))
+
+
+def demo(
+    store: options.Store = "nmri-demo/store",
+    keep_input: Annotated[
+        Path | None, typer.Option(metavar="FOLDER", help="Keep the simulated files here.")
+    ] = None,
+    workers: options.Workers = None,
+    verbose: options.Verbose = False,
+) -> None:
+    """Run the whole pipeline, offline, on a simulated network."""
+    from flows import progress
+    from nmri.cli.running import checked_store, flow_runtime, how_to_open, summarise
+    from nmri.settings import load_settings
+
+    # Of the user's settings only the cluster's apply: the demo must not reach their real store.
+    settings = load_settings(workers=workers)
+    store = checked_store(store)
+    with tempfile.TemporaryDirectory() as scratch, flow_runtime(settings, verbose) as runtime:
+        progress.report("Simulating stations")
+        from nmri.simulate.demo import write_demo_input
+
+        folder = keep_input or Path(scratch)
+        with explained(NmriError, f"write the simulated files to {folder}"):
+            files = write_demo_input(folder)
+        from flows.backfill import backfill
+        from flows.import_tables import import_tables
+
+        tables = [str(table) for table in files.tables]
+        imported = runtime.run(import_tables, store=store, tables=tables, publish=False)
+        measured = runtime.run(backfill, store=store, source=str(files.rinex))
+    say("All stations and data of this demo are SIMULATED. One file is broken on purpose.")
+    summarise(imported)
+    summarise(measured)
+    say(how_to_open(store, files.example))
+    if imported.failures or any(files.broken not in p.cause for p in measured.failures):
+        raise typer.Exit(EXIT_FAILURE)

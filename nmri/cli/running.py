@@ -1,0 +1,93 @@
+"""Around a flow on the command line: the checks before it, its console, and its summary."""
+
+import sys
+from collections import Counter
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+
+from flows import progress
+from flows.runtime import Runtime, runtime
+from nmri.cli.console import progress_bar, say, warn
+from nmri.errors import NmriError
+from nmri.settings import Settings
+from nmri.store.archive import Archive
+from nmri.store.catalog import read_catalog
+from nmri.store.files import open_files
+from nmri.store.runs import Run
+
+_SHOWN = 5
+
+
+def checked_store(store: str | None) -> str:
+    """The store's full address. One that cannot be used fails before a cluster is started."""
+    if store is None:
+        raise NmriError("no store: give --store a folder or an s3:// URL")
+    files = open_files(store)
+    read_catalog(files)
+    Archive(files).state()
+    return files.url
+
+
+@contextmanager
+def flow_runtime(settings: Settings, verbose: bool) -> Iterator[Runtime]:
+    try:
+        with progress_bar(plain=verbose) as listener, progress.listening(listener):
+            progress.report("Starting Prefect and Dask")
+            with runtime(settings.scheduler, settings.workers, verbose) as started:
+                yield started
+    except BaseException as error:
+        # Prefect turns SIGTERM into an exception of its own.
+        if isinstance(error, KeyboardInterrupt) or type(error).__name__ == "TerminationSignal":
+            warn("what was committed is kept; run the command again to go on", "stopped")
+            raise KeyboardInterrupt from None
+        raise
+
+
+def summarise(run: Run) -> None:
+    _warn_some(run.warnings, "warning", run)
+    failures = [" ".join(filter(None, (p.station, p.date, p.cause))) for p in run.failures]
+    _warn_some(failures, "failed", run)
+
+    count = Counter(run.counts)
+    if "tables" in count:
+        say(f"Imported {_of(count['imported'], 'station-day')} from {_of(count['tables'], 'table')}")
+    if "measured" in count:
+        statuses = [f"{count[s]:,} {s}" for s in ("done", "rejected", "failed") if count[s]]
+        measured = f"Measured {_of(count['measured'], 'station-day')}"
+        say(f"{measured}: {', '.join(statuses)}" if statuses else measured)
+    if reasons := run.rejections_by_reason():
+        listed = ", ".join(f"{n:,} {reason.replace('_', ' ')}" for reason, n in reasons.items())
+        say(f"Rejected days are stored, but stay out of the index: {listed}")
+    if count["unchanged"]:
+        failed = f" ({count['still_failed']:,} had failed)" if count["still_failed"] else ""
+        say(f"Skipped {_of(count['unchanged'], 'station-day')} with unchanged files{failed}")
+    if count["outranked"]:
+        say(f"Kept the store's better value for {_of(count['outranked'], 'station-day')}")
+    if run.published:
+        say(f"NMRI for {count['stations_with_index']:,} of {_of(count['stations'], 'station')}")
+        if count["stations_with_index"] < count["stations"]:
+            say("The variable verdict_reason says why the others have none")
+        say(f"Published release {run.release} in {run.store}")
+    elif run.release:
+        say(f"Release {run.release} in {run.store} stays current")
+
+
+def how_to_open(store: str, station: str) -> str:
+    return (
+        f"\nThe results are in {store}, described by its catalog.json. To open them, start\n"
+        f"{sys.executable} and type:\n\n"
+        "    import nmri\n"
+        f"    index = nmri.open({store!r})\n"
+        f"    index.nmri.sel(station={station!r}).to_series().dropna()"
+    )
+
+
+def _of(count: int, noun: str) -> str:
+    return f"{count:,} {noun}{'' if count == 1 else 's'}"
+
+
+def _warn_some(messages: Sequence[str], label: str, run: Run) -> None:
+    for message in messages[:_SHOWN]:
+        warn(message, label)
+    if len(messages) > _SHOWN:
+        warn(f"{len(messages) - _SHOWN:,} more are listed in {run.store}/{run.key}", label)

@@ -1,0 +1,100 @@
+"""Which of a file's GPS signals go into MP1."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from nmri.arrays import Floats, Ints
+from nmri.constants import N_SATELLITES
+from nmri.formats.observations import Observations, read_observations
+from nmri.formats.rinex_header import SYSTEMS, Header, read_header
+
+# The precise code, the civil code that stands in for it, and the two phases.
+_RINEX_2 = ("P1", "C1", "L1", "L2")
+_RINEX_3 = ("C1W", "C1C", "L1C", "L2W")
+# For a file that lacks the usual signal, in order of likeness to it.
+_OTHER_CODES = ("C1P", "C1Y", "C1X", "C1L", "C1S")
+_OTHER_PHASES_1 = ("L1W", "L1P", "L1Y", "L1X", "L1L", "L1S")
+_OTHER_PHASES_2 = ("L2P", "L2Y", "L2D", "L2X", "L2L", "L2S", "L2C")
+_MINOR_SHARE = 0.05
+
+
+@dataclass(frozen=True)
+class Signals:
+    """The GPS observations that have a code and both phases, in the file's order."""
+
+    header: Header
+    epochs: Floats  # GPS time [s] of each epoch with GPS; with any system, if there is no GPS
+    has_gps: bool
+    time: Floats
+    prn: Ints
+    code: Floats  # m
+    phase1: Floats  # cycles
+    phase2: Floats
+    names: str  # such as "P1/C1 L1 L2"
+    cut_off_line: int | None
+
+
+def read_signals(text: bytes, file: str) -> Signals:
+    header, _ = read_header(text, file)
+    usual = _RINEX_2 if header.version < 3 else _RINEX_3
+    observations = read_observations(text, file, usual)
+    signals = _select(observations, usual)
+    if header.version >= 3 and signals.time.size < observations.time.size / 4:
+        candidates = (*usual, *_OTHER_CODES, *_OTHER_PHASES_1, *_OTHER_PHASES_2)
+        declared = [name for name in candidates if name in (*usual, *header.types.get("G", ()))]
+        observations = read_observations(text, file, declared)
+        signals = _select(observations, _best_filled(observations))
+    if not signals.has_gps:
+        return replace(signals, epochs=read_epochs(text, file))
+    return signals
+
+
+def read_epochs(text: bytes, file: str) -> Floats:
+    """GPS time [s] of the epochs of the first system that has any."""
+    for system in SYSTEMS:
+        time = read_observations(text, file, (), system).time
+        if time.size:
+            break
+    return _distinct(time)
+
+
+def _best_filled(observations: Observations) -> tuple[str, ...]:
+    counts = dict(zip(observations.types, (~np.isnan(observations.values)).sum(0), strict=True))
+
+    def choose(*names: str) -> str:
+        most = max(counts.get(name, 0) for name in names)
+        return next(name for name in names if counts.get(name, 0) >= most / 2)
+
+    precise, civil, phase1, phase2 = _RINEX_3
+    code = choose(precise, civil, *_OTHER_CODES)
+    codes = (precise, civil) if code in (precise, civil) else (code, code)
+    return *codes, choose(phase1, *_OTHER_PHASES_1), choose(phase2, *_OTHER_PHASES_2)
+
+
+def _select(observations: Observations, types: tuple[str, ...]) -> Signals:
+    precise, civil, phase1, phase2 = map(observations.column, types)
+    lacks_precise = np.isnan(precise)
+    code = np.where(lacks_precise, civil, precise)
+    prn = observations.prn
+    rows = np.flatnonzero(~np.isnan(code + phase1 + phase2) & (prn >= 1) & (prn <= N_SATELLITES))
+    civil_share = np.count_nonzero(lacks_precise[rows]) / max(rows.size, 1)
+    shares = zip(types, (1 - civil_share, civil_share), strict=False)
+    codes = "/".join(name for name, share in shares if share > _MINOR_SHARE)
+    return Signals(
+        header=observations.header,
+        epochs=_distinct(observations.time),
+        has_gps=prn.size > 0,
+        time=observations.time[rows],
+        prn=prn[rows],
+        code=code[rows],
+        phase1=phase1[rows],
+        phase2=phase2[rows],
+        names=f"{codes} {types[2]} {types[3]}" if rows.size else "",
+        cut_off_line=observations.cut_off_line,
+    )
+
+
+def _distinct(time: Floats) -> Floats:
+    """Sorted and without repeats. Dropping the runs first leaves little to sort."""
+    return np.unique(time[np.flatnonzero(np.diff(time, prepend=-np.inf))])

@@ -1,0 +1,201 @@
+"""A station's daily series: PBO H2O's files, and users' own tables."""
+
+import math
+import re
+from collections import defaultdict
+from collections.abc import Callable
+from dataclasses import dataclass
+from datetime import date
+from pathlib import Path
+
+import numpy as np
+
+from nmri.arrays import Array, Dates
+from nmri.errors import InputError
+from nmri.formats.columns import Column, match_heading, squeezed
+from nmri.formats.delimited import Sheet, day_of_year, parse_date, read_sheet
+from nmri.geodesy import Position
+from nmri.records import Provider, Station
+
+_DATE_HEADINGS = ("date", "datetime", "timestamp", "time", "dateutc", "day")
+_STATION_HEADINGS = ("station", "site", "stationid", "siteid")
+_MISSING_WORDS = {"", "na", "nan", "n/a", "#n/a", "null", "none", "-", "--", "."}
+_FILL_VALUES = {-99.0, -99.9, -99.99, -999.0, -999.9, -999.99, -9999.0, -9999.9, -99999.0, 9999.0}
+_NUMBER = re.compile(r"[-+]?(\d+\.?\d*|\.\d+)([eE][-+]?\d{1,2})?", re.ASCII)
+_YEARS = range(1900, 2100)
+
+
+@dataclass(frozen=True)
+class Table:
+    file: str
+    station: Station  # with an empty code if the file names none
+    provider: Provider
+    dates: Dates  # every day from the first to the last
+    columns: dict[str, Array]  # by the archive's names and in its units and type; NaN is missing
+    warnings: tuple[str, ...]
+
+
+def read_tables(data: bytes, file: str, station: str | None = None) -> list[Table]:
+    """One table for each station in the file.
+
+    `station` picks one from a file with a station column, and else names the file's station.
+    """
+    sheet = read_sheet(data, file, _is_header, "a column 'date' and a column 'mp1rms'")
+    keys = [squeezed(heading) for heading in sheet.headings]
+    date_columns, to_date = _date_reader(keys) or ([], parse_date)
+    station_column = next((keys.index(key) for key in _STATION_HEADINGS if key in keys), None)
+    quantities = _quantities(sheet, file)
+    notes = _notes(sheet.preamble)
+    used = {*date_columns, station_column, *quantities}
+    unused = [name for index, name in enumerate(sheet.headings) if name and index not in used]
+    provider = Provider.PBO_H2O if "rawmp1rms" in "".join(keys) else Provider.USER_TABLE
+    warnings = []
+    if unused and provider is Provider.USER_TABLE:
+        warnings.append(f"{file}: columns not used: {', '.join(unused)}")
+    simulated = notes.get("simulated", "").lower() in ("yes", "true")
+
+    own_code = station or notes.get("station") or _code_in_name(file)
+    series: dict[str, dict[date, tuple[int, list[float]]]] = defaultdict(dict)
+    for line, cells in sheet.rows:
+        try:
+            code = own_code if station_column is None else cells[station_column]
+            if (code or station_column is not None) and not re.fullmatch(r"\w{4}", code, re.ASCII):
+                raise ValueError(f"{code!r} is no four-character station code")
+            day = to_date(*(cells[index] for index in date_columns))
+            if day.year not in _YEARS:
+                raise ValueError(f"{day} is no plausible date")
+            values = [_value(cells[i], sheet, i, *quantity) for i, quantity in quantities.items()]
+            first_line, known = series[code.upper()].setdefault(day, (line, values))
+            if known is not values:
+                _fill_in(known, values, f"{day} has other values on line {first_line}")
+        except ValueError as error:
+            raise InputError(file, str(error), line) from None
+    if station and station_column is not None:
+        series = {code: days for code, days in series.items() if code == station.upper()}
+    if not series:
+        raise InputError(file, f"no rows{f' of station {station}' if station else ''}")
+
+    position = _position(notes, file) if len(series) == 1 else None
+    names = [column.name for column, _, _ in quantities.values()]
+    return [
+        Table(
+            file,
+            Station(code, notes.get("name", "") if len(series) == 1 else "", position, simulated),
+            Provider.SIMULATION if simulated else provider,
+            *_daily(days, names),
+            tuple(warnings),
+        )
+        for code, days in series.items()
+    ]
+
+
+def _is_header(headings: list[str]) -> bool:
+    keys = [squeezed(heading) for heading in headings]
+    return _date_reader(keys) is not None and any(re.match("(raw)?mp1", key) for key in keys)
+
+
+def _date_reader(keys: list[str]) -> tuple[list[int], Callable[..., date]] | None:
+    """The columns that hold the date, and the function that makes one of their cells."""
+
+    def whole(cell: str) -> int:
+        if not re.fullmatch(r"\d{1,4}(\.0*)?", cell):
+            raise ValueError(f"{cell!r} is no year, month or day")
+        return int(float(cell))
+
+    if "date" not in keys and "year" in keys:
+        if {"month", "day"} <= set(keys):
+            columns = [keys.index(key) for key in ("year", "month", "day")]
+            return columns, lambda *cells: date(*map(whole, cells))
+        for key in {"doy", "dayofyear", "yday"} & set(keys):
+            columns = [keys.index("year"), keys.index(key)]
+            return columns, lambda *cells: day_of_year(*map(whole, cells))
+    return next((([keys.index(key)], parse_date) for key in _DATE_HEADINGS if key in keys), None)
+
+
+def _quantities(sheet: Sheet, file: str) -> dict[int, tuple[Column, float, float]]:
+    found: dict[int, tuple[Column, float, float]] = {}
+    for index, heading in enumerate(sheet.headings):
+        try:
+            match = match_heading(heading)
+        except ValueError as error:
+            raise InputError(file, str(error), sheet.header_line) from None
+        if match is None:
+            continue
+        for other in (i for i, (column, _, _) in found.items() if column is match[0]):
+            cause = f"{sheet.headings[other]!r} and {heading!r} are both {match[0].name}"
+            raise InputError(file, cause, sheet.header_line)
+        found[index] = match
+    if not any(column.name == "mp1rms" for column, _, _ in found.values()):
+        raise InputError(file, "no column is called 'mp1rms'", sheet.header_line)
+    return found
+
+
+def _value(
+    cell: str, sheet: Sheet, index: int, column: Column, factor: float, offset: float
+) -> float:
+    if cell.lower() in _MISSING_WORDS:
+        return math.nan
+    text = cell.replace(",", ".").replace("−", "-")
+    if not _NUMBER.fullmatch(text):
+        raise ValueError(f"{cell!r} under {sheet.headings[index]!r} is not a number")
+    number = float(text)
+    # No receiver is free of noise, so a zero there was put in for a missing day.
+    if number in _FILL_VALUES or (number == 0 and column.name == "mp1rms"):
+        return math.nan
+    value = number * factor + offset
+    if not column.low <= value <= column.high:
+        raise ValueError(
+            f"{cell} under {sheet.headings[index]!r} is impossible as {value:g} {column.unit}; "
+            "state the unit in the heading, as in 'tmin (K)', or leave missing cells empty"
+        )
+    return value
+
+
+def _fill_in(known: list[float], values: list[float], conflict: str) -> None:
+    """Merge a repeated day's row into the first one."""
+    for index, value in enumerate(values):
+        if math.isnan(known[index]):
+            known[index] = value
+        elif not math.isnan(value) and value != known[index]:
+            raise ValueError(conflict)
+
+
+def _daily(
+    days: dict[date, tuple[int, list[float]]], names: list[str]
+) -> tuple[Dates, dict[str, Array]]:
+    given = np.array(list(days), "datetime64[D]")
+    dates = np.arange(given.min(), given.max() + 1)
+    grid = np.full((len(names), dates.size), np.nan, np.float32)
+    grid[:, (given - dates[0]).astype(int)] = np.transpose([values for _, values in days.values()])
+    return dates, dict(zip(names, grid, strict=True))
+
+
+def _notes(preamble: list[str]) -> dict[str, str]:
+    """`# key = value` lines above the header, and PBO H2O's lines for station and place."""
+    notes = {}
+    for line, after in zip(preamble, [*preamble[1:], ""], strict=False):
+        text = line.strip('#%,;" \t')
+        if note := re.fullmatch(r"(\w+) *[=:] *(.*)", text):
+            notes[note[1].lower()] = note[2].strip()
+        elif place := re.search(r"(\S+) +(\S+) +(\S+) +\(Lat Lon Ht", after):
+            notes.update(zip(("latitude", "longitude", "height"), place.groups(), strict=True))
+            notes["station"] = text
+    return notes
+
+
+def _code_in_name(file: str) -> str:
+    match = re.match(r"([A-Za-z0-9]{4})[-_. ]", Path(file).name)
+    return match[1] if match else ""
+
+
+def _position(notes: dict[str, str], file: str) -> Position | None:
+    if "latitude" not in notes or "longitude" not in notes:
+        return None
+    try:
+        latitude, longitude, height = (float(notes.get(name, "nan")) for name in Position._fields)
+        if not (abs(latitude) <= 90 and -180 <= longitude <= 360):
+            raise ValueError
+    except ValueError:
+        cause = f"latitude {notes['latitude']} and longitude {notes['longitude']} are no place"
+        raise InputError(file, cause) from None
+    return Position(latitude, (longitude + 180) % 360 - 180, height)

@@ -1,0 +1,50 @@
+"""Committing a run's results, and noting in its record what became of them."""
+
+from collections.abc import Sequence
+
+from nmri.pipeline.jobs import Outcome
+from nmri.pipeline.updates import TableUpdates, from_outcomes
+from nmri.records import Reason, Status
+from nmri.store.archive import Archive
+from nmri.store.runs import Problem, Run
+from nmri.store.schema import day_at
+
+
+def commit_outcomes(
+    archive: Archive, outcomes: Sequence[Outcome], source: str, seen: int, run: Run
+) -> None:
+    receipt = archive.commit(list(from_outcomes(outcomes, source)), seen)
+    refused = {
+        (update.station.code, day_at(day)): cause
+        for update, cause in receipt.refused
+        for day in update.days
+    }
+    run.count("measured", len(outcomes))
+    run.count("outranked", receipt.outranked)
+    for result in (outcome.measurement for outcome in outcomes):
+        status, reason, cause = result.status, result.reason, result.detail
+        if (result.station.code, result.day) in refused:
+            status, reason = Status.FAILED, Reason.OTHER_SITE
+            cause = refused[result.station.code, result.day]
+        run.count(status.name.lower())
+        run.warnings += result.warnings
+        if status is not Status.DONE:
+            problem = Problem(cause, reason.name.lower(), result.station.code, str(result.day))
+            (run.failures if status is Status.FAILED else run.rejections).append(problem)
+
+
+def commit_tables(archive: Archive, tables: Sequence[TableUpdates], run: Run) -> None:
+    updates = [update for table in tables for update in table.updates]
+    receipt = archive.commit(updates, archive.state().commit)
+    refused = {id(update): cause for update, cause in receipt.refused}
+    run.count("outranked", receipt.outranked)
+    for table in tables:
+        run.warnings += table.warnings
+        if table.problem:
+            run.failures.append(Problem(table.problem, Reason.BAD_FILE.name.lower()))
+        causes = {u.station.code: refused[id(u)] for u in table.updates if id(u) in refused}
+        for code, cause in causes.items():
+            run.failures.append(Problem(f"{table.file}: {cause}", "other_site", code))
+        if accepted := [update for update in table.updates if id(update) not in refused]:
+            run.count("tables")
+            run.count("imported", sum(u.days.size for u in accepted if u.dataset == "mp1rms"))

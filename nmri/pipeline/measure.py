@@ -1,0 +1,268 @@
+"""From a file's bytes to what became of its station-days."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from datetime import date
+from typing import NamedTuple
+
+import numpy as np
+
+from nmri.arrays import Floats, Ints
+from nmri.constants import DAY_SECONDS
+from nmri.errors import InputError
+from nmri.formats.compression import expand
+from nmri.formats.identify import Kind, kind_of, standard_name, station_code, station_of, wrong_kind
+from nmri.formats.signals import Signals, read_signals
+from nmri.formats.teqc import Report, read_report
+from nmri.geodesy import Position
+from nmri.gpstime import days_of, start_of
+from nmri.multipath.combination import ionospheric_delay, mp1
+from nmri.multipath.daily import daily_multipath, in_order_without_repeats
+from nmri.multipath.orbits import DayOrbits, LookAngles, look_angles
+from nmri.records import (
+    SAME_SITE_METRES,
+    Measurement,
+    Multipath,
+    Origin,
+    Reason,
+    Station,
+    Status,
+    precedence,
+)
+from nmri.settings import MeasureSettings
+
+# Raise the number when a change alters measured values: days are then measured again.
+METHOD = "nmri 1"
+# teqc's rule counts a satellite without ephemeris down to the horizon. That is harmless for
+# one or two, and no mask at all for many.
+_MAX_SHARE_WITHOUT_ORBIT = 0.15
+
+
+@dataclass(frozen=True)
+class Recording:
+    """An observation file or a teqc report, read."""
+
+    file: str
+    station: Station
+    days: list[date]
+    content: Signals | Report
+    warnings: tuple[str, ...]
+
+
+def read_recording(data: bytes, file: str) -> Recording:
+    """Read a RINEX observation file or a teqc report, compressed or not."""
+    expanded = expand(data, file)
+    warnings = []
+    content: Signals | Report
+    match kind_of(expanded.data):
+        case Kind.OBSERVATIONS:
+            content = read_signals(expanded.data, file)
+            header, days = content.header, days_of(content.epochs)
+            marker, position, simulated = header.marker, header.position, header.simulated
+            if not days:
+                raise InputError(file, "there is no whole epoch after the header")
+            if content.cut_off_line:
+                warnings.append(f"cut off at line {content.cut_off_line}; whole epochs are kept")
+            elif expanded.cut_off:
+                warnings.append("the compressed stream is cut off; whole epochs are kept")
+        case Kind.REPORT:
+            content = read_report(expanded.data, file)
+            marker, position, simulated = content.marker, content.position, False
+            days = [content.day]
+            if content.constellations != "G":
+                warnings.append(f"teqc's value mixes the systems {content.constellations}")
+        case _:
+            raise wrong_kind(expanded.data, file, "RINEX observations or a teqc report")
+
+    code = station_of(file, marker)
+    if (name := standard_name(file)) and name.day not in days:
+        warnings.append(f"the name says {name.day} and the epochs {days[0]}; taking the epochs'")
+    if station_code(marker) not in (code, None):
+        warnings.append(f"the name says {code} and the marker {marker!r}; taking {code}")
+    station = Station(code, marker, position, simulated)
+    return Recording(file, station, days, content, tuple(f"{file}: {text}" for text in warnings))
+
+
+def measure_day(
+    recordings: Sequence[Recording],
+    day: date,
+    orbits: DayOrbits | None,
+    settings: MeasureSettings,
+    known_position: Position | None = None,
+) -> Measurement:
+    """The best result that one station's recordings give for a day.
+
+    Pieces of RINEX are joined. `known_position` serves files that state none.
+    """
+    results = [
+        _from_report(recording, recording.content, settings)
+        for recording in recordings
+        if isinstance(recording.content, Report)
+    ]
+    pieces = [
+        _Piece(recording, recording.content, _on_day(recording.content.epochs, day))
+        for recording in recordings
+        if isinstance(recording.content, Signals)
+    ]
+    if pieces:
+        results.append(_from_rinex(pieces, day, orbits, settings, known_position))
+    best = max(results, key=lambda result: (int(precedence(result.status, result.origin)), result.hours))
+    warnings = [warning for recording in recordings for warning in recording.warnings]
+    return replace(best, warnings=(*warnings, *best.warnings))
+
+
+class _Piece(NamedTuple):
+    recording: Recording
+    signals: Signals
+    epochs: Floats  # those of the day
+
+
+class _Rows(NamedTuple):
+    time: Floats
+    prn: Ints
+    mp1: Floats
+    ionosphere: Floats
+
+
+def _on_day(epochs: Floats, day: date) -> Floats:
+    first, last = np.searchsorted(epochs, start_of(day) - 0.5 + np.array([0, DAY_SECONDS]))
+    return epochs[first:last]
+
+
+def _interval(epochs: Floats) -> float:
+    """From the epochs themselves: headers keep the old interval when files are thinned."""
+    return round(float(np.median(np.diff(epochs))), 2) if epochs.size > 1 else np.nan
+
+
+def _join(pieces: list[_Piece]) -> tuple[_Piece, Floats, _Rows, list[str]]:
+    """The longest piece; the epochs and rows of it and of what the others add; warnings."""
+    pieces = sorted(
+        pieces, key=lambda p: (not p.signals.time.size, -np.ptp(p.epochs), -p.epochs.size)
+    )
+    main, warnings = pieces[0], []
+    spans: list[tuple[float, float]] = []
+    epochs, parts = [], []
+    for recording, signals, own in pieces:
+        if recording.station.distance_to(main.recording.station) > SAME_SITE_METRES:
+            warnings.append(f"{recording.file}: left out, from another site than {main[0].file}")
+            continue
+        if spans and not signals.time.size:
+            continue
+        wanted = (signals.time >= own[0]) & (signals.time <= own[-1])
+        span = (own[0] - 0.01, own[-1] + 0.01)
+        for first, last in spans:
+            wanted &= (signals.time < first) | (signals.time > last)
+            own = own[(own < first) | (own > last)]
+        spans.append(span)
+        epochs.append(own)
+        rows = _Rows(
+            signals.time,
+            signals.prn,
+            mp1(signals.code, signals.phase1, signals.phase2),
+            ionospheric_delay(signals.phase1, signals.phase2),
+        )
+        parts.append(rows if wanted.all() else _Rows(*(column[wanted] for column in rows)))
+    rows = parts[0] if len(parts) == 1 else _Rows(*map(np.concatenate, zip(*parts, strict=True)))
+    if not in_order_without_repeats(rows.time, rows.prn):
+        _, order = np.unique(np.round(rows.time * 1000).astype(np.int64) * 64 + rows.prn, True)
+        rows = _Rows(*(column[order] for column in rows))
+    return main, np.sort(np.concatenate(epochs)), rows, warnings
+
+
+def _from_rinex(
+    pieces: list[_Piece],
+    day: date,
+    orbits: DayOrbits | None,
+    settings: MeasureSettings,
+    known_position: Position | None,
+) -> Measurement:
+    (recording, signals, _), epochs, rows, warnings = _join(pieces)
+    interval = _interval(epochs)
+    result = Measurement(
+        recording.station,
+        day,
+        Status.DONE,
+        origin=Origin.RINEX,
+        method=METHOD,
+        interval=interval,
+        signals=signals.names,
+        equipment=signals.header.equipment,
+        warnings=tuple(warnings),
+    )
+    if not signals.has_gps:
+        return _rejected(result, [(Reason.NO_GPS, "the file has no GPS observations")])
+    if not rows.time.size:
+        cause = "no GPS satellite has an L1 code and both phases"
+        return _rejected(result, [(Reason.NO_DUAL_FREQUENCY, cause)])
+
+    # Only epochs that yield MP1 count: a receiver can lose L2 for most of a day.
+    useful_epochs = 1 + np.count_nonzero(rows.time[1:] != rows.time[:-1])
+    hours = float(np.nan_to_num(useful_epochs * interval / 3600))
+    angles, problems = _look(rows, day, orbits, recording.station.position or known_position)
+    teqc, arc = daily_multipath(*rows, angles, settings.mask_deg)
+    mask_deg = settings.mask_deg if angles else None
+    result = replace(result, teqc=teqc, arc=arc, mask_deg=mask_deg, hours=hours, constellations="G")
+    return _rejected(result, _shortness(result, settings) + problems)
+
+
+def _look(
+    rows: _Rows, day: date, orbits: DayOrbits | None, position: Position | None
+) -> tuple[LookAngles | None, list[tuple[Reason, str]]]:
+    """The satellites' directions, or why there can be no mask."""
+    if orbits is None:
+        return None, [(Reason.NO_ORBITS, f"no GPS orbits for {day}, so the value is unmasked")]
+    if position is None:
+        cause = "the header has no APPROX POSITION XYZ on the ground, so the value is unmasked"
+        return None, [(Reason.NO_POSITION, cause)]
+    angles = look_angles(orbits, position, rows.time, rows.prn)
+    lacking = np.count_nonzero(np.isnan(angles.elevation)) / rows.time.size
+    if lacking > _MAX_SHARE_WITHOUT_ORBIT:
+        cause = f"the orbits miss {lacking:.0%} of the observations, so the value is unmasked"
+        return None, [(Reason.NO_ORBITS, cause)]
+    hidden = np.count_nonzero(angles.elevation < -5) / rows.time.size
+    if hidden > 0.02:
+        cause = (
+            f"{hidden:.0%} of the observations are below the horizon of the station's stated "
+            "position, so it or the date is wrong and the value is unmasked"
+        )
+        return None, [(Reason.NO_POSITION, cause)]
+    return angles, []
+
+
+def _from_report(recording: Recording, report: Report, settings: MeasureSettings) -> Measurement:
+    result = Measurement(
+        recording.station,
+        report.day,
+        Status.DONE,
+        origin=Origin.TEQC_REPORT,
+        method=report.version,
+        teqc=Multipath(report.mp1rms, report.n_obs, report.satellites),
+        mask_deg=report.mask_deg,
+        hours=report.hours,
+        interval=report.interval,
+        constellations=report.constellations,
+        equipment=report.equipment,
+    )
+    if np.isnan(report.mp1rms):
+        return _rejected(result, [(Reason.NO_DUAL_FREQUENCY, "teqc could form no MP1")])
+    problems = _shortness(result, settings)
+    if report.mask_deg is None:
+        problems.append((Reason.NO_ORBITS, "teqc ran without orbits, so the value is unmasked"))
+    return _rejected(result, problems)
+
+
+def _shortness(result: Measurement, settings: MeasureSettings) -> list[tuple[Reason, str]]:
+    if result.hours < settings.min_hours:
+        cause = f"{result.hours:.1f} hours of data, and {settings.min_hours:g} are needed"
+        return [(Reason.TOO_SHORT, cause)]
+    if np.isnan(result.teqc.rms):
+        return [(Reason.TOO_SHORT, "no satellite has two observations above the mask")]
+    return []
+
+
+def _rejected(result: Measurement, problems: list[tuple[Reason, str]]) -> Measurement:
+    """The result rejected for the first of the problems, or as it is if there is none."""
+    if not problems:
+        return result
+    detail = "; ".join(cause for _, cause in problems)
+    return replace(result, status=Status.REJECTED, reason=problems[0][0], detail=detail)

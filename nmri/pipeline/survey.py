@@ -1,0 +1,133 @@
+"""What a source's files are: their kind, station and days, told by their content."""
+
+import hashlib
+import json
+from dataclasses import astuple, dataclass
+from datetime import date
+
+from isal import igzip
+
+from nmri.constants import DAY_SECONDS
+from nmri.errors import InputError
+from nmri.formats.compression import expand
+from nmri.formats.identify import Kind, kind_of, standard_name, station_of, wrong_kind
+from nmri.formats.navigation import days_covered, read_navigation
+from nmri.formats.rinex_header import read_header
+from nmri.formats.signals import read_epochs
+from nmri.formats.teqc import read_report
+from nmri.gpstime import days_of, start_of
+from nmri.sources.folder import Folder, SourceError, SourceFile
+from nmri.store.files import Files
+from nmri.version import __version__
+
+_HEAD_BYTES = 1 << 17
+
+
+@dataclass(frozen=True)
+class Entry:
+    """A file of a source. One that cannot be read has its name's station and day, if any."""
+
+    file: SourceFile
+    kind: Kind
+    station: str = ""
+    days: tuple[date, ...] = ()
+    problem: str = ""
+    lasting: bool = True  # whether another look would find the same
+
+
+def survey_file(source: Folder, file: SourceFile) -> Entry:
+    """Never raises: a file's trouble is its entry's `problem`."""
+    try:
+        if file.size > _HEAD_BYTES and (entry := _from_head(source, file)):
+            return entry
+        return _from_whole(source, file)
+    except InputError as error:
+        return unreadable(file, str(error), lasting=True)
+    except SourceError as error:
+        return unreadable(file, str(error), lasting=False)
+    except Exception as error:
+        return unreadable(file, f"{file.path}: unexpected {error!r}", lasting=False)
+
+
+def unreadable(file: SourceFile, problem: str, lasting: bool) -> Entry:
+    name = standard_name(file.path)
+    if name and name.holds_multipath:
+        return Entry(file, Kind.OBSERVATIONS, name.station, (name.day,), problem, lasting)
+    return Entry(file, Kind.OTHER, problem=problem, lasting=lasting)
+
+
+def _from_head(source: Folder, file: SourceFile) -> Entry | None:
+    """The entry, if the file's beginning settles it. That spares fetching most files twice."""
+    try:
+        text = expand(source.read(file.path, _HEAD_BYTES), file.path).data
+        if len(text) >= _HEAD_BYTES and kind_of(text) is Kind.OTHER:
+            return _other(text, file)
+        if kind_of(text) is not Kind.OBSERVATIONS:
+            return None
+        epochs = read_epochs(text, file.path)
+    except InputError:
+        return None
+    days = days_of(epochs)
+    if len(days) != 1 or epochs.size < 10:
+        return None
+    likely_span = (epochs[-1] - epochs[0]) * file.size / _HEAD_BYTES
+    if epochs[0] + 0.75 * likely_span > start_of(days[0]) + DAY_SECONDS:
+        return None  # it seems to run well past midnight
+    station = station_of(file.path, read_header(text, file.path)[0].marker)
+    return Entry(file, Kind.OBSERVATIONS, station, tuple(days))
+
+
+def _from_whole(source: Folder, file: SourceFile) -> Entry:
+    text = expand(source.read(file.path), file.path).data
+    match kind := kind_of(text):
+        case Kind.NAVIGATION:
+            return Entry(file, kind, days=tuple(days_covered(read_navigation(text, file.path))))
+        case Kind.REPORT:
+            report = read_report(text, file.path)
+            return Entry(file, kind, station_of(file.path, report.marker), (report.day,))
+        case Kind.OBSERVATIONS:
+            station = station_of(file.path, read_header(text, file.path)[0].marker)
+            days = days_of(read_epochs(text, file.path))
+            if not days:
+                raise InputError(file.path, "there is no whole epoch after the header")
+            return Entry(file, kind, station, tuple(days))
+    return _other(text, file)
+
+
+def _other(text: bytes, file: SourceFile) -> Entry:
+    """Sources hold all sorts of files. Only one whose name promises data is a failure."""
+    name = standard_name(file.path)
+    if name and (name.holds_multipath or name.holds_orbits) and b"RINEX VERS" not in text[:200]:
+        raise wrong_kind(text, file.path, "RINEX or a teqc report")
+    return Entry(file, Kind.OTHER)
+
+
+class Inventory:
+    """The entries of one source, kept in the store so that a file is surveyed only once.
+
+    It is a cache: if it is lost, damaged or overwritten, files are surveyed again.
+    """
+
+    def __init__(self, store: Files, source: Folder) -> None:
+        digest = hashlib.sha256(source.url.encode(errors="replace")).hexdigest()[:16]
+        self._store, self._key = store, f"cache/inventory-{digest}.json.gz"
+
+    def load(self) -> dict[SourceFile, Entry]:
+        stored = self._store.read(self._key)
+        try:
+            content = json.loads(igzip.decompress(stored or b""))
+            entries = [
+                Entry(SourceFile(*file), Kind(kind), code, tuple(map(date.fromordinal, days)), why)
+                for file, kind, code, days, why in content[__version__]
+            ]
+        except Exception:
+            return {}
+        return {entry.file: entry for entry in entries}
+
+    def save(self, entries: list[Entry]) -> None:
+        rows = [
+            [astuple(e.file), e.kind, e.station, [day.toordinal() for day in e.days], e.problem]
+            for e in entries
+            if e.lasting
+        ]
+        self._store.write(self._key, igzip.compress(json.dumps({__version__: rows}).encode()))

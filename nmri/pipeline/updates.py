@@ -1,0 +1,111 @@
+"""Measurements and tables as updates of the archive."""
+
+from collections import defaultdict
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import asdict, dataclass
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from nmri.errors import InputError
+from nmri.formats.tables import Table, read_tables
+from nmri.pipeline.jobs import Outcome
+from nmri.records import Multipath, Origin, Station, Status
+from nmri.store.merge import Update
+from nmri.store.schema import ARCHIVE, FIRST_DAY, day_index, last_storable_day
+
+_MAX_TYPICAL_MP1RMS = 5.0  # m
+
+
+def from_outcomes(outcomes: Iterable[Outcome], source: str) -> Iterator[Update]:
+    by_station: dict[Station, list[Outcome]] = defaultdict(list)
+    for outcome in outcomes:
+        by_station[outcome.measurement.station].append(outcome)
+    for station, own in by_station.items():
+        cells = [_cells(outcome, source) for outcome in own]
+        values = {}
+        for name in set().union(*cells):
+            column = ARCHIVE["mp1rms"].variable(name).blank(len(own))
+            for row, cell in enumerate(cells):
+                if cell.get(name) is not None:
+                    column[row] = cell[name]
+            values[name] = column
+        days = np.array([day_index(outcome.measurement.day) for outcome in own])
+        yield Update(station, "mp1rms", days, values)
+
+
+def _cells(outcome: Outcome, source: str) -> dict[str, Any]:
+    result = outcome.measurement
+    plain = ("status", "reason", "origin", "method", "mask_deg", "hours", "interval", "signals")
+    return {
+        **{name: getattr(result, name) for name in (*plain, "constellations")},
+        **asdict(result.equipment),
+        **_multipath_cells(result.teqc, ""),
+        **_multipath_cells(result.arc, "_arc"),
+        "detail": "; ".join(filter(None, (result.detail, *result.warnings))),
+        "source": source,
+        "inputs": outcome.inputs,
+    }
+
+
+def _multipath_cells(multipath: Multipath, rule: str) -> dict[str, Any]:
+    cells: dict[str, Any] = {f"mp1rms{rule}": multipath.rms, f"n_obs{rule}": multipath.count}
+    for axis, parts in (("satellite", multipath.satellites), ("sector", multipath.sectors)):
+        if parts is not None:
+            cells[f"mp1rms{rule}_{axis}"], cells[f"n_obs{rule}_{axis}"] = parts
+    return cells
+
+
+@dataclass(frozen=True)
+class TableUpdates:
+    """A file's updates, or the problem that keeps all of it out of the archive."""
+
+    file: str
+    updates: Sequence[Update] = ()
+    warnings: Sequence[str] = ()
+    problem: str = ""
+
+
+def read_table_updates(data: bytes, file: str, station: str | None) -> TableUpdates:
+    try:
+        tables = read_tables(data, file, station)
+        updates = [update for table in tables for update in _from_table(table)]
+    except InputError as error:
+        return TableUpdates(file, problem=str(error))
+    if not updates:
+        return TableUpdates(file, problem=f"{file}: every value is missing")
+    return TableUpdates(file, updates, tables[0].warnings)
+
+
+def _from_table(table: Table) -> list[Update]:
+    if not table.station.code:
+        raise InputError(
+            table.file,
+            "no station code; add a column 'station', or a first line '# station = P041', "
+            "or give --station",
+        )
+    days = (table.dates - np.datetime64(FIRST_DAY)).astype(np.int64)
+    updates = []
+    for name, column in table.columns.items():
+        known = ~np.isnan(column)
+        count = int(known.sum())
+        if not count:
+            continue
+        first, last = table.dates[known][[0, -1]].tolist()
+        if first < FIRST_DAY or last > last_storable_day():
+            day = first if first < FIRST_DAY else last
+            raise InputError(table.file, f"a value on {day} is outside {FIRST_DAY} to today")
+        values = {name: column[known]}
+        if name == "mp1rms":
+            if (typical := np.median(column[known])) > _MAX_TYPICAL_MP1RMS:
+                cause = f"an MP1rms of {typical:g} m is implausible; state its unit: 'mp1rms (cm)'"
+                raise InputError(table.file, cause)
+            values["status"] = np.full(count, Status.DONE)
+            values["origin"] = np.full(count, Origin.TABLE)
+            values["source"] = np.full(count, Path(table.file).name, object)
+        else:
+            values[f"{name}_source"] = np.full(count, table.provider)
+        dataset = "mp1rms" if name == "mp1rms" else "environment"
+        updates.append(Update(table.station, dataset, days[known], values))
+    return updates

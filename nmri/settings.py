@@ -1,0 +1,105 @@
+"""Settings: `nmri.toml`, then `NMRI_*` variables, then flags, the later winning.
+
+Nothing here is secret, so all of it may be logged and stored. Credentials stay in the
+environment variables of the service that they belong to.
+"""
+
+import difflib
+import tomllib
+from pathlib import Path
+from typing import Any
+
+from pydantic import BaseModel, ConfigDict, Field, ValidationError
+from pydantic_settings import (
+    BaseSettings,
+    InitSettingsSource,
+    PydanticBaseSettingsSource,
+    SettingsConfigDict,
+)
+
+from nmri.errors import InputError, NmriError
+from nmri.vegetation.settings import IndexSettings
+
+SETTINGS_FILE = Path("nmri.toml")
+
+
+class MeasureSettings(BaseModel):
+    model_config = ConfigDict(frozen=True, extra="forbid")
+
+    mask_deg: float = Field(10.0, ge=0, lt=90, description="Lowest elevation that counts [°]")
+    min_hours: float = Field(
+        18.0, ge=0, le=24, description="A day with fewer hours of data stays out of the index"
+    )
+
+
+class Settings(BaseSettings):
+    model_config = SettingsConfigDict(
+        env_prefix="NMRI_", env_nested_delimiter="__", enable_decoding=False, frozen=True
+    )
+
+    store: str | None = Field(None, description="A folder, or `s3://bucket/prefix`")
+    source: str | None = Field(None, description="A folder or bucket of files to measure")
+    scheduler: str | None = Field(
+        None, description="Address of a Dask scheduler to use instead of a local cluster"
+    )
+    workers: int | None = Field(
+        None, ge=1, description="Processes of the local cluster; one for each core, up to 8, if unset"
+    )
+    measure: MeasureSettings = MeasureSettings()
+    index: IndexSettings = IndexSettings()
+
+    @classmethod
+    def settings_customise_sources(
+        cls,
+        settings_cls: type[BaseSettings],
+        init_settings: PydanticBaseSettingsSource,
+        env_settings: PydanticBaseSettingsSource,
+        dotenv_settings: PydanticBaseSettingsSource,
+        file_secret_settings: PydanticBaseSettingsSource,
+    ) -> tuple[PydanticBaseSettingsSource, ...]:
+        return init_settings, env_settings, InitSettingsSource(settings_cls, _read_file())
+
+
+def load_settings(**flags: Any) -> Settings:
+    """The settings in force. A flag of None, here or in a section's dict, was not given."""
+    try:
+        return Settings(**_given(flags))
+    except ValidationError as error:
+        raise NmriError("\n".join(map(_explain, error.errors()))) from None
+
+
+def setting_names() -> list[str]:
+    names = []
+    for name, field in Settings.model_fields.items():
+        if isinstance(field.default, BaseModel):
+            names += [f"{name}.{inner}" for inner in type(field.default).model_fields]
+        else:
+            names.append(name)
+    return names
+
+
+def _read_file() -> dict[str, Any]:
+    try:
+        return tomllib.loads(SETTINGS_FILE.read_text(encoding="utf-8-sig"))
+    except FileNotFoundError:
+        return {}
+    except ValueError as error:
+        raise InputError(str(SETTINGS_FILE), str(error)) from None
+
+
+def _given(flags: dict[str, Any]) -> dict[str, Any]:
+    return {
+        name: _given(value) if isinstance(value, dict) else value
+        for name, value in flags.items()
+        if value is not None
+    }
+
+
+def _explain(problem: Any) -> str:
+    name = ".".join(part for part in problem["loc"] if isinstance(part, str))
+    where = f"(in {SETTINGS_FILE}, an NMRI_* variable or a flag)"
+    if problem["type"] != "extra_forbidden":
+        return f"setting {name} = {problem['input']!r} {where}: {problem['msg']}"
+    sections = {known.split(".")[0] for known in setting_names()}
+    nearest = difflib.get_close_matches(name, [*setting_names(), *sections], n=1, cutoff=0.5)
+    return f"unknown setting {name} {where}" + (f"; did you mean {nearest[0]}?" if nearest else "")

@@ -1,0 +1,1 @@
+"""The archive, the releases and their catalog, in a folder or a bucket."""

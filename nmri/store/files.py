@@ -1,0 +1,151 @@
+"""A store's files, with the one primitive that makes concurrent runs safe: replace a file only
+if it is unchanged since it was read."""
+
+import hashlib
+import os
+import uuid
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Iterable
+from concurrent.futures import ThreadPoolExecutor
+from pathlib import Path
+from typing import TypeVar
+
+from filelock import FileLock
+
+from nmri.errors import StoreError
+from nmri.locations import bucket_filesystem, explained, is_bucket, normalise
+
+Item = TypeVar("Item")
+Result = TypeVar("Result")
+
+_THREADS = 8
+_S3_CONFLICTS = ("PreconditionFailed", "ConditionalRequestConflict", "NoSuchKey")
+
+
+class Files(ABC):
+    """Keys are paths within the store. A write is seen whole or not at all."""
+
+    def __init__(self, url: str) -> None:
+        self.url = url
+
+    def read(self, key: str) -> bytes | None:
+        with explained(StoreError, f"read {self.url}/{key}"):
+            try:
+                return self._read(key)
+            except FileNotFoundError:
+                return None
+
+    def read_versioned(self, key: str) -> tuple[bytes | None, str | None]:
+        """The content, and the version to hand to `replace`; both None if there is no file."""
+        with explained(StoreError, f"read {self.url}/{key}"):
+            try:
+                return self._read_versioned(key)
+            except FileNotFoundError:
+                return None, None
+
+    def write(self, key: str, data: bytes) -> None:
+        with explained(StoreError, f"write {self.url}/{key}"):
+            self._write(key, data)
+
+    def replace(self, key: str, data: bytes, version: str | None) -> bool:
+        """Write only if the file is still at `version`, or still absent. True if written."""
+        with explained(StoreError, f"write {self.url}/{key}"):
+            return self._replace(key, data, version)
+
+    def update(self, key: str, change: Callable[[bytes | None], bytes | None]) -> bool:
+        """Replace a file with `change(content)`, starting over if another writer came between.
+
+        `change` returns None to leave the file alone, and then the result is False.
+        """
+        while True:
+            content, version = self.read_versioned(key)
+            changed = change(content)
+            if changed is None:
+                return False
+            if self.replace(key, changed, version):
+                return True
+
+    @abstractmethod
+    def _read(self, key: str) -> bytes: ...
+
+    @abstractmethod
+    def _read_versioned(self, key: str) -> tuple[bytes, str]: ...
+
+    @abstractmethod
+    def _write(self, key: str, data: bytes) -> None: ...
+
+    @abstractmethod
+    def _replace(self, key: str, data: bytes, version: str | None) -> bool: ...
+
+
+class _Folder(Files):
+    def _read(self, key: str) -> bytes:
+        return Path(self.url, key).read_bytes()
+
+    def _read_versioned(self, key: str) -> tuple[bytes, str]:
+        content = self._read(key)
+        return content, hashlib.sha256(content).hexdigest()
+
+    def _write(self, key: str, data: bytes) -> None:
+        self._put(key, data, lambda: True)
+
+    def _replace(self, key: str, data: bytes, version: str | None) -> bool:
+        return self._put(key, data, lambda: self.read_versioned(key)[1] == version)
+
+    def _put(self, key: str, data: bytes, allowed: Callable[[], bool]) -> bool:
+        path = Path(self.url, key)
+        path.parent.mkdir(parents=True, exist_ok=True)
+        draft = path.with_name(f".{uuid.uuid4().hex}.tmp")
+        try:
+            with draft.open("wb") as file:
+                file.write(data)
+                file.flush()
+                os.fsync(file.fileno())
+            # The lock spans only the comparison and the rename, so a slow run holds nobody up.
+            with FileLock(Path(self.url, ".lock"), timeout=600, poll_interval=0.002):
+                if not allowed():
+                    return False
+                draft.replace(path)
+                return True
+        finally:
+            draft.unlink(missing_ok=True)
+
+
+class _Bucket(Files):
+    def __init__(self, url: str) -> None:
+        super().__init__(url)
+        self._s3 = bucket_filesystem()
+
+    def _read(self, key: str) -> bytes:
+        return bytes(self._s3.cat_file(f"{self.url}/{key}"))
+
+    def _read_versioned(self, key: str) -> tuple[bytes, str]:
+        # The tag comes first: should the file change in between, `replace` refuses, as it must.
+        bucket, path, _ = self._s3.split_path(f"{self.url}/{key}")
+        tag = self._s3.call_s3("head_object", Bucket=bucket, Key=path)["ETag"]
+        return self._read(key), tag
+
+    def _write(self, key: str, data: bytes, **condition: str) -> None:
+        bucket, path, _ = self._s3.split_path(f"{self.url}/{key}")
+        self._s3.call_s3("put_object", Bucket=bucket, Key=path, Body=data, **condition)
+
+    def _replace(self, key: str, data: bytes, version: str | None) -> bool:
+        try:
+            self._write(key, data, **({"IfMatch": version} if version else {"IfNoneMatch": "*"}))
+        except OSError as error:
+            reply = getattr(error.__cause__, "response", {})
+            if reply.get("Error", {}).get("Code") in _S3_CONFLICTS:
+                return False
+            raise
+        return True
+
+
+def open_files(store: str | Path) -> Files:
+    url = normalise(store)
+    return _Bucket(url) if is_bucket(url) else _Folder(url)
+
+
+def concurrently(function: Callable[[Item], Result], items: Iterable[Item]) -> list[Result]:
+    """Map over threads, which hides a bucket's latency."""
+    with ThreadPoolExecutor(_THREADS) as pool:
+        return list(pool.map(function, items))

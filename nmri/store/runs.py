@@ -1,0 +1,85 @@
+"""`runs/<id>.json`: what a run was asked, what it did, and everything that went wrong."""
+
+import json
+import secrets
+from collections import Counter
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from dataclasses import asdict, dataclass, field
+from datetime import UTC, datetime
+from importlib.metadata import version
+from typing import Any
+
+from nmri.errors import StoreError
+from nmri.store.archive import Archive
+from nmri.store.files import Files
+from nmri.store.schema import FORMAT_VERSION
+from nmri.version import __version__
+
+
+def new_id() -> str:
+    """For a run or a release. Ids sort by time."""
+    return f"{datetime.now(UTC):%Y%m%dT%H%M%S.%f}"[:-3] + f"Z-{secrets.token_hex(2)}"
+
+
+def _now() -> str:
+    return datetime.now(UTC).isoformat(timespec="seconds")
+
+
+@dataclass(frozen=True)
+class Problem:
+    cause: str
+    reason: str = ""
+    station: str = ""
+    date: str = ""
+
+
+@dataclass
+class Run:
+    command: str
+    store: str
+    settings: dict[str, Any]
+    id: str = field(default_factory=new_id)
+    started: str = field(default_factory=_now)
+    release: str | None = None  # the current one when the run ended
+    published: bool = False  # whether this run made it
+    error: str | None = None  # what stopped the run
+    counts: dict[str, int] = field(default_factory=dict)
+    failures: list[Problem] = field(default_factory=list)
+    rejections: list[Problem] = field(default_factory=list)
+    warnings: list[str] = field(default_factory=list)
+
+    def count(self, name: str, number: int = 1) -> None:
+        self.counts[name] = self.counts.get(name, 0) + number
+
+    def rejections_by_reason(self) -> Counter[str]:
+        return Counter(problem.reason for problem in self.rejections)
+
+    @property
+    def key(self) -> str:
+        return f"runs/{self.id}.json"
+
+    def save(self, files: Files) -> None:
+        versions = {name: version(name) for name in ("numpy", "numba", "zarr", "prefect", "dask")}
+        document = {
+            "format_version": FORMAT_VERSION,
+            **asdict(self),
+            "ended": _now(),
+            "versions": {"nmri": __version__, **versions},
+        }
+        files.write(self.key, json.dumps(document, indent=2, default=str).encode())
+
+
+@contextmanager
+def recorded(command: str, archive: Archive, settings: dict[str, Any]) -> Iterator[Run]:
+    """A run whose record is saved however it ends."""
+    archive.state()  # a store of a newer format is refused before anything is written to it
+    run = Run(command, archive.files.url, settings)
+    try:
+        yield run
+    except BaseException as error:
+        run.error = str(error) or type(error).__name__
+        with suppress(StoreError):  # the first error is the one to report
+            run.save(archive.files)
+        raise
+    run.save(archive.files)

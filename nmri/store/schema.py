@@ -1,0 +1,165 @@
+"""The one declaration of every variable. Zarr's metadata, the catalog and the docs follow it.
+
+After a change, run `make reference`. Once a format is released, a change also needs a new
+`FORMAT_VERSION` and a migration.
+"""
+
+from datetime import UTC, date, datetime, timedelta
+from functools import partial
+from typing import Any
+
+from nmri.errors import StoreError
+from nmri.records import Origin, Provider, Reason, Status
+from nmri.store.variable import TEXT, Dataset, Variable
+from nmri.vegetation.result import Flag, Verdict
+
+FORMAT_VERSION = 1
+FIRST_DAY = date(1994, 1, 1)
+DAYS = f"days since {FIRST_DAY}"
+
+
+def day_index(day: date) -> int:
+    return (day - FIRST_DAY).days
+
+
+def day_at(index: int) -> date:
+    return FIRST_DAY + timedelta(days=int(index))
+
+
+def last_storable_day() -> date:
+    """The time axis never shrinks, so a mistyped year must not reach it."""
+    return datetime.now(UTC).date() + timedelta(days=1)
+
+
+def check_format(version: int, url: str) -> None:
+    if version > FORMAT_VERSION:
+        raise StoreError(
+            f"{url} has store format {version}, and this nmri knows formats up to "
+            f"{FORMAT_VERSION}; upgrade nmri"
+        )
+
+
+def _over(dims: tuple[str, ...], name: str, dtype: str, *words: str, **more: Any) -> Variable:
+    return Variable(name, dims, dtype, *words, **more)  # type: ignore[arg-type]
+
+
+_station = partial(_over, ("station",))
+_daily = partial(_over, ("station", "time"))
+_segment = partial(_over, ("station", "segment"))
+
+STATIONS = (
+    _station("station", TEXT, "four-character station code"),
+    _station("name", TEXT, "station name"),
+    _station("latitude", "float64", "latitude", "degrees_north", "latitude"),
+    _station("longitude", "float64", "longitude", "degrees_east", "longitude"),
+    _station("height", "float64", "height above the WGS 84 ellipsoid", "m"),
+    _station("simulated", "uint8", "1 if the station and its data are simulated"),
+)
+TIME = Variable("time", ("time",), "int32", "day, from midnight to midnight", DAYS, "time")
+SATELLITE = Variable("satellite", ("satellite",), "uint8", "GPS PRN")
+SECTOR = Variable("sector", ("sector",), "int16", "azimuth at the middle of a 30° sector", "degree")
+SEGMENT = Variable("segment", ("segment",), "int16", "number of the segment, from 1")
+
+_RULES = (("", "teqc's rule"), ("_arc", "the arc rule"))
+_MULTIPATH = (
+    *(_daily(f"mp1rms{r}", "float32", f"daily MP1rms by {rule}", "m") for r, rule in _RULES),
+    *(_daily(f"n_obs{r}", "int32", f"observations in mp1rms{r}", "1", missing=-1) for r, _ in _RULES),
+    _daily("hours", "float32", "hours of data", "h"),
+    _daily("interval", "float32", "sampling interval", "s"),
+    _daily("mask_deg", "float32", "elevation mask; missing if there was none", "degree"),
+    _daily("status", "uint8", "what became of the day; only done days are indexed", codes=Status),
+    _daily("reason", "uint8", "why the day is not done", codes=Reason),
+    _daily("origin", "uint8", "what the value was read from", codes=Origin),
+)
+_PROVENANCE = (
+    _daily("detail", TEXT, "the reason in words, and any warnings"),
+    _daily("source", TEXT, "the folder, bucket or table that the day came from"),
+    _daily("method", TEXT, "what computed the value, with its version"),
+    _daily("signals", TEXT, "the RINEX observation types in MP1"),
+    _daily("constellations", TEXT, "RINEX letters of the systems in mp1rms"),
+    _daily("receiver", TEXT, "receiver type"),
+    _daily("receiver_serial", TEXT, "receiver serial number"),
+    _daily("firmware", TEXT, "receiver firmware"),
+    _daily("antenna", TEXT, "antenna type and radome"),
+    _daily("antenna_serial", TEXT, "antenna serial number"),
+    _daily("inputs", "int64", "digest of the files and settings last tried; 0 to try again"),
+    _daily("commit", "int32", "the commit that wrote the day"),
+)
+_BREAKDOWNS = tuple(
+    variable
+    for axis in ("satellite", "sector")
+    for dims in [("station", "time", axis)]
+    for r, rule in _RULES
+    for variable in (
+        Variable(f"mp1rms{r}_{axis}", dims, "float32", f"MP1rms of one {axis} by {rule}", "m"),
+        Variable(f"n_obs{r}_{axis}", dims, "int32", f"observations of one {axis}", "1", missing=-1),
+    )
+)
+
+_AIR = "degC", "air_temperature"
+_RAIN = "mm", "lwe_thickness_of_precipitation_amount"
+_ENVIRONMENT = (
+    _daily("temperature_mean", "float32", "daily mean air temperature", *_AIR),
+    _daily("temperature_min", "float32", "daily minimum air temperature", *_AIR),
+    _daily("temperature_max", "float32", "daily maximum air temperature", *_AIR),
+    _daily("precipitation", "float32", "daily precipitation", *_RAIN),
+    _daily("station_temperature_mean", "float32", "daily mean at the station's sensor", *_AIR),
+    _daily("station_temperature_min", "float32", "daily minimum at the station's sensor", *_AIR),
+    _daily("station_temperature_max", "float32", "daily maximum at the station's sensor", *_AIR),
+    _daily("station_precipitation", "float32", "daily precipitation in the station's gauge", *_RAIN),
+    _daily("snow_depth", "float32", "snow depth", "m", "surface_snow_thickness"),
+    _daily("snow_water_equivalent", "float32", "snow water equivalent", "mm"),
+    _daily("snow_cover", "float32", "snow-covered share of the ground", "1"),
+    _daily("ndvi", "float32", "NDVI, on the day it was observed", "1"),
+)
+_PROVIDERS = tuple(
+    _daily(f"{v.name}_source", "uint8", f"where {v.name} came from", codes=Provider)
+    for v in _ENVIRONMENT
+)
+
+_FLAGS = (
+    _daily(
+        "flags",
+        "uint32",
+        "why a day has no index, and cautions about one that has",
+        codes=Flag,
+        unwritten=Flag.NO_DATA.value,
+    ),
+)
+_SEGMENTS = (
+    _segment("start", "float64", "first day", DAYS),
+    _segment("end", "float64", "last day", DAYS),
+    _segment("mp1rms_max", "float32", "the MP1rms of bare ground, which NMRI refers to", "m"),
+    _segment("n_days", "int32", "days with an index", "1", missing=-1),
+    _station("snow_months", TEXT, "months dropped as snowy"),
+)
+_INDEX = (
+    _daily("nmri", "float32", "Normalized Microwave Reflection Index", "1"),
+    _daily("segment", "int16", "the segment that the day belongs to", missing=0),
+    _station("verdict", "uint8", "whether the index can be trusted", codes=Verdict),
+    _station("verdict_reason", TEXT, "the grounds for the verdict"),
+)
+
+
+def _by_name(*datasets: Dataset) -> dict[str, Dataset]:
+    return {dataset.name: dataset for dataset in datasets}
+
+
+_SERIES = (*STATIONS, TIME)
+_WEATHER = Dataset("environment", "Weather, snow and NDVI", _SERIES, _ENVIRONMENT + _PROVIDERS)
+ARCHIVE = _by_name(
+    Dataset(
+        "mp1rms",
+        "Daily GPS code multipath, with its breakdown and provenance",
+        (*_SERIES, SATELLITE, SECTOR),
+        _MULTIPATH + _BREAKDOWNS + _PROVENANCE,
+    ),
+    _WEATHER,
+)
+RELEASE = _by_name(
+    Dataset("nmri", "Normalized Microwave Reflection Index", _SERIES, _INDEX),
+    Dataset("mp1rms", "Daily GPS code multipath", _SERIES, _MULTIPATH),
+    Dataset("flags", "Why each day was left out of the index", _SERIES, _FLAGS),
+    Dataset("segments", "The stretches that are normalised alike", (*STATIONS, SEGMENT), _SEGMENTS),
+    _WEATHER,
+)

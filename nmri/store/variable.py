@@ -1,0 +1,92 @@
+"""How a dataset and its variables are declared."""
+
+from dataclasses import dataclass
+from enum import IntEnum, IntFlag
+from typing import Any
+
+import numpy as np
+
+from nmri.arrays import Array
+from nmri.constants import N_SATELLITES, N_SECTORS
+
+STATION_CHUNK = 128
+TIME_CHUNK = 1024
+FIXED_SIZES = {"satellite": N_SATELLITES, "sector": N_SECTORS}
+TEXT = "string"
+
+
+@dataclass(frozen=True)
+class Variable:
+    name: str
+    dims: tuple[str, ...]
+    dtype: str
+    description: str
+    units: str = ""
+    standard_name: str = ""
+    codes: type[IntEnum] | type[IntFlag] | None = None
+    missing: int | None = None  # an integer's stand-in for NaN
+    unwritten: int = 0  # for an integer that is never missing
+
+    @property
+    def fill(self) -> Any:
+        """What a cell holds until it is written."""
+        if self.dtype == TEXT:
+            return ""
+        if self.dtype.startswith("float"):
+            return np.nan
+        return self.unwritten if self.missing is None else self.missing
+
+    @property
+    def numpy_dtype(self) -> np.dtype[Any]:
+        return np.dtype(object) if self.dtype == TEXT else np.dtype(self.dtype).newbyteorder("<")
+
+    @property
+    def chunks(self) -> tuple[int, ...]:
+        """128 stations × 1,024 days serve a station's series and a day's map about equally well.
+
+        A third dimension shortens the days, so that adding one night rewrites little.
+        """
+        if len(self.dims) == 1:
+            return (FIXED_SIZES.get(self.dims[0], 16_384),)
+        sizes = {"station": STATION_CHUNK, "time": TIME_CHUNK if len(self.dims) == 2 else 64}
+        return tuple((sizes | FIXED_SIZES).get(dim, 64) for dim in self.dims)
+
+    def blank(self, *shape: int) -> Array:
+        """Unwritten cells. A satellite or sector axis is added to `shape`."""
+        fixed = (FIXED_SIZES[dim] for dim in self.dims[2:])
+        return np.full((*shape, *fixed), self.fill, self.numpy_dtype)
+
+    def attributes(self) -> dict[str, Any]:
+        """CF attributes."""
+        attributes: dict[str, Any] = {"long_name": self.description}
+        if self.units:
+            attributes["units"] = self.units
+        if self.units.startswith("days since"):
+            attributes["calendar"] = "proleptic_gregorian"
+        if self.standard_name:
+            attributes["standard_name"] = self.standard_name
+        if self.missing is not None:
+            attributes["_FillValue"] = self.missing
+        if self.codes is not None:
+            members = self.codes.__members__
+            kind = "flag_masks" if issubclass(self.codes, IntFlag) else "flag_values"
+            attributes[kind] = [int(member) for member in members.values()]
+            attributes["flag_meanings"] = " ".join(members).lower()
+        if self.name == "station":
+            attributes["cf_role"] = "timeseries_id"
+        return attributes
+
+
+@dataclass(frozen=True)
+class Dataset:
+    name: str
+    title: str
+    coordinates: tuple[Variable, ...]
+    data: tuple[Variable, ...]
+
+    @property
+    def variables(self) -> tuple[Variable, ...]:
+        return self.coordinates + self.data
+
+    def variable(self, name: str) -> Variable:
+        return next(variable for variable in self.variables if variable.name == name)

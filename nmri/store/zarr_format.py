@@ -1,0 +1,108 @@
+"""A declared dataset as Zarr v3 files: metadata documents and gzip chunks.
+
+Chunks are encoded here rather than through zarr's arrays, because the archive has to decide for
+each file whether it may be replaced.
+"""
+
+import itertools
+import warnings
+from collections.abc import Iterator, Mapping
+from typing import Any
+
+import numpy as np
+from isal import igzip
+from numcodecs import VLenUTF8
+
+from nmri.arrays import Array
+from nmri.errors import StoreError
+from nmri.store.schema import FORMAT_VERSION
+from nmri.store.variable import FIXED_SIZES, TEXT, Dataset, Variable
+
+METADATA = "zarr.json"
+_GZIP_LEVEL = 1
+SIMULATED_NOTE = "Stations whose coordinate 'simulated' is 1 are not real: their data are made up."
+
+
+def metadata_documents(
+    dataset: Dataset, sizes: Mapping[str, int], attributes: Mapping[str, Any]
+) -> dict[str, bytes]:
+    """Each `zarr.json` by its key within the dataset. The root's, which repeats the others,
+    comes last."""
+    import zarr  # slow to import, and most commits leave the metadata alone
+
+    written: dict[str, Any] = {}
+    store = zarr.storage.MemoryStore(written)
+    common = {"Conventions": "CF-1.11", "title": dataset.title, "format_version": FORMAT_VERSION}
+    group = zarr.create_group(store, attributes={**common, **attributes})
+    labels = " ".join(v.name for v in dataset.coordinates if v.name not in v.dims)
+    for variable in dataset.variables:
+        described = variable.attributes()
+        if variable in dataset.data:
+            described["coordinates"] = labels
+        group.create_array(
+            variable.name,
+            shape=tuple({**FIXED_SIZES, **sizes}[dim] for dim in variable.dims),
+            chunks=variable.chunks,
+            dtype=variable.dtype,
+            fill_value=variable.fill,
+            compressors=zarr.codecs.GzipCodec(level=_GZIP_LEVEL),
+            dimension_names=variable.dims,
+            attributes=described,
+        )
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Consolidated metadata is currently not part")
+        zarr.consolidate_metadata(store)
+    return {key: written[key].to_bytes() for key in sorted(written, key=lambda k: k == METADATA)}
+
+
+def chunk_key(variable: Variable, place: tuple[int, ...]) -> str:
+    """`place` may leave out a satellite or sector axis, which is always one chunk."""
+    padded = (*place, *[0] * (len(variable.dims) - len(place)))
+    return "/".join([variable.name, "c", *map(str, padded)])
+
+
+def blank_chunk(variable: Variable) -> Array:
+    return variable.blank(*variable.chunks[:2])
+
+
+def encode(variable: Variable, values: Array, stamp: int = 0) -> bytes:
+    """`stamp` goes into gzip's time field, which readers ignore."""
+    flat = np.ascontiguousarray(values, variable.numpy_dtype).ravel()
+    raw = VLenUTF8().encode(flat) if variable.dtype == TEXT else flat.tobytes()
+    return bytes(igzip.compress(raw, _GZIP_LEVEL, mtime=stamp))
+
+
+def stamp_of(encoded: bytes) -> int:
+    return int.from_bytes(encoded[4:8], "little")
+
+
+def decode(variable: Variable, encoded: bytes, shape: tuple[int, ...], name: str) -> Array:
+    try:
+        raw = igzip.decompress(encoded)
+        if variable.dtype == TEXT:
+            return np.asarray(VLenUTF8().decode(raw), object).reshape(shape)
+        return np.frombuffer(raw, variable.numpy_dtype).reshape(shape)
+    except Exception as error:
+        raise StoreError(f"{name} is damaged: {error}") from None
+
+
+def is_blank(variable: Variable, values: Array) -> bool:
+    is_float = variable.dtype.startswith("float")
+    return bool(np.all(np.isnan(values) if is_float else values == variable.fill))
+
+
+def overlaps(
+    variable: Variable, *spans: range
+) -> Iterator[tuple[tuple[int, ...], tuple[slice, ...], tuple[slice, ...]]]:
+    """For each chunk that a box touches: its place, the part of it, and the part of the box."""
+    axes = []
+    for span, size in zip(spans, variable.chunks, strict=False):
+        axis = []
+        for index in range(span.start // size, -(-span.stop // size) if span else 0):
+            low, high = max(span.start, index * size), min(span.stop, (index + 1) * size)
+            within_chunk = slice(low - index * size, high - index * size)
+            axis.append((index, within_chunk, slice(low - span.start, high - span.start)))
+        axes.append(axis)
+    for combination in itertools.product(*axes):
+        place, within_chunk_parts, within_box = zip(*combination, strict=True)
+        yield place, within_chunk_parts, within_box

@@ -1,0 +1,1 @@
+"""From a station's daily MP1rms and weather to NMRI: pure functions on arrays."""

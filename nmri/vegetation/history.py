@@ -1,0 +1,70 @@
+"""What is known of one station, day by day."""
+
+from dataclasses import dataclass, field, fields, replace
+from typing import Self
+
+import numpy as np
+
+from nmri.arrays import Bools, Dates, Floats, Ints
+
+
+@dataclass(frozen=True)
+class Environment:
+    """Daily series in the archive's units; NaN where unknown."""
+
+    temperature_mean: Floats
+    temperature_min: Floats
+    precipitation: Floats
+    station_temperature_mean: Floats
+    station_temperature_min: Floats
+    station_precipitation: Floats
+    snow_depth: Floats
+    snow_water_equivalent: Floats
+    snow_cover: Floats
+    ndvi: Floats
+
+    @classmethod
+    def names(cls) -> list[str]:
+        return [series.name for series in fields(cls)]
+
+    @classmethod
+    def of(cls, n_days: int, **known: Floats) -> Self:
+        return cls(**(dict.fromkeys(cls.names(), np.full(n_days, np.nan)) | known))
+
+    def coldest(self) -> Floats:
+        """The day's minimum temperature [°C], or its mean where that is all there is."""
+        return first_known(self.temperature_min, self.station_temperature_min, self.warmth())
+
+    def warmth(self) -> Floats:
+        """The day's mean temperature [°C]."""
+        return first_known(self.temperature_mean, self.station_temperature_mean)
+
+
+@dataclass(frozen=True)
+class History:
+    dates: Dates  # consecutive days
+    mp1rms: Floats  # m; NaN on days without a value that is fit for the index
+    environment: Environment
+    rejected: Bools | None = field(default=None)  # days measured, but too short or unmasked
+
+    def during(self, days: slice) -> Self:
+        series = {name: getattr(self.environment, name)[days] for name in Environment.names()}
+        return replace(
+            self,
+            dates=self.dates[days],
+            mp1rms=self.mp1rms[days],
+            environment=Environment(**series),
+            rejected=None if self.rejected is None else self.rejected[days],
+        )
+
+
+def first_known(*series: Floats) -> Floats:
+    result = series[0]
+    for other in series[1:]:
+        result = np.where(np.isnan(result), other, result)
+    return result
+
+
+def months_of(dates: Dates) -> Ints:
+    """1 to 12."""
+    return dates.astype("datetime64[M]").astype(np.int64) % 12 + 1

@@ -1,0 +1,10 @@
+"""The task that turns histories into indices."""
+
+from nmri.pipeline.derive import Block, Derived, derive_block
+from nmri.vegetation.settings import IndexSettings
+from tasks.common import Parcel, step
+
+
+@step
+def derive_stations(block: Parcel[Block], settings: IndexSettings) -> Parcel[Derived]:
+    return Parcel(derive_block(block.content, settings))
