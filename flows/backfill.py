@@ -13,9 +13,9 @@ from flows import progress
 from flows.fan_out import batches, fan_out
 from flows.publish import publish_release
 from nmri.errors import NmriError
+from nmri.pipeline.committing import commit_outcomes
 from nmri.pipeline.jobs import Outcome, to_retry
 from nmri.pipeline.plan import Job, Plan, Selection, absences, make_plan
-from nmri.pipeline.committing import commit_outcomes
 from nmri.pipeline.survey import Entry, Inventory, unreadable
 from nmri.settings import MeasureSettings
 from nmri.sources.folder import Folder
@@ -122,4 +122,6 @@ def _measure(
 def _nothing_found(folder: Folder, selection: Selection, run: Run) -> str:
     narrowed = " for these stations and dates" if selection != Selection() else ""
     causes = [problem.cause for problem in run.failures] + run.warnings
-    return "\n".join([f"{folder.url} holds no RINEX observations or teqc reports{narrowed}", *causes[:5]])
+    return "\n".join(
+        [f"{folder.url} holds no RINEX observations or teqc reports{narrowed}", *causes[:5]]
+    )

@@ -1,6 +1,7 @@
 """Spreading batches over the cluster without holding more of them than it can work on."""
 
 import math
+import warnings
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from typing import Any, TypeVar
@@ -47,7 +48,10 @@ def fan_out(
 
     limit = 2 * cluster_threads()
     for item in work:
-        running.append((item, submit(item)))
+        with warnings.catch_warnings():
+            # Data goes with the task on purpose: workers may not be able to reach the store.
+            warnings.filterwarnings("ignore", "Sending large graph")
+            running.append((item, submit(item)))
         if len(running) > limit:
             yield oldest()
     while running:

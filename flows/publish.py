@@ -25,7 +25,9 @@ def publish_release(archive: Archive, settings: IndexSettings, run: Run) -> None
         raise StoreError(f"{archive.files.url} holds no MP1rms, so there is nothing to publish")
     described = settings.model_dump(mode="json")
     if current := catalog.read_catalog(archive.files):
-        made_from = [current[f"nmri:{k}"] for k in ("archive_commit", "settings", "software_version")]
+        made_from = [
+            current[f"nmri:{k}"] for k in ("archive_commit", "settings", "software_version")
+        ]
         if made_from == [state.commit, described, __version__]:
             run.release = current["nmri:release"]
             return

@@ -7,13 +7,12 @@ to be entered before any flow is imported.
 import http.client
 import logging
 import os
-import signal
 import subprocess
 import sys
 import tempfile
 import time
-from collections.abc import Iterator, Mapping
-from contextlib import ExitStack, contextmanager, suppress
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import ExitStack, contextmanager
 from pathlib import Path
 from typing import Any
 from urllib.parse import urlsplit
@@ -21,28 +20,20 @@ from urllib.parse import urlsplit
 from flows.services import LOOPBACK
 from nmri.errors import NmriError
 
-_START_SECONDS, _STOP_SECONDS = 180, 5
+_START_SECONDS, _STOP_SECONDS = 180, 30
 _MAX_DEFAULT_WORKERS = 8
-_EMBEDDED_PREFECT = {
-    "DO_NOT_TRACK": "1",
-    "PREFECT_SERVER_ANALYTICS_ENABLED": "false",
-    "PREFECT_CLOUD_ENABLE_ORCHESTRATION_TELEMETRY": "false",
-    "PREFECT_SERVER_EPHEMERAL_ENABLED": "false",
-    "PREFECT_SERVER_UI_ENABLED": "false",
-    "PREFECT_LOGGING_TO_API_ENABLED": "false",
-    "PREFECT_API_BLOCKS_REGISTER_ON_START": "false",
-}
 
 
 class Service:
     """A process of `flows.services`."""
 
-    def __init__(self, arguments: list[str], log: Path | None) -> None:
-        self._name, self._log, self._address = arguments[0], log, ""
+    def __init__(self, arguments: Sequence[str], scratch: Path, verbose: bool) -> None:
+        self._name, self._address = arguments[0], ""
+        self._log = log = None if verbose else scratch / f"{self._name}.log"
         with ExitStack() as stack:
             self._process = subprocess.Popen(
                 # -P keeps a `flows` or `tasks` in the user's folder from hiding ours.
-                [sys.executable, "-P", "-m", "flows.services", *arguments],
+                [sys.executable, "-P", "-m", "flows.services", str(scratch), *arguments],
                 stdin=subprocess.PIPE,
                 stdout=subprocess.PIPE,
                 stderr=stack.enter_context(log.open("wb")) if log else None,
@@ -59,14 +50,9 @@ class Service:
 
     def stop(self) -> None:
         try:
-            with suppress(subprocess.TimeoutExpired):
-                self._process.communicate(timeout=_STOP_SECONDS)  # closes its input
-        finally:
-            if sys.platform == "win32":
-                self._process.kill()
-            else:  # the group holds Dask's workers too
-                with suppress(ProcessLookupError, PermissionError):
-                    os.killpg(self._process.pid, signal.SIGKILL)
+            self._process.communicate(timeout=_STOP_SECONDS)  # closes its input
+        except subprocess.TimeoutExpired:
+            self._process.kill()
             self._process.wait()
 
 
@@ -79,7 +65,9 @@ class Runtime:
         deadline = time.monotonic() + _START_SECONDS
         while self._server and not _is_healthy(self._server.address()):
             if time.monotonic() > deadline:
-                raise NmriError(f"the embedded Prefect server took over {_START_SECONDS} s to start")
+                raise NmriError(
+                    f"the embedded Prefect server took over {_START_SECONDS} s to start"
+                )
             time.sleep(0.1)
         return self._cluster if isinstance(self._cluster, str) else self._cluster.address()
 
@@ -104,27 +92,42 @@ def runtime(scheduler: str | None, workers: int | None, verbose: bool) -> Iterat
             "loopback; set PREFECT_API_URL to one that they can"
         )
     with ExitStack() as stack:
-        scratch = Path(
-            stack.enter_context(tempfile.TemporaryDirectory(None, "nmri-", ignore_cleanup_errors=True))
-        )
+        folder = tempfile.TemporaryDirectory(prefix="nmri-", ignore_cleanup_errors=True)
+        scratch = Path(stack.enter_context(folder))
 
         def start(*arguments: str) -> Service:
-            service = Service(list(arguments), None if verbose else scratch / f"{arguments[0]}.log")
+            service = Service(arguments, scratch, verbose)
             stack.callback(service.stop)
             return service
 
+        def assign(variables: Mapping[str, str | None]) -> None:
+            stack.enter_context(_environment(variables))
+
+        assign({"DASK_TEMPORARY_DIRECTORY": str(scratch), "DO_NOT_TRACK": "1"})
         server = None
         if not has_server:
-            # Settings meant for the user's own server, its database above all, must not apply.
-            foreign = [n for n in os.environ if n.startswith(("PREFECT_API_", "PREFECT_SERVER_"))]
-            no_proxy = ",".join(filter(None, (os.environ.get("no_proxy", os.environ.get("NO_PROXY")), LOOPBACK)))
-            own = {"PREFECT_HOME": str(scratch), "no_proxy": no_proxy, **_EMBEDDED_PREFECT}
-            stack.enter_context(_environment(dict.fromkeys([*foreign, "PREFECT_PROFILE"]) | own))
+            assign(_embedded_prefect_variables(scratch))
             server = start("prefect")
-            stack.enter_context(_environment({"PREFECT_API_URL": server.address()}))
-        stack.enter_context(_environment({"DASK_TEMPORARY_DIRECTORY": str(scratch)}))
+            assign({"PREFECT_API_URL": server.address()})
         count = workers or min(_cores(), _MAX_DEFAULT_WORKERS)
         yield Runtime(server, scheduler or start("dask", str(count)), verbose)
+
+
+def _embedded_prefect_variables(home: Path) -> dict[str, str | None]:
+    # Settings meant for the user's own server, its database above all, must not apply.
+    prefixes = ("PREFECT_API_", "PREFECT_SERVER_", "PREFECT_PROFILE")
+    no_proxy = os.environ.get("no_proxy", os.environ.get("NO_PROXY"))
+    return {
+        **dict.fromkeys(name for name in os.environ if name.startswith(prefixes)),
+        "no_proxy": f"{no_proxy},{LOOPBACK}" if no_proxy else LOOPBACK,
+        "PREFECT_HOME": str(home),
+        "PREFECT_SERVER_DATABASE_CONNECTION_URL": f"sqlite+aiosqlite:///{home / 'prefect.db'}",
+        "PREFECT_SERVER_ANALYTICS_ENABLED": "false",
+        "PREFECT_SERVER_EPHEMERAL_ENABLED": "false",
+        "PREFECT_SERVER_REGISTER_BLOCKS_ON_START": "false",
+        "PREFECT_CLOUD_ENABLE_ORCHESTRATION_TELEMETRY": "false",
+        "PREFECT_LOGGING_TO_API_ENABLED": "false",
+    }
 
 
 def _silence_console() -> None:

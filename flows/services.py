@@ -1,14 +1,18 @@
-"""The embedded Prefect server and Dask cluster, each run as `python -m flows.services NAME`.
+"""The embedded Prefect server and Dask cluster, each run as `python -m flows.services`.
 
 A service prints its address and runs until its standard input closes. That happens however its
 parent ends, SIGKILL included, so nothing is left behind.
 """
 
+import gc
 import os
 import shutil
+import signal
 import socket
 import sys
 import threading
+from collections.abc import Iterator
+from contextlib import contextmanager
 
 LOOPBACK = "127.0.0.1"
 
@@ -17,19 +21,11 @@ def serve_prefect() -> None:
     listener = socket.create_server((LOOPBACK, 0))
     # The address goes out before the slow imports, so that the cluster can start meanwhile.
     _announce(f"http://{LOOPBACK}:{listener.getsockname()[1]}/api")
+    with _quick_imports():
+        import uvicorn
+        from prefect.server.api.server import create_app
 
-    def stop_with_parent() -> None:
-        _wait_for_parent()
-        # Its database is thrown away, so there is nothing to shut down gently.
-        shutil.rmtree(os.environ["PREFECT_HOME"], ignore_errors=True)
-        os._exit(0)
-
-    threading.Thread(target=stop_with_parent, daemon=True).start()
-
-    import uvicorn
-    from prefect.server.api.server import create_app
-
-    app = create_app(ephemeral=True, webserver_only=True)
+        app = create_app(ephemeral=True, webserver_only=True)
     uvicorn.Server(uvicorn.Config(app, log_level="warning")).run([listener])
 
 
@@ -37,9 +33,9 @@ def serve_dask(workers: int) -> None:
     import dask
     from distributed import LocalCluster
 
-    # Profiling and fine metrics cost time, and only a dashboard would show them.
+    # Profiling costs time, and only a dashboard would show it.
     dask.config.set({"distributed.worker.profile.enabled": False})
-    with LocalCluster(  # type: ignore[no-untyped-call]
+    cluster = LocalCluster(  # type: ignore[no-untyped-call]
         n_workers=workers,
         threads_per_worker=1,
         host=LOOPBACK,
@@ -47,9 +43,29 @@ def serve_dask(workers: int) -> None:
         dashboard_address=None,
         scheduler_kwargs={"dashboard_address": f"{LOOPBACK}:0"},
         silence_logs=False,
-    ) as cluster:
-        _announce(cluster.scheduler_address)
-        _wait_for_parent()
+        preload=["flows.services"],
+    )
+    dask_setup(cluster)  # the scheduler unpickles tasks too
+    _announce(cluster.scheduler_address)
+    threading.Event().wait()
+
+
+def dask_setup(_worker: object) -> None:
+    """Dask's hook for a starting worker. The imports then overlap with the server's start."""
+    with _quick_imports():
+        import prefect_dask.client  # noqa: F401
+
+        import tasks.derive
+        import tasks.measure  # noqa: F401
+
+
+@contextmanager
+def _quick_imports() -> Iterator[None]:
+    """Imports make many objects and free none, so collecting garbage meanwhile is wasted."""
+    gc.disable()
+    yield
+    gc.freeze()
+    gc.enable()
 
 
 def _announce(address: str) -> None:
@@ -57,13 +73,20 @@ def _announce(address: str) -> None:
     os.dup2(sys.stderr.fileno(), sys.stdout.fileno())  # nobody reads the pipe from here on
 
 
-def _wait_for_parent() -> None:
-    while os.read(sys.stdin.fileno(), 1024):
+def _stop_with_parent(scratch: str) -> None:
+    """All that a service holds is thrown away, so there is nothing to shut down gently."""
+    while os.read(0, 1024):
         pass
+    shutil.rmtree(scratch, ignore_errors=True)
+    if sys.platform != "win32" and os.getpgrp() == os.getpid():
+        os.killpg(os.getpid(), signal.SIGKILL)  # its own group, which holds Dask's workers too
+    os._exit(0)
 
 
 if __name__ == "__main__":
-    if sys.argv[1] == "prefect":
+    scratch, name, *arguments = sys.argv[1:]
+    threading.Thread(target=_stop_with_parent, args=[scratch], daemon=True).start()
+    if name == "prefect":
         serve_prefect()
     else:
-        serve_dask(int(sys.argv[2]))
+        serve_dask(int(arguments[0]))

@@ -95,7 +95,7 @@ class Breakdown(NamedTuple):
     """RMS [m] and count of observations for each satellite or each azimuth sector."""
 
     rms: Floats
-    count: Ints
+    n_obs: Ints
 
 
 @dataclass(frozen=True)
@@ -103,7 +103,7 @@ class Multipath:
     """A day's multipath by one rule."""
 
     rms: float = np.nan  # m
-    count: int | None = None
+    n_obs: int | None = None
     satellites: Breakdown | None = None
     sectors: Breakdown | None = None
 

@@ -43,7 +43,9 @@ class Settings(BaseSettings):
         None, description="Address of a Dask scheduler to use instead of a local cluster"
     )
     workers: int | None = Field(
-        None, ge=1, description="Processes of the local cluster; one for each core, up to 8, if unset"
+        None,
+        ge=1,
+        description="Processes of the local cluster; one for each core, up to 8, if unset",
     )
     measure: MeasureSettings = MeasureSettings()
     index: IndexSettings = IndexSettings()

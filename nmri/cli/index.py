@@ -31,7 +31,9 @@ def index(
     settings = load_settings(index={"algorithm": algorithm, "snow_months": snow_months}).index
     series, *others = read_tables(read_local(table), str(table), station)
     if others:
-        raise InputError(str(table), f"it holds {len(others) + 1} stations; pick one with --station")
+        raise InputError(
+            str(table), f"it holds {len(others) + 1} stations; pick one with --station"
+        )
     if out.exists() and out.samefile(table):
         raise NmriError(f"--out {out} would overwrite the table itself")
     history = table_history(series, start, end)

@@ -22,8 +22,8 @@ def as_json(file: str, result: Measurement, detail: bool) -> str:
         "date": str(result.day),
         "mp1rms": _number(result.teqc.rms),
         "mp1rms_arc": _number(result.arc.rms),
-        "n_obs": result.teqc.count,
-        "n_obs_arc": result.arc.count,
+        "n_obs": result.teqc.n_obs,
+        "n_obs_arc": result.arc.n_obs,
         "mask_deg": result.mask_deg,
         "hours": _number(result.hours, 3),
         "interval": _number(result.interval),
@@ -51,7 +51,7 @@ def as_text(file: str, result: Measurement, detail: bool) -> str:
         _ROW.format(
             result.station.code,
             str(result.day),
-            *values(result.teqc.rms, result.arc.rms, result.teqc.count),
+            *values(result.teqc.rms, result.arc.rms, result.teqc.n_obs),
             shown(result.hours, ".1f"),
             "none" if result.mask_deg is None else f"{result.mask_deg:g}°",
             result.signals or result.method,
@@ -70,14 +70,14 @@ def as_text(file: str, result: Measurement, detail: bool) -> str:
 def _parts(result: Measurement, axis: str) -> Iterator[tuple[str, dict[str, Any]]]:
     teqc: Breakdown | None = getattr(result.teqc, axis)
     arc: Breakdown | None = getattr(result.arc, axis)
-    for index, count in enumerate(teqc.count if teqc else ()):
+    for index, count in enumerate(teqc.n_obs if teqc else ()):
         if teqc and count:
             sector = f"{index * SECTOR_DEGREES}-{(index + 1) * SECTOR_DEGREES}"
             part = {
                 "mp1rms": _number(teqc.rms[index]),
                 "mp1rms_arc": _number(arc.rms[index]) if arc else None,
                 "n_obs": int(count),
-                "n_obs_arc": int(arc.count[index]) if arc else None,
+                "n_obs_arc": int(arc.n_obs[index]) if arc else None,
             }
             yield f"G{index + 1:02}" if axis == "satellites" else sector, part
 

@@ -23,7 +23,9 @@ def backfill(
     end: options.End = None,
     stations: Annotated[
         list[str] | None,
-        typer.Option(metavar="CODES", help="Such as P041,P042. All that the source holds if unset."),
+        typer.Option(
+            metavar="CODES", help="Such as P041,P042. All that the source holds if unset."
+        ),
     ] = None,
     more_stations: Annotated[list[str] | None, typer.Argument(hidden=True, metavar="")] = None,
     mask: options.Mask = None,

@@ -50,7 +50,9 @@ def summarise(run: Run) -> None:
 
     count = Counter(run.counts)
     if "tables" in count:
-        say(f"Imported {_of(count['imported'], 'station-day')} from {_of(count['tables'], 'table')}")
+        say(
+            f"Imported {_of(count['imported'], 'station-day')} from {_of(count['tables'], 'table')}"
+        )
     if "measured" in count:
         statuses = [f"{count[s]:,} {s}" for s in ("done", "rejected", "failed") if count[s]]
         measured = f"Measured {_of(count['measured'], 'station-day')}"

@@ -9,7 +9,6 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
 
-import ncompress
 from isal import isal_zlib
 
 from nmri.errors import InputError
@@ -48,19 +47,13 @@ class _TooLargeError(Exception):
     pass
 
 
-class _BoundedSink(io.BytesIO):
-    def write(self, block: Any, /) -> int:
-        if self.tell() + len(block) > MAX_EXPANDED_BYTES:
-            raise _TooLargeError
-        return super().write(block)
-
-
 def _undo_lzw(data: bytes) -> Expanded:
-    # A byte of LZW can stand for 32 KiB, so the output has to be watched as it grows.
-    sink = _BoundedSink()
-    ncompress.decompress(data, sink)
-    # The format has no end mark: a cut shows only in the text.
-    return Expanded(sink.getvalue(), cut_off=False)
+    from nmri.formats import lzw  # Numba is slow to import, and tables seldom need it
+
+    expanded = lzw.decompress(data, MAX_EXPANDED_BYTES)
+    if expanded is None:
+        raise _TooLargeError
+    return Expanded(expanded, cut_off=False)
 
 
 def _undo_members(data: bytes, new_decoder: Callable[[], Any]) -> Expanded:
@@ -106,7 +99,7 @@ _CODECS: dict[bytes, tuple[str, Callable[[bytes], Expanded]]] = {
     b"BZh": ("bzip2", _undo_bzip2),
     b"PK\x03\x04": ("zip", _undo_zip),
 }
-_DAMAGE = (
+_DAMAGE: tuple[Any, ...] = (
     ValueError,
     OSError,
     EOFError,

@@ -64,13 +64,15 @@ def read_navigation(text: bytes, file: str) -> Array:
         abs(ephemerides["eccentricity"]) < 0.1
     )
     in_use = (ephemerides["prn"] >= 1) & (ephemerides["prn"] <= N_SATELLITES)
-    return ephemerides[plausible & in_use]
+    return np.compress(plausible & in_use, ephemerides)
 
 
 def _record(lines: list[tuple[int, str]], indent: int, file: str) -> tuple[float, ...]:
     number, line = lines[0]
     try:
-        prn, year, month, day, hour = map(int, line[: indent + _FIELD_WIDTH].lstrip("G").split()[:5])
+        prn, year, month, day, hour = map(
+            int, line[: indent + _FIELD_WIDTH].lstrip("G").split()[:5]
+        )
         clock_time = start_of(date(full_year(year), month, day)) + 3600 * hour
         fields = {"prn": float(prn)}
         for name, (row, place) in FIELD_PLACES.items():

@@ -27,9 +27,7 @@ from nmri.compiled import compiled
 
 END, EVENT, CUT_OFF, BAD_EPOCH, BAD_SATELLITE, BAD_NUMBER, NO_ARC = range(7)
 
-_NEWLINE, _SPACE, _AMPERSAND, _MINUS, _POINT, _ZERO, _NINE, _ARROW, _GPS = (
-    b"\n &-.09>G"
-)
+_NEWLINE, _SPACE, _AMPERSAND, _MINUS, _POINT, _ZERO, _NINE, _ARROW, _GPS = b"\n &-.09>G"
 _END_OF_DOS_FILE = 26
 _EPOCH_LINE_BYTES = 41 + 3 * 999
 _MAX_ORDER = 5

@@ -110,7 +110,7 @@ def table_history(table: Table, start: date | None, end: date | None) -> History
 def _environment(n_days: int, columns: Mapping[str, Array]) -> Environment:
     def widened(values: Array) -> Floats:
         # In single precision 0.05 is a little more than 0.05, and would pass that threshold.
-        return np.round(values.astype(np.float64), 5)
+        return np.asarray(values, np.float64).round(5)
 
     known = {name: widened(columns[name]) for name in Environment.names() if name in columns}
     return Environment.of(n_days, **known)

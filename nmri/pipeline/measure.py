@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from nmri.arrays import Floats, Ints
+from nmri.arrays import Array, Floats, Ints
 from nmri.constants import DAY_SECONDS
 from nmri.errors import InputError
 from nmri.formats.compression import expand
@@ -106,7 +106,9 @@ def measure_day(
     ]
     if pieces:
         results.append(_from_rinex(pieces, day, orbits, settings, known_position))
-    best = max(results, key=lambda result: (int(precedence(result.status, result.origin)), result.hours))
+    best = max(
+        results, key=lambda result: (int(precedence(result.status, result.origin)), result.hours)
+    )
     warnings = [warning for recording in recordings for warning in recording.warnings]
     return replace(best, warnings=(*warnings, *best.warnings))
 
@@ -122,6 +124,9 @@ class _Rows(NamedTuple):
     prn: Ints
     mp1: Floats
     ionosphere: Floats
+
+    def taking(self, rows: Array) -> "_Rows":
+        return _Rows(self.time[rows], self.prn[rows], self.mp1[rows], self.ionosphere[rows])
 
 
 def _on_day(epochs: Floats, day: date) -> Floats:
@@ -161,11 +166,11 @@ def _join(pieces: list[_Piece]) -> tuple[_Piece, Floats, _Rows, list[str]]:
             mp1(signals.code, signals.phase1, signals.phase2),
             ionospheric_delay(signals.phase1, signals.phase2),
         )
-        parts.append(rows if wanted.all() else _Rows(*(column[wanted] for column in rows)))
+        parts.append(rows if wanted.all() else rows.taking(wanted))
     rows = parts[0] if len(parts) == 1 else _Rows(*map(np.concatenate, zip(*parts, strict=True)))
     if not in_order_without_repeats(rows.time, rows.prn):
         _, order = np.unique(np.round(rows.time * 1000).astype(np.int64) * 64 + rows.prn, True)
-        rows = _Rows(*(column[order] for column in rows))
+        rows = rows.taking(order)
     return main, np.sort(np.concatenate(epochs)), rows, warnings
 
 

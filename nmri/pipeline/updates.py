@@ -50,7 +50,7 @@ def _cells(outcome: Outcome, source: str) -> dict[str, Any]:
 
 
 def _multipath_cells(multipath: Multipath, rule: str) -> dict[str, Any]:
-    cells: dict[str, Any] = {f"mp1rms{rule}": multipath.rms, f"n_obs{rule}": multipath.count}
+    cells: dict[str, Any] = {f"mp1rms{rule}": multipath.rms, f"n_obs{rule}": multipath.n_obs}
     for axis, parts in (("satellite", multipath.satellites), ("sector", multipath.sectors)):
         if parts is not None:
             cells[f"mp1rms{rule}_{axis}"], cells[f"n_obs{rule}_{axis}"] = parts

@@ -49,7 +49,9 @@ class Archive:
                 self._settled_state()
                 return receipt
 
-    def read(self, dataset: str, names: Iterable[str], rows: range, days: range) -> dict[str, Array]:
+    def read(
+        self, dataset: str, names: Iterable[str], rows: range, days: range
+    ) -> dict[str, Array]:
         """A box of stations and days, for each named variable."""
         variables = [ARCHIVE[dataset].variable(name) for name in names]
         boxes = {variable.name: variable.blank(len(rows), len(days)) for variable in variables}

@@ -76,7 +76,10 @@ class ReleaseWriter:
 
     def _write_dataset(self, dataset: Dataset, folder: str) -> None:
         n_stations = len(self._rows)
-        whole: dict[str, Any] = {**station_columns(list(self._release.stations)), "time": self._days}
+        whole: dict[str, Any] = {
+            **station_columns(list(self._release.stations)),
+            "time": self._days,
+        }
         whole |= self._small_variables(dataset)
         sizes = {v.name: len(whole[v.name]) for v in dataset.coordinates if v.name in v.dims}
         for variable in dataset.variables:

@@ -11,7 +11,7 @@ from typing import Any
 from nmri.errors import StoreError
 from nmri.records import Origin, Provider, Reason, Status
 from nmri.store.variable import TEXT, Dataset, Variable
-from nmri.vegetation.result import Flag, Verdict
+from nmri.vegetation.result import DROPPING, Flag, Verdict, flag_names
 
 FORMAT_VERSION = 1
 FIRST_DAY = date(1994, 1, 1)
@@ -48,7 +48,7 @@ _daily = partial(_over, ("station", "time"))
 _segment = partial(_over, ("station", "segment"))
 
 STATIONS = (
-    _station("station", TEXT, "four-character station code"),
+    _station("station", TEXT, "four-character station code", more=(("cf_role", "timeseries_id"),)),
     _station("name", TEXT, "station name"),
     _station("latitude", "float64", "latitude", "degrees_north", "latitude"),
     _station("longitude", "float64", "longitude", "degrees_east", "longitude"),
@@ -63,7 +63,10 @@ SEGMENT = Variable("segment", ("segment",), "int16", "number of the segment, fro
 _RULES = (("", "teqc's rule"), ("_arc", "the arc rule"))
 _MULTIPATH = (
     *(_daily(f"mp1rms{r}", "float32", f"daily MP1rms by {rule}", "m") for r, rule in _RULES),
-    *(_daily(f"n_obs{r}", "int32", f"observations in mp1rms{r}", "1", missing=-1) for r, _ in _RULES),
+    *(
+        _daily(f"n_obs{r}", "int32", f"observations in mp1rms{r}", "1", missing=-1)
+        for r, _ in _RULES
+    ),
     _daily("hours", "float32", "hours of data", "h"),
     _daily("interval", "float32", "sampling interval", "s"),
     _daily("mask_deg", "float32", "elevation mask; missing if there was none", "degree"),
@@ -106,7 +109,9 @@ _ENVIRONMENT = (
     _daily("station_temperature_mean", "float32", "daily mean at the station's sensor", *_AIR),
     _daily("station_temperature_min", "float32", "daily minimum at the station's sensor", *_AIR),
     _daily("station_temperature_max", "float32", "daily maximum at the station's sensor", *_AIR),
-    _daily("station_precipitation", "float32", "daily precipitation in the station's gauge", *_RAIN),
+    _daily(
+        "station_precipitation", "float32", "daily precipitation in the station's gauge", *_RAIN
+    ),
     _daily("snow_depth", "float32", "snow depth", "m", "surface_snow_thickness"),
     _daily("snow_water_equivalent", "float32", "snow water equivalent", "mm"),
     _daily("snow_cover", "float32", "snow-covered share of the ground", "1"),
@@ -124,6 +129,7 @@ _FLAGS = (
         "why a day has no index, and cautions about one that has",
         codes=Flag,
         unwritten=Flag.NO_DATA.value,
+        more=(("dropping_flags", " ".join(flag_names(DROPPING))),),
     ),
 )
 _SEGMENTS = (

@@ -26,6 +26,7 @@ class Variable:
     codes: type[IntEnum] | type[IntFlag] | None = None
     missing: int | None = None  # an integer's stand-in for NaN
     unwritten: int = 0  # for an integer that is never missing
+    more: tuple[tuple[str, str], ...] = ()  # further attributes
 
     @property
     def fill(self) -> Any:
@@ -72,9 +73,7 @@ class Variable:
             kind = "flag_masks" if issubclass(self.codes, IntFlag) else "flag_values"
             attributes[kind] = [int(member) for member in members.values()]
             attributes["flag_meanings"] = " ".join(members).lower()
-        if self.name == "station":
-            attributes["cf_role"] = "timeseries_id"
-        return attributes
+        return attributes | dict(self.more)
 
 
 @dataclass(frozen=True)

@@ -29,6 +29,7 @@ def metadata_documents(
     """Each `zarr.json` by its key within the dataset. The root's, which repeats the others,
     comes last."""
     import zarr  # slow to import, and most commits leave the metadata alone
+    from zarr.codecs import GzipCodec
 
     written: dict[str, Any] = {}
     store = zarr.storage.MemoryStore(written)
@@ -45,7 +46,7 @@ def metadata_documents(
             chunks=variable.chunks,
             dtype=variable.dtype,
             fill_value=variable.fill,
-            compressors=zarr.codecs.GzipCodec(level=_GZIP_LEVEL),
+            compressors=GzipCodec(level=_GZIP_LEVEL),
             dimension_names=variable.dims,
             attributes=described,
         )

@@ -7,7 +7,7 @@ from nmri.arrays import Array, Bools, Floats
 
 def window_sum(values: Array, before: int, after: int) -> Floats:
     """For each day, the sum from `before` days earlier to `after` days later."""
-    total = np.concatenate([np.zeros(before + 1), values, np.zeros(after)]).cumsum()
+    total: Floats = np.concatenate([np.zeros(before + 1), values, np.zeros(after)]).cumsum()
     return total[before + after + 1 :] - total[: values.size]
 
 

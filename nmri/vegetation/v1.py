@@ -26,7 +26,7 @@ def snow_on_ground(environment: Environment, settings: IndexSettings) -> tuple[B
 
 
 def snowy_months(dates: Dates, snowy: Bools, known: Bools) -> tuple[list[int], list[int]]:
-    """The months that had three snow days in at least half the years, and those with any record to go by.
+    """The months with three snow days in half the years or more, and those with any record.
 
     This stands in for the paper's climatology of snow water.
     """

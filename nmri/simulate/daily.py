@@ -1,0 +1,129 @@
+"""Years of a simulated station: weather, snow, vegetation, ageing, and the MP1rms they make.
+
+The models are simple on purpose. Their sizes are of the order seen at P041.
+"""
+
+from dataclasses import dataclass
+from datetime import date
+
+import numpy as np
+
+from nmri.arrays import Dates, Floats
+from nmri.geodesy import Position
+
+
+@dataclass(frozen=True)
+class Climate:
+    name: str
+    temperature: float  # °C, the year's mean
+    temperature_swing: float  # °C, half the range between summer and winter
+    warmest_day: int  # of the year
+    wet_share: float  # of days with precipitation
+    wettest_day: int
+    wet_seasonality: float  # 0 for rain all year round, 1 for a season without any
+    green_day: int  # when the vegetation peaks
+    green_up_days: float  # standard deviations of its rise and fall
+    dry_down_days: float
+    greenness: float  # the peak NMRI of an average year
+
+
+PRAIRIE = Climate("prairie", 10, 12, 200, 0.20, 150, 0.4, 165, 26, 55, 0.10)
+MOUNTAIN = Climate("mountain meadow", 4, 12, 200, 0.27, 40, 0.3, 185, 22, 38, 0.14)
+ALASKA = Climate("Alaskan tundra", -2, 17, 195, 0.30, 220, 0.3, 205, 20, 28, 0.13)
+CALIFORNIA = Climate("Californian grassland", 16, 7, 205, 0.18, 15, 1.0, 65, 42, 30, 0.17)
+DESERT = Climate("desert", 20, 11, 200, 0.04, 30, 0.6, 85, 20, 25, 0.03)
+PATAGONIA = Climate("Patagonian steppe", 8, 8, 17, 0.18, 180, 0.4, 335, 28, 45, 0.09)
+
+
+@dataclass(frozen=True)
+class Site:
+    code: str
+    position: Position
+    climate: Climate
+    bare_mp1rms: float = 0.30  # m
+    noise: float = 0.007  # of a day's value, relative
+    ageing: float = 0.003  # relative rise a year, from each receiver's first day
+    per_degree: float = 0.0  # relative rise with temperature
+    swaps: tuple[
+        tuple[date, float], ...
+    ] = ()  # a new receiver's first day, and its step as a ratio
+    outages: tuple[tuple[date, date], ...] = ()  # first and last day
+
+
+@dataclass(frozen=True)
+class Simulation:
+    site: Site
+    dates: Dates
+    mp1rms: Floats  # m; NaN in outages
+    environment: dict[str, Floats]  # by the archive's names
+    true_nmri: Floats  # what the vegetation alone takes off the bare ground's MP1rms
+    true_snow: Floats  # mm of water on the ground
+
+
+def simulate(site: Site, first: date, last: date, seed: int) -> Simulation:
+    random = np.random.default_rng([seed, *site.code.encode()])
+    dates = np.arange(np.datetime64(first), np.datetime64(last) + 1)
+    day = (dates - dates[0].astype("datetime64[Y]")).astype(float) + 1
+    temperature, precipitation = _weather(site.climate, day, random)
+    snow, wetness = _ground(temperature, precipitation)
+    vegetation = _vegetation(site.climate, day, random)
+
+    gain, age = np.ones(dates.size), np.arange(dates.size, dtype=float)
+    for swap_day, ratio in site.swaps:
+        after = dates >= np.datetime64(swap_day)
+        gain[after] *= ratio
+        age[after] = np.arange(after.sum())
+    receiver = gain * (1 + site.ageing * age / 365.25)
+    receiver *= 1 + site.per_degree * (temperature - site.climate.temperature)
+    snow_effect = (1 - np.exp(-snow / 4)) * random.uniform(0.05, 0.11, dates.size)
+    surface = (1 - vegetation) * (1 - snow_effect) * (1 - 0.05 * wetness)
+    mp1rms = site.bare_mp1rms * receiver * surface * random.normal(1, site.noise, dates.size)
+    for start, end in site.outages:
+        mp1rms[(dates >= np.datetime64(start)) & (dates <= np.datetime64(end))] = np.nan
+
+    # What an operator would have: a weather model's rain, and satellites that clouds get between.
+    ndvi = np.where(snow > 2, 0.03, 0.17 + 2.8 * vegetation) + random.normal(0, 0.015, dates.size)
+    is_cloudy = random.random(dates.size) < np.where(precipitation > 0, 0.9, 0.3)
+    environment = {
+        "temperature_mean": temperature,
+        "temperature_min": temperature - random.uniform(3, 8, dates.size),
+        "precipitation": precipitation * random.lognormal(0, 0.3, dates.size),
+        "snow_water_equivalent": snow * random.lognormal(0, 0.2, dates.size),
+        "snow_cover": np.where(is_cloudy, np.nan, np.where(snow > 0.5, 1 - np.exp(-snow / 8), 0)),
+        "ndvi": np.where(np.arange(dates.size) % 16 == 8, ndvi, np.nan),
+    }
+    return Simulation(site, dates, mp1rms, environment, vegetation, snow)
+
+
+def _season(day: Floats, peak_day: int) -> Floats:
+    return np.cos(2 * np.pi * (day - peak_day) / 365.25)
+
+
+def _weather(climate: Climate, day: Floats, random: np.random.Generator) -> tuple[Floats, Floats]:
+    """Mean temperature [°C], with spells of a few days, and precipitation [mm]."""
+    spells = np.convolve(random.normal(0, 2.5, day.size), 0.7 ** np.arange(20))[: day.size]
+    usual = climate.temperature + climate.temperature_swing * _season(day, climate.warmest_day)
+    chance = climate.wet_share * (1 + climate.wet_seasonality * _season(day, climate.wettest_day))
+    amount = random.gamma(0.8, 7.0, day.size)
+    return usual + spells, np.where(random.random(day.size) < chance, amount, 0.0)
+
+
+def _ground(temperature: Floats, precipitation: Floats) -> tuple[Floats, Floats]:
+    """Snow water [mm], which melts by degree-days, and the surface's wetness from 0 to 1."""
+    snow, water = [0.0], [0.0]
+    for warmth, amount in zip(temperature.tolist(), precipitation.tolist(), strict=True):
+        pack = snow[-1] + (amount if warmth < 0.5 else 0.0)
+        melt = min(pack, max(0.0, 3.0 * warmth) + 0.1)
+        snow.append(pack - melt)
+        water.append(0.45 * water[-1] + melt + (amount if warmth >= 0.5 else 0.0))
+    return np.array(snow[1:]), 1 - np.exp(-np.array(water[1:]) / 12)
+
+
+def _vegetation(climate: Climate, day: Floats, random: np.random.Generator) -> Floats:
+    """A season for every year, each with its own date and strength."""
+    total = np.zeros(day.size)
+    for year in range(-1, int(day[-1] / 365.25) + 2):
+        offset = day - (365.25 * year + climate.green_day + random.normal(0, 7))
+        width = np.where(offset < 0, climate.green_up_days, climate.dry_down_days)
+        total += climate.greenness * random.uniform(0.6, 1.4) * np.exp(-0.5 * (offset / width) ** 2)
+    return total

@@ -1,0 +1,83 @@
+"""A simulated day of GPS: a constellation, and what a receiver over flat ground records of it."""
+
+from dataclasses import dataclass
+from datetime import date
+
+import numpy as np
+
+from nmri.arrays import Array, Floats, Ints
+from nmri.constants import (
+    DAY_SECONDS,
+    EARTH_GM,
+    EARTH_ROTATION,
+    L1_WAVELENGTH,
+    L2_WAVELENGTH,
+    WEEK_SECONDS,
+)
+from nmri.geodesy import Position, to_cartesian
+from nmri.gpstime import start_of
+from nmri.multipath.combination import ALPHA
+from nmri.multipath.daily import daily_multipath
+from nmri.multipath.orbits import day_orbits, look_angles, satellite_positions
+from nmri.records import EPHEMERIS
+
+INTERVAL = 30  # s
+_PLANES, _PER_PLANE = 6, 5
+_SQRT_AXIS = 5153.6  # √m
+_ANTENNA_HEIGHT = 2.0  # m
+_LOWEST_TRACKED = 5.0  # degrees
+
+
+@dataclass(frozen=True)
+class Tracks:
+    """One row for each epoch and satellite, in order of time."""
+
+    time: Floats  # GPS time [s]
+    prn: Ints
+    values: dict[str, Floats]  # by RINEX 2 observation type
+
+
+def constellation(day: date) -> Array:
+    """Ephemerides of 30 satellites on circular orbits, one each for the day's noon."""
+    number = np.arange(_PLANES * _PER_PLANE)
+    plane, slot = np.divmod(number, _PER_PLANE)
+    noon = start_of(day) + DAY_SECONDS / 2
+    ephemerides = np.zeros(number.size, EPHEMERIS)
+    ephemerides["prn"], ephemerides["time"] = number + 1, noon
+    ephemerides["sqrt_axis"], ephemerides["inclination"] = _SQRT_AXIS, np.radians(55)
+    turns = slot / _PER_PLANE + plane / number.size
+    anomaly = 2 * np.pi * turns + np.sqrt(EARTH_GM) / _SQRT_AXIS**3 * noon
+    node = 2 * np.pi * plane / _PLANES - EARTH_ROTATION * (noon - noon % WEEK_SECONDS)
+    ephemerides["mean_anomaly"], ephemerides["node"] = anomaly % (2 * np.pi), node % (2 * np.pi)
+    return ephemerides
+
+
+def record_day(position: Position, day: date, mp1rms: float, random: np.random.Generator) -> Tracks:
+    """Code and phase whose MP1rms, by teqc's rule above 10°, is `mp1rms` [m]."""
+    ephemerides = constellation(day)
+    epochs = start_of(day) + np.arange(0.0, DAY_SECONDS, INTERVAL)
+    time = np.repeat(epochs, ephemerides.size)
+    prn = np.tile(ephemerides["prn"].astype(np.int64), epochs.size)
+    orbits = day_orbits(ephemerides, start_of(day))
+    tracked = look_angles(orbits, position, time, prn).elevation > _LOWEST_TRACKED
+    time, prn = time[tracked], prn[tracked]
+    angles = look_angles(orbits, position, time, prn)
+    sine = np.sin(np.radians(angles.elevation))
+
+    # Larson and Small (2014), section III: M = α·D·cos φ/(1 + α·cos φ), with D = 2H·sin e.
+    detour = 2 * _ANTENNA_HEIGHT * sine
+    reflection = 0.5 * np.exp(-2 * sine) * np.cos(2 * np.pi * detour / L1_WAVELENGTH)
+    error = detour * reflection / (1 + reflection) + random.normal(0, 0.1, time.size) / sine**0.4
+    ionosphere = (2.5 + np.sin(2 * np.pi * time / DAY_SECONDS)) / np.sqrt(0.1 + 0.9 * sine**2)
+    error *= mp1rms / daily_multipath(time, prn, error, ionosphere, angles, 10.0)[0].rms
+
+    satellites = satellite_positions(ephemerides[prn - 1], time)
+    distance = np.linalg.norm(satellites - to_cartesian(position), axis=1)
+    ambiguities = random.integers(-1000, 1000, (2, ephemerides.size))[:, prn - 1]
+    values = {
+        "L1": (distance - ionosphere) / L1_WAVELENGTH + ambiguities[0],
+        "L2": (distance - ALPHA * ionosphere) / L2_WAVELENGTH + ambiguities[1],
+        "C1": distance + ionosphere + error,
+        "P2": distance + ALPHA * ionosphere + random.normal(0, 0.3, time.size),
+    }
+    return Tracks(time, prn, values)

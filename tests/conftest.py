@@ -1,0 +1,124 @@
+"""Isolation from the machine and the network, and the servers that tests share."""
+
+import os
+import shutil
+import signal
+import subprocess
+import sys
+import tempfile
+import uuid
+from dataclasses import dataclass
+from pathlib import Path
+
+import pytest
+from hypothesis import settings
+
+SUPPORT = Path(__file__).parent / "support"
+SCRATCH = Path(tempfile.mkdtemp(prefix="tests-of-nmri-"))
+GUARD_LOG = SCRATCH / "connections.log"
+
+for name in list(os.environ):
+    foreign = ("NMRI_", "PREFECT_", "DASK_", "AWS_", "FSSPEC_", "XDG_")
+    if name.startswith(foreign) or name.lower().endswith("_proxy"):
+        del os.environ[name]
+os.environ.update(
+    HOME=str(SCRATCH),
+    AWS_ACCESS_KEY_ID="dummy-id",
+    AWS_SECRET_ACCESS_KEY="dummy-secret",
+    AWS_DEFAULT_REGION="us-east-1",
+    AWS_EC2_METADATA_DISABLED="true",
+    DO_NOT_TRACK="1",
+    PREFECT_SERVER_ANALYTICS_ENABLED="false",
+    LOOPBACK_GUARD_LOG=str(GUARD_LOG),
+    PYTHONPATH=str(SUPPORT / "site"),
+)
+sys.path.insert(0, str(SUPPORT / "site"))
+import loopback_guard  # noqa: E402
+
+loopback_guard.install()
+settings.register_profile("seeded", derandomize=True, deadline=None, database=None)
+settings.load_profile("seeded")
+
+
+def pytest_unconfigure():
+    shutil.rmtree(SCRATCH, ignore_errors=True)
+
+
+@pytest.fixture(autouse=True)
+def _isolated(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    yield
+    if GUARD_LOG.exists():
+        attempts = GUARD_LOG.read_text()
+        GUARD_LOG.unlink()
+        pytest.fail(f"something reached past loopback:\n{attempts}")
+
+
+@pytest.fixture(scope="session")
+def s3():
+    command = [sys.executable, SUPPORT / "s3_server.py"]
+    with subprocess.Popen(command, stdout=subprocess.PIPE, text=True) as server:
+        try:
+            os.environ["AWS_ENDPOINT_URL"] = server.stdout.readline().strip()
+            assert os.environ["AWS_ENDPOINT_URL"].startswith("http://127.0.0.1:")
+            import fsspec
+
+            yield fsspec.filesystem("s3", use_listings_cache=False)
+        finally:
+            server.kill()
+
+
+@pytest.fixture
+def bucket(s3):
+    name = f"bucket-{uuid.uuid4().hex[:8]}"
+    s3.mkdir(name)
+    return f"s3://{name}"
+
+
+@pytest.fixture(params=["folder", "s3"])
+def store(request, tmp_path):
+    if request.param == "s3":
+        return request.getfixturevalue("bucket") + "/store"
+    return str(tmp_path / "store")
+
+
+@pytest.fixture(scope="session")
+def services(s3):
+    """One Prefect server and cluster for all flows that run inside this process."""
+    from flows.runtime import runtime
+
+    with runtime(scheduler=None, workers=2, verbose=False) as started:
+        os.environ["NMRI_SCHEDULER"] = started.scheduler()
+        yield
+
+
+@pytest.fixture
+def bare_environment(tmp_path):
+    """For a command that has to start its own server and cluster."""
+    (tmp_path / "tmp").mkdir()
+    kept = {k: v for k, v in os.environ.items() if not k.startswith(("PREFECT_", "NMRI_", "DASK_"))}
+    return kept | {"PREFECT_SERVER_ANALYTICS_ENABLED": "false", "TMPDIR": str(tmp_path / "tmp")}
+
+
+@dataclass
+class Ended:
+    status: int
+    out: str
+    err: str
+
+
+@pytest.fixture
+def cli(capfd, monkeypatch):
+    """Run `nmri` in this process."""
+    from nmri.cli.main import main
+
+    def run(*arguments):
+        monkeypatch.setattr(sys, "argv", ["nmri", *map(str, arguments)])
+        capfd.readouterr()
+        handler = signal.getsignal(signal.SIGTERM)
+        with pytest.raises(SystemExit) as ended:
+            main()
+        signal.signal(signal.SIGTERM, handler)
+        return Ended(ended.value.code or 0, *capfd.readouterr())
+
+    return run

@@ -1,0 +1,61 @@
+"""The shared data, which tests read in place."""
+
+import csv
+import json
+import os
+from functools import cache
+from pathlib import Path
+
+import pandas as pd
+import pytest
+import xarray as xr
+
+from nmri.formats.compression import expand
+
+REPOSITORY = Path(__file__).parents[2]
+DATA = Path(os.environ.get("SHARED_DATA", REPOSITORY.parent / "shared" / "data"))
+
+
+def shared(path):
+    if not DATA.is_dir():
+        reason = "the shared data are missing: put them in ../shared/data or set SHARED_DATA"
+        (pytest.fail if os.environ.get("CI") else pytest.skip)(reason)
+    return DATA / path
+
+
+def shared_names(pattern):
+    """For parametrising. Without the data there is one name, whose test then skips or fails."""
+    return sorted(str(path.relative_to(DATA)) for path in DATA.glob(pattern)) or [pattern]
+
+
+def text_of(path):
+    return expand(shared(path).read_bytes(), path).data
+
+
+def teqc_reference():
+    with shared("teqc/reference.tsv").open() as file:
+        return list(csv.DictReader(file, delimiter="\t"))
+
+
+@cache
+def published_p041():
+    """PBO H2O's product, read without our reader."""
+    columns = {0: "date", 1: "mp1rms", 4: "nmri", 8: "precipitation", 13: "snow_depth", 23: "ndvi"}
+    table = pd.read_csv(
+        shared("products/p041_v1.csv"),
+        comment="#",
+        header=None,
+        usecols=list(columns),
+        skipinitialspace=True,
+    )
+    table = table.rename(columns=columns)
+    return table.set_index(pd.to_datetime(table.pop("date").str[:10]))
+
+
+def open_plainly(store, dataset):
+    """A dataset by way of `catalog.json`, as someone without this package would open it."""
+    import fsspec
+
+    with fsspec.open(f"{store}/catalog.json") as file:
+        href = json.load(file)["assets"][dataset]["href"]
+    return xr.open_zarr(f"{store}/{href.removeprefix('./')}")

@@ -1,0 +1,168 @@
+"""With nothing configured: a command's own Prefect server and cluster, from an installed wheel."""
+
+import os
+import signal
+import socket
+import subprocess
+import sys
+import time
+from pathlib import Path
+
+import numpy as np
+import psutil
+import pytest
+from support.data import REPOSITORY, open_plainly
+
+from nmri.records import Origin, Reason, Status
+from nmri.simulate.demo import BROKEN, RINEX_DAYS, simulations
+from nmri.vegetation.result import Verdict
+
+
+def pip_install(what, target):
+    options = ["--quiet", "--no-index", "--no-deps", "--no-build-isolation", "--target", target]
+    subprocess.run(
+        [
+            sys.executable,
+            "-m",
+            "pip",
+            "--isolated",
+            "--disable-pip-version-check",
+            "install",
+            *options,
+            what,
+        ],
+        check=True,
+    )
+
+
+def test_the_demo_from_a_wheel_finds_the_simulations_truth(tmp_path, bare_environment):
+    build = [sys.executable, "-m", "hatchling", "build", "-t", "wheel", "-d", tmp_path]
+    subprocess.run(build, cwd=REPOSITORY, check=True, capture_output=True)
+    pip_install(next(tmp_path.glob("*.whl")), "site")
+    bare_environment["PYTHONPATH"] += os.pathsep + str(tmp_path / "site")
+    Path("tasks.py").write_text("raise SystemExit('a module of the user hid ours')")
+    ended = subprocess.run(
+        [sys.executable, "site/bin/nmri", "demo"],
+        env=bare_environment,
+        capture_output=True,
+        text=True,
+    )
+    assert ended.returncode == 0, ended.stderr
+    assert list(Path("site/nmri").rglob("*.nbi")), "the wheel's kernels did not run"
+    assert "SIMULATED" in ended.stdout and len(ended.stderr.splitlines()) < 12
+    assert not list(Path("tmp").iterdir())
+    snippet = [line.strip() for line in ended.stdout.splitlines() if line.startswith("    ")]
+    names = {}
+    exec("\n".join(snippet[:-1]), names)
+    assert len(eval(snippet[-1], names)) > 1000, "the closing advice does not work"
+
+    index, daily = (open_plainly("nmri-demo/store", name).load() for name in ("nmri", "mp1rms"))
+    assert index.simulated.all() and "not real" in index.attrs["comment"]
+    assert "SIMULATED" in Path("nmri-demo/store/catalog.json").read_text()
+    broken = daily.sel(station=BROKEN[0], time=str(BROKEN[1]))
+    assert (broken.status, broken.reason) == (Status.FAILED, Reason.BAD_FILE)
+    assert int((daily.origin == Origin.RINEX).sum()) == 12 * len(RINEX_DAYS) - 1
+    for truth in simulations():
+        site = truth.site
+        measured, station = daily.mp1rms.sel(station=site.code).values, index.sel(station=site.code)
+        assert np.isnan(measured).sum() == np.isnan(truth.mp1rms).sum() + (site.code == BROKEN[0])
+        assert np.nanmax(abs(measured - truth.mp1rms)) < 1e-4
+        if site.code == "SM12":
+            assert (
+                station.verdict == Verdict.NO_INDEX and "too short" in station.verdict_reason.item()
+            )
+        elif not (site.swaps or site.per_degree or site.ageing > 0.01):  # what v1 is made for
+            error = station.nmri.values - truth.true_nmri
+            assert np.nanstd(error) < 0.015 and abs(np.nanmean(error)) < 0.03, site.code
+
+
+def test_it_installs_from_a_git_url(tmp_path, bare_environment):
+    if not (REPOSITORY / ".git").exists():
+        (pytest.fail if os.environ.get("CI") else pytest.skip)("this is no git checkout")
+    pip_install(f"git+{REPOSITORY.as_uri()}", "site")
+    bare_environment["PYTHONPATH"] += os.pathsep + str(tmp_path / "site")
+    script = (
+        "import nmri.cli.main, flows, tasks; print(nmri.__file__, flows.__file__, tasks.__file__)"
+    )
+    paths = subprocess.check_output([sys.executable, "-c", script], env=bare_environment, text=True)
+    assert paths.count(str(tmp_path / "site")) == 3
+
+
+@pytest.mark.parametrize(
+    ("stage", "stop"),
+    [
+        ("Simulating", signal.SIGINT),
+        ("Reading tables", signal.SIGINT),
+        ("Reading tables", signal.SIGTERM),
+        ("Reading tables", signal.SIGKILL),
+    ],
+)
+def test_nothing_is_left_running(bare_environment, stage, stop):
+    command = [sys.executable, "-m", "nmri", "demo", "--keep-input", "input"]
+    with subprocess.Popen(
+        command, env=bare_environment, stderr=subprocess.PIPE, text=True, start_new_session=True
+    ) as demo:
+        try:
+            assert any(stage in line for line in demo.stderr)
+            children = psutil.Process(demo.pid).children(recursive=True)
+            assert sum(child.cmdline()[-1] == "prefect" for child in children) == 1
+            listening = [
+                c for child in children for c in child.net_connections() if c.status == "LISTEN"
+            ]
+            assert {connection.laddr.ip for connection in listening} == {"127.0.0.1"}
+            os.killpg(demo.pid, stop)  # as a terminal does
+            errors = demo.communicate(timeout=60)[1]
+        finally:
+            demo.kill()
+    if stop != signal.SIGKILL:
+        assert demo.returncode == 130 and "stopped:" in errors and "Traceback" not in errors, errors
+
+    def running():
+        alive = psutil.wait_procs(children, timeout=0.1)[1]
+        return [child for child in alive if child.status() != psutil.STATUS_ZOMBIE]
+
+    deadline = time.monotonic() + 30
+    while running() and time.monotonic() < deadline:
+        pass
+    assert not running() and not list(Path("tmp").iterdir())
+
+
+def test_verbose_brings_the_logs(bare_environment):
+    Path("abcd.csv").write_text("date,mp1rms\n2010-01-01,0.3\n")
+    command = [
+        sys.executable,
+        "-m",
+        "nmri",
+        "import",
+        "abcd.csv",
+        "--store",
+        "store",
+        "--verbose",
+        "--workers",
+        "1",
+    ]
+    ended = subprocess.run(
+        command, env=bare_environment, capture_output=True, text=True, check=True
+    )
+    assert "Flow run" in ended.stderr and "distributed.worker" in ended.stderr
+    assert "Task run 'derive_stations" in ended.stderr and "Flow run" not in ended.stdout
+
+
+def test_an_unreachable_prefect_server_is_named_without_its_password(bare_environment, unused_port):
+    Path("abcd.csv").write_text("date,mp1rms\n2010-01-01,0.3\n")
+    bare_environment["PREFECT_API_URL"] = f"http://me:hunter2@127.0.0.1:{unused_port}/api"
+    command = [sys.executable, "-m", "nmri", "import", "abcd.csv", "--store", "store"]
+    ended = subprocess.run(command, env=bare_environment, capture_output=True, text=True)
+    assert (
+        ended.returncode == 1
+        and f"cannot reach PREFECT_API_URL at 127.0.0.1:{unused_port}" in ended.stderr
+    )
+    assert "hunter2" not in ended.stderr and "Traceback" not in ended.stderr
+
+
+@pytest.fixture
+def unused_port():
+    """Ours for the test's duration, and refusing every connection."""
+    with socket.socket() as held:
+        held.bind(("127.0.0.1", 0))
+        yield held.getsockname()[1]
