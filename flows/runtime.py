@@ -57,7 +57,10 @@ class Service:
 
 
 class Runtime:
-    def __init__(self, server: Service | None, cluster: Service | str, verbose: bool) -> None:
+    def __init__(
+        self, server: Service | None, cluster: Service | str, scratch: Path, verbose: bool
+    ) -> None:
+        self.scratch = scratch  # a folder that goes when the runtime does
         self._server, self._cluster, self._verbose = server, cluster, verbose
 
     def scheduler(self) -> str:
@@ -110,7 +113,7 @@ def runtime(scheduler: str | None, workers: int | None, verbose: bool) -> Iterat
             server = start("prefect")
             assign({"PREFECT_API_URL": server.address()})
         count = workers or min(_cores(), _MAX_DEFAULT_WORKERS)
-        yield Runtime(server, scheduler or start("dask", str(count)), verbose)
+        yield Runtime(server, scheduler or start("dask", str(count)), scratch, verbose)
 
 
 def _embedded_prefect_variables(home: Path) -> dict[str, str | None]:

@@ -7,7 +7,7 @@ environment variables of the service that they belong to.
 import difflib
 import tomllib
 from pathlib import Path
-from typing import Any
+from typing import Any, Literal
 
 from pydantic import BaseModel, ConfigDict, Field, ValidationError
 from pydantic_settings import (
@@ -29,6 +29,9 @@ class MeasureSettings(BaseModel):
     mask_deg: float = Field(10.0, ge=0, lt=90, description="Lowest elevation that counts [°]")
     min_hours: float = Field(
         18.0, ge=0, le=24, description="A day with fewer hours of data stays out of the index"
+    )
+    teqc_version: Literal["2019Feb25", "2015Nov6"] = Field(
+        "2019Feb25", description="The teqc whose rule `mp1rms` follows: `2019Feb25` or `2015Nov6`"
     )
 
 

@@ -98,7 +98,7 @@ def test_it_installs_from_a_git_url(tmp_path, bare_environment):
     ],
 )
 def test_nothing_is_left_running(bare_environment, stage, stop):
-    command = [sys.executable, "-m", "nmri", "demo", "--keep-input", "input"]
+    command = [sys.executable, "-m", "nmri", "demo"]
     with subprocess.Popen(
         command, env=bare_environment, stderr=subprocess.PIPE, text=True, start_new_session=True
     ) as demo:

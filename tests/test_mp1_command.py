@@ -44,7 +44,7 @@ def test_without_the_days_orbits_the_value_is_unmasked_and_says_so(cli, nav):
 
 
 def test_orbits_of_a_few_satellites_are_no_mask(cli):
-    Path("few.16n").write_bytes(text_of(FARB_NAV)[:9000])
+    Path("few.16n").write_bytes(re.sub(rb"(?m)^[12]\d 16 (.*\n){8}", b"", text_of(FARB_NAV)))
     ended = cli("mp1", shared(FARB), "--nav", "few.16n", "--json")
     assert lines(ended)[0]["mask_deg"] is None and "the orbits miss" in ended.err
 

@@ -81,8 +81,10 @@ def test_counts_and_masks_equal_teqc():
 
 def test_another_mask_and_another_version_of_teqc():
     """NOAA's own report for FARB: teqc 2015Nov6 at 5°."""
-    result = measured("farb0760.16d", mask_deg=5)
-    assert result.teqc.rms == pytest.approx(0.494603, abs=1e-4)
+    result = measured("farb0760.16d", mask_deg=5, teqc_version="2015Nov6")
+    theirs = read_report(text_of("teqc/published/farb0760.16s"), "f").satellites
+    assert result.teqc.rms == pytest.approx(0.494603, abs=2e-6)
+    np.testing.assert_allclose(result.teqc.satellites.rms, theirs.rms, atol=5e-6)
     assert (result.teqc.n_obs, round(result.hours, 2)) == (24271, 22.53)
 
 
@@ -90,7 +92,7 @@ def test_another_mask_and_another_version_of_teqc():
 def test_every_residual_equals_teqc(day):
     signals = loaded(RESIDUAL_DAYS[day])[0].content
     ours = teqc_residuals(
-        signals.time, signals.prn, mp1(signals.code, signals.phase1, signals.phase2)
+        signals.time, signals.prn, mp1(signals.code, signals.phase1, signals.phase2), True
     )
     np.testing.assert_allclose(ours, teqc_epochs(f"{day}.m12", signals), atol=0.00051)
 
@@ -152,9 +154,9 @@ def test_mp1_cancels_range_and_ionosphere():
 
 
 def sine_pass():
-    """Six hours of one satellite with a five-minute wave of 0.5 m."""
+    """Six hours of one satellite with a wave of 0.5 m, five of which fill 51 epochs."""
     time = np.arange(0.0, 21_600, 30)
-    return time, np.ones(time.size, np.int64), 0.5 * np.sin(2 * np.pi * time / 300)
+    return time, np.ones(time.size, np.int64), 0.5 * np.sin(2 * np.pi * time / 306)
 
 
 @pytest.mark.parametrize(

@@ -10,6 +10,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 import pystac
+import pystac.validation
 import pytest
 import xarray as xr
 from support.data import open_plainly, published_p041, shared, teqc_reference, text_of

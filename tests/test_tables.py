@@ -11,7 +11,8 @@ SAME = {
     "semicolons and decimal commas": CLEAN.replace(",", ";").replace(".", ",").encode(),
     "UTF-16 with tabs": CLEAN.replace(",", "\t").encode("utf-16"),
     "a title, a mark and CRLF": ("Wiese Süd\n\n" + CLEAN).replace("\n", "\r\n").encode("utf-8-sig"),
-    "other units": b"Date,MP1rms (cm),Tmin [K],precip_in\n30.03.2012,27.1,271.65,0\n1 Apr 2012,26.8,NA,0.5",
+    "other units": b"Date,MP1rms (cm),Tmin [K],precip_in\n"
+    b"30.03.2012,27.1,271.65,0\n1 Apr 2012,26.8,NA,0.5",
     "fill values": CLEAN.replace(",,", ",-9999,").encode() + b"2012-03-31,0,-999,\n",
     "year and day": b"year doy mp1 tmin rain\n2012 92 0.268 NaN 12.7\n2012 90 0.271 -1.5 0\n",
     "repeated rows": (CLEAN + "\n,,,\n" + CLEAN).encode(),

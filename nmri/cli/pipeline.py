@@ -1,7 +1,6 @@
 """The commands that run flows: `nmri backfill`, `nmri import` and `nmri demo`."""
 
 import re
-import tempfile
 from pathlib import Path
 from typing import Annotated
 
@@ -143,11 +142,11 @@ def demo(
     # Of the user's settings only the cluster's apply: the demo must not reach their real store.
     settings = load_settings(workers=workers)
     store = checked_store(store)
-    with tempfile.TemporaryDirectory() as scratch, flow_runtime(settings, verbose) as runtime:
+    with flow_runtime(settings, verbose) as runtime:
         progress.report("Simulating stations")
         from nmri.simulate.demo import write_demo_input
 
-        folder = keep_input or Path(scratch)
+        folder = keep_input or runtime.scratch / "input"
         with explained(NmriError, f"write the simulated files to {folder}"):
             files = write_demo_input(folder)
         from flows.backfill import backfill

@@ -1,9 +1,11 @@
 """Around a flow on the command line: the checks before it, its console, and its summary."""
 
+import signal
+import socket
 import sys
 from collections import Counter
-from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager, suppress
 
 from flows import progress
 from flows.runtime import Runtime, runtime
@@ -30,17 +32,48 @@ def checked_store(store: str | None) -> str:
 
 @contextmanager
 def flow_runtime(settings: Settings, verbose: bool) -> Iterator[Runtime]:
-    try:
-        with progress_bar(plain=verbose) as listener, progress.listening(listener):
-            progress.report("Starting Prefect and Dask")
-            with runtime(settings.scheduler, settings.workers, verbose) as started:
-                yield started
-    except BaseException as error:
-        # Prefect turns SIGTERM into an exception of its own.
-        if isinstance(error, KeyboardInterrupt) or type(error).__name__ == "TerminationSignal":
+    with _signals_noted() as was_signalled, progress_bar(plain=verbose) as show:
+
+        def listener(stage: str, done: int, total: int | None) -> None:
+            if was_signalled():
+                raise KeyboardInterrupt
+            show(stage, done, total)
+
+        try:
+            with progress.listening(listener):
+                progress.report("Starting Prefect and Dask")
+                with runtime(settings.scheduler, settings.workers, verbose) as started:
+                    yield started
+        except BaseException:
+            if not was_signalled():
+                raise
             warn("what was committed is kept; run the command again to go on", "stopped")
             raise KeyboardInterrupt from None
-        raise
+
+
+@contextmanager
+def _signals_noted() -> Iterator[Callable[[], bool]]:
+    """Tells whether Ctrl-C or SIGTERM has come.
+
+    Their exceptions are no sure sign: Prefect puts in its own handler, and libraries swallow or
+    wrap what hits them. Python writes each signal's number to the wake-up descriptor regardless.
+    """
+    reader, writer = socket.socketpair()
+    received: set[int] = set()
+
+    def was_signalled() -> bool:
+        with suppress(BlockingIOError):
+            received.update(reader.recv(1024))
+        return signal.SIGINT in received or signal.SIGTERM in received
+
+    with reader, writer:
+        reader.setblocking(False)
+        writer.setblocking(False)
+        previous = signal.set_wakeup_fd(writer.fileno(), warn_on_full_buffer=False)
+        try:
+            yield was_signalled
+        finally:
+            signal.set_wakeup_fd(previous)
 
 
 def summarise(run: Run) -> None:

@@ -105,7 +105,7 @@ def _whole_lines(text: bytes, header: Header) -> tuple[bytes, bool]:
     is_whole = len(fields) % 16 in (0, 14, 15) and fields.rstrip()[-6:].count(b".") == 1
     if not header.hatanaka and is_whole:
         return text[:start] + last + b"\n", False
-    return text[:start], bool(last.strip())
+    return text[:start], bool(last)
 
 
 def _event_records(text: bytes, offset: int, long_form: bool) -> slice | None:

@@ -70,7 +70,8 @@ def read_report(data: bytes, file: str) -> Report:
         raise InputError(file, "the teqc report stops before its line 'Moving average MP12'")
     # The mask under "Processing parameters" is only a wish: without orbits it is not applied.
     mask = re.search(rf"^Complete obs > *({_NUMBER}) deg", text, re.MULTILINE)
-    count = value(r"Complete obs[^:\n]*", r"\d+")
+    # Only the long report's count includes satellites without ephemeris, as its MP1rms does.
+    count = value("Obs complete", r"\d+") or value(r"Complete obs[^:\n]*", r"\d+")
     xyz = re.findall(_NUMBER, value(r"antenna WGS 84 \(xyz\)") or "")
     receiver, receiver_serial, firmware = _device(value("Receiver type") or "")
     antenna, antenna_serial, _ = _device(value("Antenna type") or "")

@@ -18,6 +18,7 @@ def daily_multipath(
     ionosphere: Floats,
     angles: LookAngles | None,
     mask_deg: float,
+    gaps_reset: bool = True,
 ) -> tuple[Multipath, Multipath]:
     """The day's multipath [m] by teqc's rule and by the arc rule.
 
@@ -25,7 +26,7 @@ def daily_multipath(
     mean over satellites weighted by their counts. Observations below `mask_deg` or of an
     unhealthy satellite shape the residuals but are not counted. Without `angles` nothing is
     masked and there are no sectors. A satellite without ephemeris is counted unmasked by teqc's
-    rule and not at all by the arc rule.
+    rule and not at all by the arc rule. `gaps_reset` is that of `teqc_residuals`.
     """
     if angles is None:
         has_elevation, teqc_view = np.zeros(time.size, bool), np.ones(time.size, bool)
@@ -35,7 +36,7 @@ def daily_multipath(
         arc_view = angles.healthy & (angles.elevation >= mask_deg)
         teqc_view, azimuth = arc_view | ~has_elevation, angles.azimuth
 
-    residuals = teqc_residuals(time, prn, mp1)
+    residuals = teqc_residuals(time, prn, mp1, gaps_reset)
     deviation, weight, count = teqc_statistics(prn, residuals, teqc_view, has_elevation)
     squares, counts = _tally(prn, azimuth, residuals, arc_view)
     teqc = Multipath(

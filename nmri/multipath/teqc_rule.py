@@ -1,4 +1,4 @@
-"""MP1 residuals and their RMS, as teqc 2019Feb25 computes them.
+"""MP1 residuals and their RMS, as teqc computes them.
 
 teqc's rule is not published. This one was inferred from its output, and gives its per-epoch
 residuals to the printed millimetre. Its oddities are kept on purpose, so that new values join
@@ -20,20 +20,21 @@ _SECOND_OBSERVATION_LIMIT = 2 * _SLIP_SIGMAS * _MIN_SIGMA
 
 
 @compiled
-def teqc_residuals(time: Floats, prn: Ints, mp1: Floats) -> Floats:
+def teqc_residuals(time: Floats, prn: Ints, mp1: Floats, gaps_reset: bool) -> Floats:
     """MP1 [m] less the mean of its satellite's last 50 levels.
 
-    Rows are in order of `time` [s], without NaN, and with `prn` from 1 to 32. A gap resets
-    the bias but never the window, so each pass is compared with the end of the one before.
+    Rows are in order of `time` [s], without NaN, and with `prn` from 1 to 32. The window is
+    never cleared, so each pass is compared with the end of the one before. In teqc 2019Feb25
+    `gaps_reset` the bias; in 2015Nov6 only a slip moves it.
     """
     residuals = np.empty(time.size)
     window = np.zeros((N_SATELLITES + 1, _WINDOW_POINTS))
     total, bias = np.zeros(N_SATELLITES + 1), np.zeros(N_SATELLITES + 1)
-    last_time = np.full(N_SATELLITES + 1, -np.inf)
+    last_time = np.zeros(N_SATELLITES + 1)
     seen = np.zeros(N_SATELLITES + 1, np.int64)
     for row in range(time.size):
         satellite = prn[row]
-        if time[row] - last_time[satellite] > _MAX_GAP:
+        if seen[satellite] == 0 or (gaps_reset and time[row] - last_time[satellite] > _MAX_GAP):
             bias[satellite] = mp1[row]
         last_time[satellite] = time[row]
         level = mp1[row] - bias[satellite]

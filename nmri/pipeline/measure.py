@@ -188,7 +188,7 @@ def _from_rinex(
         day,
         Status.DONE,
         origin=Origin.RINEX,
-        method=METHOD,
+        method=f"{METHOD} as teqc {settings.teqc_version}",
         interval=interval,
         signals=signals.names,
         equipment=signals.header.equipment,
@@ -204,7 +204,8 @@ def _from_rinex(
     useful_epochs = 1 + np.count_nonzero(rows.time[1:] != rows.time[:-1])
     hours = float(np.nan_to_num(useful_epochs * interval / 3600))
     angles, problems = _look(rows, day, orbits, recording.station.position or known_position)
-    teqc, arc = daily_multipath(*rows, angles, settings.mask_deg)
+    gaps_reset = settings.teqc_version == "2019Feb25"
+    teqc, arc = daily_multipath(*rows, angles, settings.mask_deg, gaps_reset)
     mask_deg = settings.mask_deg if angles else None
     result = replace(result, teqc=teqc, arc=arc, mask_deg=mask_deg, hours=hours, constellations="G")
     return _rejected(result, _shortness(result, settings) + problems)

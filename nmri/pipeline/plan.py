@@ -129,5 +129,5 @@ def absences(plan: Plan, selection: Selection) -> Iterator[Update]:
 def _digest(entries: list[Entry], settings: MeasureSettings) -> int:
     """Never 0, which stands for "take it up again". Folders are left out, so files may move."""
     files = sorted((e.file.path.rsplit("/", 1)[-1], e.file.size, e.file.stamp) for e in entries)
-    text = ascii((METHOD, settings.mask_deg, settings.min_hours, files))
+    text = ascii((METHOD, settings.model_dump(), files))
     return int.from_bytes(hashlib.blake2b(text.encode(), digest_size=7).digest()) + 1

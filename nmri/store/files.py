@@ -117,7 +117,12 @@ class _Bucket(Files):
         self._s3 = bucket_filesystem()
 
     def _read(self, key: str) -> bytes:
-        return bytes(self._s3.cat_file(f"{self.url}/{key}"))
+        try:
+            return bytes(self._s3.cat_file(f"{self.url}/{key}"))
+        except FileNotFoundError as error:
+            if _s3_code(error) == "NoSuchBucket":
+                raise OSError("there is no such bucket") from error
+            raise
 
     def _read_versioned(self, key: str) -> tuple[bytes, str]:
         # The tag comes first: should the file change in between, `replace` refuses, as it must.
@@ -133,11 +138,15 @@ class _Bucket(Files):
         try:
             self._write(key, data, **({"IfMatch": version} if version else {"IfNoneMatch": "*"}))
         except OSError as error:
-            reply = getattr(error.__cause__, "response", {})
-            if reply.get("Error", {}).get("Code") in _S3_CONFLICTS:
+            if _s3_code(error) in _S3_CONFLICTS:
                 return False
             raise
         return True
+
+
+def _s3_code(error: OSError) -> str:
+    """S3's own name for an error that s3fs has turned into an OSError."""
+    return str(getattr(error.__cause__, "response", {}).get("Error", {}).get("Code"))
 
 
 def open_files(store: str | Path) -> Files:
