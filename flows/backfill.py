@@ -13,7 +13,7 @@ from flows import progress
 from flows.fan_out import batches, fan_out
 from flows.publish import publish_release
 from nmri.errors import NmriError
-from nmri.pipeline.committing import commit_outcomes
+from nmri.pipeline.committing import commit_equipment, commit_outcomes
 from nmri.pipeline.jobs import Outcome, to_retry
 from nmri.pipeline.plan import Job, Plan, Selection, absences, make_plan
 from nmri.pipeline.survey import Entry, Inventory, unreadable
@@ -41,14 +41,22 @@ def backfill(
     end: date | None = None,
     measure: MeasureSettings | None = None,
     index: IndexSettings | None = None,
+    equipment: list[str] | None = None,
 ) -> Run:
     """Measure the source's new or changed station-days, commit them, and publish a release."""
     measure, index = measure or MeasureSettings(), index or IndexSettings()
     archive, folder = Archive(open_files(store)), Folder(source)
     selection = Selection(frozenset(map(str.upper, stations)) if stations else None, start, end)
-    asked = {"source": folder.url, "stations": stations, "start": start, "end": end}
+    asked = {
+        "source": folder.url,
+        "stations": stations,
+        "start": start,
+        "end": end,
+        "equipment": equipment,
+    }
     settings = {**asked, "measure": measure.model_dump(), "index": index.model_dump()}
     with recorded("backfill", archive, settings) as run:
+        commit_equipment(archive, equipment or [], run)
         entries = _survey(archive, folder, selection, run)
         plan = make_plan(archive, entries, selection, measure)
         run.warnings += plan.problems

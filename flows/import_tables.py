@@ -10,7 +10,7 @@ from flows.fan_out import batches, fan_out
 from flows.publish import publish_release
 from nmri.errors import InputError, NmriError
 from nmri.locations import read_local
-from nmri.pipeline.committing import commit_tables
+from nmri.pipeline.committing import commit_equipment, commit_tables
 from nmri.store.archive import Archive
 from nmri.store.files import open_files
 from nmri.store.runs import Problem, Run, recorded
@@ -25,11 +25,17 @@ def import_tables(
     tables: list[str],
     station: str | None = None,
     index: IndexSettings | None = None,
+    equipment: list[str] | None = None,
     publish: bool = True,
 ) -> Run:
     """Import PBO H2O files and users' tables. A bad one is left out, and the others go in."""
     archive, index = Archive(open_files(store)), index or IndexSettings()
-    settings = {"tables": tables, "station": station, "index": index.model_dump()}
+    settings = {
+        "tables": tables,
+        "station": station,
+        "equipment": equipment,
+        "index": index.model_dump(),
+    }
     with recorded("import", archive, settings) as run:
 
         def contents(paths: Sequence[str]) -> Parcel[list[tuple[str, bytes]]]:
@@ -41,6 +47,7 @@ def import_tables(
                     run.failures.append(Problem(str(error)))
             return Parcel(found)
 
+        commit_equipment(archive, equipment or [], run)
         done = 0
         progress.report("Reading tables", done, len(tables))
         for results in fan_out(
@@ -50,7 +57,7 @@ def import_tables(
             commit_tables(archive, results, run)
             done += len(results)
             progress.report("Reading tables", done, len(tables))
-        if not run.counts.get("tables"):
+        if tables and not run.counts.get("tables"):
             raise NmriError("\n".join(problem.cause for problem in run.failures))
         if publish:
             publish_release(archive, index, run)

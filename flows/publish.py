@@ -5,15 +5,14 @@ from collections.abc import Iterator
 from flows import progress
 from flows.fan_out import fan_out
 from nmri.errors import StoreError
-from nmri.pipeline.derive import Block, read_blocks
-from nmri.store import catalog
+from nmri.pipeline.blocks import Block, read_blocks
+from nmri.pipeline.equipment import records_by_station
+from nmri.store import catalog, equipment
 from nmri.store.archive import Archive
 from nmri.store.release import ReleaseWriter
 from nmri.store.runs import Problem, Run, new_id
 from nmri.store.schema import day_at
-from nmri.vegetation.result import Verdict
 from nmri.vegetation.settings import IndexSettings
-from nmri.version import __version__
 from tasks.common import Parcel
 from tasks.derive import derive_stations
 
@@ -23,22 +22,24 @@ def publish_release(archive: Archive, settings: IndexSettings, run: Run) -> None
     state = archive.state()
     if state.span is None:
         raise StoreError(f"{archive.files.url} holds no MP1rms, so there is nothing to publish")
-    described = settings.model_dump(mode="json")
-    if current := catalog.read_catalog(archive.files):
-        made_from = [
-            current[f"nmri:{k}"] for k in ("archive_commit", "settings", "software_version")
-        ]
-        if made_from == [state.commit, described, __version__]:
-            run.release = current["nmri:release"]
-            return
-
     stations = sorted(state.stations, key=lambda station: station.code)
     first_day, last_day = map(day_at, state.span)
-    release = catalog.Release(new_id(), stations, first_day, last_day, state.commit, described)
+    records, digest = equipment.load(archive.files)
+    described = settings.model_dump(mode="json")
+    release = catalog.Release(
+        new_id(), stations, first_day, last_day, state.commit, described, digest
+    )
+    current = catalog.read_catalog(archive.files)
+    if current and catalog.is_same(current, release):
+        run.release = current["nmri:release"]
+        return
+
+    by_station, mismatches = records_by_station(records, stations)
+    run.warnings += mismatches
     with ReleaseWriter(archive.files, release) as writer:
 
         def blocks() -> Iterator[Block]:
-            for block, copied in read_blocks(archive, state, settings):
+            for block, copied in read_blocks(archive, state, by_station, settings):
                 for dataset, values in copied.items():
                     writer.add(dataset, [station.code for station in block.stations], values)
                 yield block
@@ -50,7 +51,8 @@ def publish_release(archive: Archive, settings: IndexSettings, run: Run) -> None
             run.failures += [Problem(why, station=code) for code, why in derived.crashes.items()]
             verdicts = derived.values["nmri"]["verdict"]
             run.count("stations", len(verdicts))
-            run.count("stations_with_index", sum(v != Verdict.NO_INDEX for v in verdicts))
+            for verdict in verdicts:
+                run.count(f"verdict_{verdict.name.lower()}")
             progress.report("Deriving NMRI", run.counts["stations"], len(stations))
         progress.report("Writing the release")
         writer.finish()

@@ -20,7 +20,7 @@ def open(store: str | Path, dataset: str = "nmri", release: str | None = None) -
 
     Args:
         store: A folder or an `s3://` URL.
-        dataset: `nmri`, `mp1rms`, `flags`, `segments` or `environment`.
+        dataset: `nmri`, `mp1rms`, `flags`, `segments`, `phenology` or `environment`.
         release: The id of a release, whose values never change. The current one if None.
 
     Raises:

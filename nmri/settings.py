@@ -9,7 +9,7 @@ import tomllib
 from pathlib import Path
 from typing import Any, Literal
 
-from pydantic import BaseModel, ConfigDict, Field, ValidationError
+from pydantic import BaseModel, ConfigDict, Field, ValidationError, field_validator
 from pydantic_settings import (
     BaseSettings,
     InitSettingsSource,
@@ -50,8 +50,16 @@ class Settings(BaseSettings):
         ge=1,
         description="Processes of the local cluster; one for each core, up to 8, if unset",
     )
+    equipment: tuple[str, ...] = Field(
+        (), description="Site logs, `station.info` files and files of edits, read at every run"
+    )
     measure: MeasureSettings = MeasureSettings()
     index: IndexSettings = IndexSettings()
+
+    @field_validator("equipment", mode="before")
+    @classmethod
+    def _split(cls, value: Any) -> Any:
+        return list(filter(None, value.split(","))) if isinstance(value, str) else value
 
     @classmethod
     def settings_customise_sources(

@@ -1,6 +1,7 @@
 """The task that turns histories into indices."""
 
-from nmri.pipeline.derive import Block, Derived, derive_block
+from nmri.pipeline.blocks import Block
+from nmri.pipeline.derive import Derived, derive_block
 from nmri.vegetation.settings import IndexSettings
 from tasks.common import Parcel, step
 

@@ -1,41 +1,76 @@
-"""One station's index as a CSV file and as a summary."""
+"""One station's index as CSV files and as a summary."""
 
-from collections.abc import Iterator
+import csv
+from collections.abc import Iterator, Sequence
 from dataclasses import fields
+from enum import IntEnum, IntFlag
+from pathlib import Path
+from typing import Any
 
 import numpy as np
 
-from nmri.arrays import Floats
 from nmri.records import Station
 from nmri.vegetation.history import History
-from nmri.vegetation.result import DROPPING, Days, Flag, Index, Verdict, flag_names
+from nmri.vegetation.result import (
+    DROPPING,
+    Flag,
+    Index,
+    Season,
+    Segment,
+    SnowEvidence,
+    Verdict,
+    flag_names,
+)
 from nmri.vegetation.settings import IndexSettings
 
+Columns = dict[str, Sequence[Any]]
 
-def as_csv(station: Station, history: History, index: Index) -> str:
-    """`flag` says why a day has no index, and `note` holds cautions about one that has."""
 
-    def numbers(values: Floats) -> list[str]:
-        return ["" if np.isnan(value) else f"{value:.6g}" for value in values]
-
-    def words(mask: int) -> list[str]:
-        return [" ".join(flag_names(int(flags) & mask)) for flags in index.days.flags]
-
-    columns = {
-        "date": [str(day) for day in history.dates],
-        "mp1rms": numbers(history.mp1rms),
-        "nmri": numbers(index.days.nmri),
-        "flag": words(DROPPING),
-        "segment": [str(number or "") for number in index.days.segment],
-        "note": words(~DROPPING),
+def day_columns(history: History, index: Index) -> Columns:
+    """`flag` says why a day has no index, and `note` holds remarks on one that has."""
+    days = index.days
+    flags = [Flag(number) for number in days.flags.tolist()]
+    variants = ("nmri_uncertainty", "inmri", "tnmri", "nmri_noise_aware")
+    return {
+        "date": list(history.dates),
+        "mp1rms": history.mp1rms.tolist(),
+        "nmri": days.nmri.tolist(),
+        "flag": [flag & DROPPING for flag in flags],
+        "segment": [number or "" for number in days.segment.tolist()],
+        **{name: getattr(days, name).tolist() for name in variants},
+        "note": [flag & ~DROPPING for flag in flags],
+        "snow_evidence": [SnowEvidence(number) for number in days.snow_evidence.tolist()],
     }
-    for field in fields(Days):
-        if field.name not in (*columns, "flags"):
-            columns[field.name] = numbers(getattr(index.days, field.name))
-    if station.simulated:
-        columns["simulated"] = ["yes"] * history.dates.size
-    rows = [list(columns), *zip(*columns.values(), strict=True)]
-    return "".join(",".join(row) + "\n" for row in rows)
+
+
+def segment_columns(index: Index) -> Columns:
+    columns = {f.name: [getattr(row, f.name) for row in index.segments] for f in fields(Segment)}
+    return {"segment": range(1, len(index.segments) + 1), **columns}
+
+
+def season_columns(index: Index) -> Columns:
+    return {f.name: [getattr(row, f.name) for row in index.seasons] for f in fields(Season)}
+
+
+def write_csv(path: Path, columns: Columns, simulated: bool) -> None:
+    label = ["yes"] if simulated else []
+    path.parent.mkdir(parents=True, exist_ok=True)
+    with path.open("w", newline="", encoding="utf-8") as file:
+        writer = csv.writer(file, lineterminator="\n")
+        writer.writerow([*columns, *["simulated"] * len(label)])
+        writer.writerows([*map(_cell, row), *label] for row in zip(*columns.values(), strict=True))
+
+
+def _cell(value: Any) -> str:
+    if isinstance(value, IntFlag):
+        return " ".join(flag_names(value))
+    if isinstance(value, IntEnum):
+        return value.name.lower()
+    if isinstance(value, float | np.datetime64) and np.isnan(value):
+        return ""
+    if isinstance(value, str) and value.lstrip().startswith(tuple("=+-@")):
+        return f"'{value}"  # a spreadsheet would run it as a formula
+    return f"{value:.6g}" if isinstance(value, float | bool) else str(value)
 
 
 def summary(station: Station, history: History, index: Index, settings: IndexSettings) -> str:
@@ -45,7 +80,7 @@ def summary(station: Station, history: History, index: Index, settings: IndexSet
     measured = ~np.isnan(history.mp1rms)
     kept = np.count_nonzero(~np.isnan(index.days.nmri))
     counts = {flag: np.count_nonzero(index.days.flags[measured] & flag) for flag in DROPPING}
-    dropped = ", ".join(f"{flag_names(flag)[0]} {n:,}" for flag, n in counts.items() if n)
+    dropped = ", ".join(f"{_cell(flag)} {n:,}" for flag, n in counts.items() if n)
     lines = [
         f"{name}: NMRI {settings.algorithm} on {kept:,} of {measured.sum():,} measured days",
         f"Dropped (a day can have several reasons): {dropped or 'none'}",
@@ -53,14 +88,30 @@ def summary(station: Station, history: History, index: Index, settings: IndexSet
     if index.summary.snow_months:
         lines.append(f"Snow months: {index.summary.snow_months}")
     for number, segment in enumerate(index.segments, 1):
-        period = f"{segment.start} to {segment.end}"
-        lines.append(f"Segment {number}: {period}, max {segment.mp1rms_max:.4f} m")
+        parts = [
+            f"{segment.start} to {segment.end}",
+            f"max {segment.mp1rms_max:.4f} m" if segment.n_days else "no values",
+            "provisional" * (segment.provisional and segment.n_days > 0),
+            _cell(segment.cause) + ("" if np.isnan(segment.step) else f" {segment.step:+.3f} m"),
+        ]
+        lines.append(f"Segment {number}: {', '.join(filter(None, parts))}")
+    if not np.isnan(index.summary.ndvi_best_correlation):
+        lines.append(
+            f"NDVI: correlation {index.summary.ndvi_correlation:.2f}, and "
+            f"{index.summary.ndvi_best_correlation:.2f} with NMRI "
+            f"{index.summary.ndvi_best_lag:+.0f} days behind"
+        )
+    lines.append(f"Verdict: {_cell(index.summary.verdict)}; {index.summary.verdict_reason}")
     return "\n".join(lines)
 
 
-def cautions(index: Index) -> Iterator[str]:
+def cautions(history: History, index: Index, settings: IndexSettings) -> Iterator[str]:
     if index.summary.verdict is Verdict.NO_INDEX:
         yield f"no index: {index.summary.verdict_reason}"
+    if settings.azimuths:
+        yield "a table has no azimuth sectors, so the setting index.azimuths does not apply"
+    if settings.algorithm == "v1" and (history.changes or history.edits):
+        yield "v1 takes no notice of equipment histories or edits"
     kept = index.days.flags[~np.isnan(index.days.nmri)]
     for flag, what, remedy in (
         (Flag.RAIN_UNSCREENED, "rain", "add a column of precipitation"),

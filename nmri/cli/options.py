@@ -25,9 +25,16 @@ Store = Annotated[str | None, typer.Option(metavar="URL", help="A folder or s3:/
 Start = Annotated[date | None, typer.Option(parser=_date, metavar="DATE", help="First day.")]
 End = Annotated[date | None, typer.Option(parser=_date, metavar="DATE", help="Last day.")]
 Mask = Annotated[float | None, typer.Option(metavar="DEG", help="Elevation mask; 10 by default.")]
-Algorithm = Annotated[str | None, typer.Option(metavar="v1", help="The method of the index.")]
+Algorithm = Annotated[str | None, typer.Option(metavar="v1|v2", help="The method; v2 by default.")]
 SnowMonths = Annotated[
     str | None, typer.Option(metavar="12,1,2", help="Months to drop as snowy, or 'none'.")
+]
+Equipment = Annotated[
+    list[str] | None,
+    typer.Option(metavar="FILE", help="A site log, station.info or file of edits. Repeatable."),
+]
+Azimuths = Annotated[
+    str | None, typer.Option(metavar="90,270", help="Index only this range, clockwise from north.")
 ]
 StationCode = Annotated[
     str | None,

@@ -30,6 +30,8 @@ def backfill(
     mask: options.Mask = None,
     algorithm: options.Algorithm = None,
     snow_months: options.SnowMonths = None,
+    equipment: options.Equipment = None,
+    azimuths: options.Azimuths = None,
     scheduler: options.Scheduler = None,
     workers: options.Workers = None,
     verbose: options.Verbose = False,
@@ -53,7 +55,8 @@ def backfill(
         scheduler=scheduler,
         workers=workers,
         measure={"mask_deg": mask},
-        index={"algorithm": algorithm, "snow_months": snow_months},
+        equipment=equipment,
+        index={"algorithm": algorithm, "snow_months": snow_months, "azimuths": azimuths},
     )
     if settings.source is None:
         raise NmriError("no source: give --source a folder or bucket of RINEX files")
@@ -73,6 +76,7 @@ def backfill(
             end=end,
             measure=settings.measure,
             index=settings.index,
+            equipment=list(settings.equipment),
         )
     summarise(run)
     raise typer.Exit(EXIT_PARTIAL if run.failures else 0)
@@ -80,17 +84,19 @@ def backfill(
 
 def import_(
     tables: Annotated[
-        list[Path], typer.Argument(help="PBO H2O files, or tables of date and mp1rms.")
-    ],
+        list[Path] | None, typer.Argument(help="PBO H2O files, or tables of date and mp1rms.")
+    ] = None,
     store: options.Store = None,
     station: options.StationCode = None,
     algorithm: options.Algorithm = None,
     snow_months: options.SnowMonths = None,
+    equipment: options.Equipment = None,
+    azimuths: options.Azimuths = None,
     scheduler: options.Scheduler = None,
     workers: options.Workers = None,
     verbose: options.Verbose = False,
 ) -> None:
-    """Put existing series into the store, then publish a release."""
+    """Put existing series and equipment histories into the store, then publish a release."""
     from nmri.cli.running import checked_store, flow_runtime, summarise
     from nmri.settings import load_settings
 
@@ -98,15 +104,26 @@ def import_(
         store=store,
         scheduler=scheduler,
         workers=workers,
-        index={"algorithm": algorithm, "snow_months": snow_months},
+        equipment=equipment,
+        index={"algorithm": algorithm, "snow_months": snow_months, "azimuths": azimuths},
     )
     store = checked_store(settings.store)
-    _require_one_readable(tables, station)
+    if tables:
+        _require_one_readable(tables, station)
+    elif not settings.equipment:
+        raise NmriError("nothing to import: name a table, or give --equipment")
     with flow_runtime(settings, verbose) as runtime:
         from flows.import_tables import import_tables as flow
 
-        paths = [str(table) for table in tables]
-        run = runtime.run(flow, store=store, tables=paths, station=station, index=settings.index)
+        paths = [str(table) for table in tables or ()]
+        run = runtime.run(
+            flow,
+            store=store,
+            tables=paths,
+            station=station,
+            index=settings.index,
+            equipment=list(settings.equipment),
+        )
     summarise(run)
     raise typer.Exit(EXIT_PARTIAL if run.failures else 0)
 
@@ -153,7 +170,13 @@ def demo(
         from flows.import_tables import import_tables
 
         tables = [str(table) for table in files.tables]
-        imported = runtime.run(import_tables, store=store, tables=tables, publish=False)
+        imported = runtime.run(
+            import_tables,
+            store=store,
+            tables=tables,
+            equipment=[str(files.station_info)],
+            publish=False,
+        )
         measured = runtime.run(backfill, store=store, source=str(files.rinex))
     say("All stations and data of this demo are SIMULATED. One file is broken on purpose.")
     summarise(imported)

@@ -16,6 +16,7 @@ from nmri.store.archive import Archive
 from nmri.store.catalog import read_catalog
 from nmri.store.files import open_files
 from nmri.store.runs import Run
+from nmri.vegetation.result import Verdict
 
 _SHOWN = 5
 
@@ -86,6 +87,8 @@ def summarise(run: Run) -> None:
         say(
             f"Imported {_of(count['imported'], 'station-day')} from {_of(count['tables'], 'table')}"
         )
+    if "equipment_files" in count:
+        say(f"Read {_of(count['equipment_files'], 'equipment file')}")
     if "measured" in count:
         statuses = [f"{count[s]:,} {s}" for s in ("done", "rejected", "failed") if count[s]]
         measured = f"Measured {_of(count['measured'], 'station-day')}"
@@ -99,9 +102,11 @@ def summarise(run: Run) -> None:
     if count["outranked"]:
         say(f"Kept the store's better value for {_of(count['outranked'], 'station-day')}")
     if run.published:
-        say(f"NMRI for {count['stations_with_index']:,} of {_of(count['stations'], 'station')}")
-        if count["stations_with_index"] < count["stations"]:
-            say("The variable verdict_reason says why the others have none")
+        verdicts = {v.name.lower(): count[f"verdict_{v.name.lower()}"] for v in reversed(Verdict)}
+        indexed = count["stations"] - verdicts.pop("no_index")
+        listed = ", ".join(f"{number:,} {name}" for name, number in verdicts.items() if number)
+        say(f"NMRI for {indexed:,} of {_of(count['stations'], 'station')}{listed and ': '}{listed}")
+        say("The variable verdict_reason gives each station's grounds")
         say(f"Published release {run.release} in {run.store}")
     elif run.release:
         say(f"Release {run.release} in {run.store} stays current")

@@ -22,6 +22,7 @@ _STATION_HEADINGS = ("station", "site", "stationid", "siteid")
 _MISSING_WORDS = {"", "na", "nan", "n/a", "#n/a", "null", "none", "-", "--", "."}
 _FILL_VALUES = {-99.0, -99.9, -99.99, -999.0, -999.9, -999.99, -9999.0, -9999.9, -99999.0, 9999.0}
 _NUMBER = re.compile(r"[-+]?(\d+\.?\d*|\.\d+)([eE][-+]?\d{1,2})?", re.ASCII)
+_MODIS_CODES = {200, 201, 211, 225, 237, 239, 250, 251, 252, 253, 254, 255}  # cloud, night, fill
 _YEARS = range(1900, 2100)
 
 
@@ -141,6 +142,8 @@ def _value(
     number = float(text)
     # No receiver is free of noise, so a zero there was put in for a missing day.
     if number in _FILL_VALUES or (number == 0 and column.name == "mp1rms"):
+        return math.nan
+    if column.name == "snow_cover" and number in _MODIS_CODES:
         return math.nan
     value = number * factor + offset
     if not column.low <= value <= column.high:

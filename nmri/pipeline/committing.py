@@ -2,9 +2,12 @@
 
 from collections.abc import Sequence
 
+from nmri.errors import InputError
+from nmri.pipeline.equipment import read_equipment_file
 from nmri.pipeline.jobs import Outcome
 from nmri.pipeline.updates import TableUpdates, from_outcomes
 from nmri.records import Reason, Status
+from nmri.store import equipment
 from nmri.store.archive import Archive
 from nmri.store.runs import Problem, Run
 from nmri.store.schema import day_at
@@ -31,6 +34,19 @@ def commit_outcomes(
         if status is not Status.DONE:
             problem = Problem(cause, reason.name.lower(), result.station.code, str(result.day))
             (run.failures if status is Status.FAILED else run.rejections).append(problem)
+
+
+def commit_equipment(archive: Archive, paths: Sequence[str], run: Run) -> None:
+    """A file that cannot be read leaves in force what the archive has from it."""
+    records = []
+    for path in paths:
+        try:
+            records += read_equipment_file(path, needs_stations=True)
+            run.count("equipment_files")
+        except InputError as error:
+            run.failures.append(Problem(str(error), Reason.BAD_FILE.name.lower()))
+    if records:
+        equipment.save(archive.files, records)
 
 
 def commit_tables(archive: Archive, tables: Sequence[TableUpdates], run: Run) -> None:

@@ -1,39 +1,25 @@
 """From a block of the archive, or from a table, to the index."""
 
 from collections import defaultdict
-from collections.abc import Iterator, Mapping
-from dataclasses import dataclass, fields
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass, fields, replace
 from datetime import date
 from typing import Any
 
 import numpy as np
 
-from nmri.arrays import Array, Dates, Floats
+from nmri.arrays import Array, Dates
+from nmri.formats.equipment import EquipmentRecord
 from nmri.formats.tables import Table
-from nmri.records import Station, Status
-from nmri.store.archive import Archive
+from nmri.pipeline.blocks import Block, Values
+from nmri.records import Station
 from nmri.store.schema import FIRST_DAY, RELEASE
-from nmri.store.state import State
-from nmri.store.variable import STATION_CHUNK
 from nmri.vegetation.history import Environment, History
 from nmri.vegetation.index import derive_index, without_index
-from nmri.vegetation.result import Days, Flag, Index, Segment, Summary, flagged
+from nmri.vegetation.result import Days, Flag, Index, Season, Segment, Summary, flagged
 from nmri.vegetation.settings import IndexSettings
 
-_FIRST_DATE = np.datetime64(FIRST_DAY, "D")
-_DERIVED = ("nmri", "flags", "segments")
-Values = dict[str, dict[str, Any]]  # by dataset and variable, with an item for each station
-
-
-@dataclass(frozen=True)
-class Block:
-    """Some stations' histories: what a worker needs, so that it need not reach the store."""
-
-    stations: tuple[Station, ...]
-    dates: Dates
-    mp1rms: Array  # station × day; NaN unless done
-    rejected: Array
-    environment: Mapping[str, Array]
+_DERIVED = ("nmri", "flags", "segments", "phenology")
 
 
 @dataclass(frozen=True)
@@ -43,47 +29,22 @@ class Derived:
     crashes: dict[str, str]  # by station
 
 
-def read_blocks(
-    archive: Archive, state: State, settings: IndexSettings
-) -> Iterator[tuple[Block, Values]]:
-    """Each block of stations, with the archive's values that a release repeats."""
-    first, last = state.span or (0, -1)
-    days = range(first, last + 1)
-    for start in range(0, len(state.stations), STATION_CHUNK):
-        stations = state.stations[start : start + STATION_CHUNK]
-        rows = range(start, start + len(stations))
-        copied = {
-            name: archive.read(name, [v.name for v in RELEASE[name].data], rows, days)
-            for name in ("mp1rms", "environment")
-        }
-        daily, status = copied["mp1rms"], copied["mp1rms"]["status"]
-        block = Block(
-            stations,
-            _FIRST_DATE + np.array(days),
-            np.where(status == Status.DONE, daily[settings.variable], np.nan),
-            status == Status.REJECTED,
-            {name: copied["environment"][name] for name in Environment.names()},
-        )
-        yield block, copied
-
-
 def derive_block(block: Block, settings: IndexSettings) -> Derived:
     items: dict[str, list[Any]] = defaultdict(list)
     crashes = {}
+    years = range(block.dates[0].item().year, block.dates[-1].item().year + 1)
     for row, station in enumerate(block.stations):
-        environment = {name: values[row] for name, values in block.environment.items()}
-        history = History(
-            block.dates,
-            block.mp1rms[row].astype(np.float64),
-            _environment(block.dates.size, environment),
-            block.rejected[row],
-        )
+        columns = {name: values[row] for name, values in block.environment.items()}
+        history = _history(station, block.dates, block.mp1rms[row], columns, block.records[row])
+        changes = (*history.changes, *block.changes[row])
         try:
-            index = derive_index(history, settings)
+            index = derive_index(
+                replace(history, rejected=block.rejected[row], changes=changes), settings
+            )
         except Exception as error:
             crashes[station.code] = reason = f"deriving the index failed: {error!r}"
             index = without_index(flagged(np.isnan(history.mp1rms), Flag.NO_DATA), reason)
-        for name, item in _items(index):
+        for name, item in _items(index, years):
             items[name].append(item)
     values: Values = {
         dataset: {
@@ -95,33 +56,47 @@ def derive_block(block: Block, settings: IndexSettings) -> Derived:
     return Derived([station.code for station in block.stations], values, crashes)
 
 
-def table_history(table: Table, start: date | None, end: date | None) -> History:
+def table_history(
+    table: Table,
+    records: Sequence[EquipmentRecord] = (),
+    start: date | None = None,
+    end: date | None = None,
+) -> History:
     """The table from `start` to `end`, exactly as the pipeline would see it after an import."""
-    history = History(
-        table.dates,
-        table.columns["mp1rms"].astype(np.float64),
-        _environment(table.dates.size, table.columns),
-    )
+    history = _history(table.station, table.dates, table.columns["mp1rms"], table.columns, records)
     first = np.searchsorted(table.dates, np.datetime64(start or date.min))
     stop = np.searchsorted(table.dates, np.datetime64(end or date.max), side="right")
     return history.during(slice(first, stop))
 
 
-def _environment(n_days: int, columns: Mapping[str, Array]) -> Environment:
-    def widened(values: Array) -> Floats:
-        # In single precision 0.05 is a little more than 0.05, and would pass that threshold.
-        return np.asarray(values, np.float64).round(5)
+def _history(
+    station: Station,
+    dates: Dates,
+    mp1rms: Array,
+    columns: Mapping[str, Array],
+    records: Sequence[EquipmentRecord],
+) -> History:
+    # In single precision 0.05 is a little more than 0.05, and would pass that threshold.
+    known = {
+        n: np.asarray(columns[n], np.float64).round(5) for n in Environment.names() if n in columns
+    }
+    return History(
+        dates,
+        mp1rms.astype(np.float64),
+        Environment.of(dates.size, **known),
+        latitude=station.position.latitude if station.position else np.nan,
+        changes=tuple(change for record in records for change in record.changes),
+        edits=tuple(edit for record in records for edit in record.edits),
+    )
 
-    known = {name: widened(columns[name]) for name in Environment.names() if name in columns}
-    return Environment.of(n_days, **known)
 
-
-def _items(index: Index) -> Iterator[tuple[str, Any]]:
+def _items(index: Index, years: range) -> Iterator[tuple[str, Any]]:
     """The index by the names of the store's variables."""
 
     def stored(value: Any) -> Any:
-        is_date = isinstance(value, np.datetime64)
-        return (value - _FIRST_DATE) / np.timedelta64(1, "D") if is_date else value
+        if isinstance(value, np.datetime64):
+            return (value - np.datetime64(FIRST_DAY)) / np.timedelta64(1, "D")
+        return value
 
     for field in fields(Days):
         yield field.name, getattr(index.days, field.name)
@@ -129,3 +104,7 @@ def _items(index: Index) -> Iterator[tuple[str, Any]]:
         yield field.name, getattr(index.summary, field.name)
     for field in fields(Segment):
         yield field.name, [stored(getattr(segment, field.name)) for segment in index.segments]
+    seasons = {season.year: season for season in index.seasons}
+    for field in fields(Season):
+        fill = RELEASE["phenology"].variable(field.name).fill
+        yield field.name, [stored(getattr(seasons.get(year), field.name, fill)) for year in years]

@@ -47,6 +47,7 @@ class Site:
     swaps: tuple[
         tuple[date, float], ...
     ] = ()  # a new receiver's first day, and its step as a ratio
+    logs_swaps: bool = True
     outages: tuple[tuple[date, date], ...] = ()  # first and last day
 
 

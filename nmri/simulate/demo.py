@@ -13,7 +13,7 @@ from nmri.records import Equipment
 from nmri.simulate import daily
 from nmri.simulate.daily import Simulation, Site, simulate
 from nmri.simulate.signals import constellation, record_day
-from nmri.simulate.writers import hatanaka_rinex, navigation_rinex, table_csv
+from nmri.simulate.writers import hatanaka_rinex, navigation_rinex, station_info, table_csv
 
 FIRST_DAY, LAST_DAY = date(2019, 1, 1), date(2024, 6, 30)
 RINEX_DAYS = [LAST_DAY - timedelta(days=back) for back in range(4, -1, -1)]
@@ -32,7 +32,14 @@ SITES = (
         0.31,
         outages=((date(2020, 7, 3), date(2020, 10, 20)),),
     ),
-    Site("SM04", Position(45.4, -111.2, 1890), daily.MOUNTAIN, 0.37),
+    Site(
+        "SM04",
+        Position(45.4, -111.2, 1890),
+        daily.MOUNTAIN,
+        0.37,
+        swaps=((date(2023, 8, 8), 0.88),),
+        logs_swaps=False,
+    ),
     Site(
         "SM05",
         Position(39.1, -106.9, 2700),
@@ -60,6 +67,7 @@ SITES = (
 class DemoInput:
     tables: list[Path]
     rinex: Path
+    station_info: Path
     broken: str  # the name of the damaged file
     example: str  # a station worth a first look
 
@@ -80,7 +88,9 @@ def write_demo_input(folder: Path) -> DemoInput:
         history = table_csv(simulation, simulation.dates < np.datetime64(RINEX_DAYS[0]))
         _write(tables[-1], history.encode())
         random = np.random.default_rng([_SEED, *site.code.encode()])
-        equipment = Equipment("SIMULATED", str(1 + len(site.swaps)), "1.0", "SIMULATED NONE", "1")
+        equipment = Equipment(
+            "SIMULATED", str(1 + len(site.swaps) * site.logs_swaps), "1.0", "SIMULATED NONE", "1"
+        )
         for day in RINEX_DAYS:
             mp1rms = simulation.mp1rms[(day - FIRST_DAY).days]
             text = hatanaka_rinex(site, equipment, record_day(site.position, day, mp1rms, random))
@@ -88,7 +98,8 @@ def write_demo_input(folder: Path) -> DemoInput:
                 text = text[:400_000] + "#" * 40 + text[402_000:]
             path = rinex / f"{day:%Y/%j}" / _rinex_name(site.code, day)
             _write(path, ncompress.compress(text.encode()))
-    return DemoInput(tables, rinex, _rinex_name(*BROKEN), SITES[0].code)
+    _write(folder / "station.info", station_info(SITES, FIRST_DAY).encode())
+    return DemoInput(tables, rinex, folder / "station.info", _rinex_name(*BROKEN), SITES[0].code)
 
 
 def _rinex_name(code: str, day: date) -> str:

@@ -1,6 +1,7 @@
 """Simulated data in the formats that real data come in."""
 
-from datetime import datetime, timedelta
+from collections.abc import Sequence
+from datetime import date, datetime, timedelta
 
 import numpy as np
 
@@ -27,6 +28,22 @@ def table_csv(simulation: Simulation, with_mp1rms: Array) -> str:
         + [",".join(["date", *columns]) + "\n"]
         + [",".join(row) + "\n" for row in zip(map(str, simulation.dates), *cells, strict=True)]
     )
+
+
+def station_info(sites: Sequence[Site], first_day: date) -> str:
+    """A GAMIT `station.info` with a session for each logged receiver."""
+    row = "{:7}{:18}{:19}{:22}{}".format
+    lines = [
+        f"* {SIMULATED_COMMENT}",
+        row("*SITE", "Station Name", "Session Start", "Receiver Type", "Receiver SN"),
+    ]
+    for site in sites:
+        days = [first_day, *(day for day, _ in site.swaps if site.logs_swaps)]
+        for serial, day in enumerate(days, 1):
+            lines.append(
+                row(f" {site.code}", "Simulated", f"{day:%Y %j} 00 00 00", "SIMULATED", serial)
+            )
+    return "\n".join(lines) + "\n"
 
 
 def navigation_rinex(ephemerides: Array) -> str:

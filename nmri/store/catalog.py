@@ -32,6 +32,7 @@ class Release:
     last_day: date
     archive_commit: int
     settings: Mapping[str, Any]
+    equipment: str = ""  # a digest of the logs and edits
 
 
 def template() -> Json:
@@ -107,9 +108,17 @@ def describe(release: Release, folder: str) -> bytes:
         "nmri:release": release.id,
         "nmri:software_version": __version__,
         "nmri:archive_commit": release.archive_commit,
+        "nmri:equipment": release.equipment,
         "nmri:settings": release.settings,
     }
     return json.dumps(catalog, indent=2).encode()
+
+
+def is_same(catalog: Json, release: Release) -> bool:
+    """Whether a catalog's release was made from all the same things, by the same software."""
+    names = ("archive_commit", "settings", "equipment")
+    same_input = all(catalog[f"nmri:{name}"] == getattr(release, name) for name in names)
+    return same_input and catalog["nmri:software_version"] == __version__
 
 
 def release_folder(release_id: str) -> str:

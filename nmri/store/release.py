@@ -46,8 +46,8 @@ class ReleaseWriter:
         self._cleanup.close()
 
     def add(self, dataset: str, codes: Sequence[str], values: Mapping[str, Any]) -> None:
-        """For each variable, one item a station: a series, a list of segments' values, or one
-        value."""
+        """For each variable, one item a station: a daily series, a list by segment or by year,
+        or one value."""
         for name, items in values.items():
             variable, key = RELEASE[dataset].variable(name), (dataset, name)
             if name in self._counts:
@@ -107,7 +107,7 @@ class ReleaseWriter:
         concurrently(lambda key: self._files.write(f"{folder}/{key}", documents[key]), documents)
 
     def _small_variables(self, dataset: Dataset) -> dict[str, Array]:
-        """Variables by station, or by station and segment, as wide as the longest list."""
+        """Variables by station, and by segment or year too, as wide as the longest list."""
         arrays = {}
         for variable in (v for v in dataset.data if v.dims != _DAILY):
             items = self._small[dataset.name, variable.name]
@@ -116,7 +116,8 @@ class ReleaseWriter:
             for row, item in items.items():
                 values[(row, slice(len(item))) if widths else row] = item
             if widths:
-                arrays[variable.dims[1]] = np.arange(1, widths[0] + 1)
+                first = self._release.first_day.year if variable.dims[1] == "year" else 1
+                arrays[variable.dims[1]] = first + np.arange(widths[0])
         return arrays
 
     def _write_chunks(self, folder: str, variable: Variable, first_row: int, block: Array) -> None:

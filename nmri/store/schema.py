@@ -11,7 +11,8 @@ from typing import Any
 from nmri.errors import StoreError
 from nmri.records import Origin, Provider, Reason, Status
 from nmri.store.variable import TEXT, Dataset, Variable
-from nmri.vegetation.result import DROPPING, Flag, Verdict, flag_names
+from nmri.vegetation.changes import Cause, Witness
+from nmri.vegetation.result import DROPPING, Flag, Reference, SnowEvidence, Verdict, flag_names
 
 FORMAT_VERSION = 1
 FIRST_DAY = date(1994, 1, 1)
@@ -46,6 +47,7 @@ def _over(dims: tuple[str, ...], name: str, dtype: str, *words: str, **more: Any
 _station = partial(_over, ("station",))
 _daily = partial(_over, ("station", "time"))
 _segment = partial(_over, ("station", "segment"))
+_yearly = partial(_over, ("station", "year"))
 
 STATIONS = (
     _station("station", TEXT, "four-character station code", more=(("cf_role", "timeseries_id"),)),
@@ -59,6 +61,7 @@ TIME = Variable("time", ("time",), "int32", "day, from midnight to midnight", DA
 SATELLITE = Variable("satellite", ("satellite",), "uint8", "GPS PRN")
 SECTOR = Variable("sector", ("sector",), "int16", "azimuth at the middle of a 30° sector", "degree")
 SEGMENT = Variable("segment", ("segment",), "int16", "number of the segment, from 1")
+YEAR = Variable("year", ("year",), "int16", "growing year, named for the year of its usual peak")
 
 _RULES = (("", "teqc's rule"), ("_arc", "the arc rule"))
 _MULTIPATH = (
@@ -131,19 +134,58 @@ _FLAGS = (
         unwritten=Flag.NO_DATA.value,
         more=(("dropping_flags", " ".join(flag_names(DROPPING))),),
     ),
+    _daily("snow_evidence", "uint8", "what the day was screened for snow with", codes=SnowEvidence),
 )
 _SEGMENTS = (
     _segment("start", "float64", "first day", DAYS),
     _segment("end", "float64", "last day", DAYS),
+    _segment("cause", "uint16", "what changed at the start; 0 in the first segment", codes=Cause),
+    _segment("witness", "uint8", "where the change is known from", codes=Witness),
+    _segment("note", TEXT, "the change in words"),
+    _segment("step", "float32", "jump of MP1rms at the start", "m"),
+    _segment("trend", "float32", "drift of MP1rms that is removed, per 365.25 days", "m"),
+    _segment("trend_origin", "float64", "the day on which no drift is removed", DAYS),
+    _segment("baseline", "int8", "1 if the station has a bare season to fit to", missing=-1),
+    _segment("provisional", "int8", "1 if too short for a trend", missing=-1),
+    _segment("reference", "uint8", "how mp1rms_max was found", codes=Reference),
     _segment("mp1rms_max", "float32", "the MP1rms of bare ground, which NMRI refers to", "m"),
+    _segment("mp1rms_max_uncertainty", "float32", "standard uncertainty of mp1rms_max", "m"),
     _segment("n_days", "int32", "days with an index", "1", missing=-1),
+    _segment("temperature_slope", "float32", "change of MP1rms with temperature", "m K-1"),
+    _segment("temperature_origin", "float32", "the temperature that needs no correction", "degC"),
+    _segment("tnmri_trend", "float32", "trend after the correction for temperature", "m"),
+    _segment("tnmri_max", "float32", "mp1rms_max after the correction for temperature", "m"),
     _station("snow_months", TEXT, "months dropped as snowy"),
 )
 _INDEX = (
     _daily("nmri", "float32", "Normalized Microwave Reflection Index", "1"),
+    _daily("nmri_uncertainty", "float32", "standard uncertainty of nmri", "1"),
+    _daily("inmri", "float32", "nmri smoothed over 7 days and carried across dropped days", "1"),
+    _daily("tnmri", "float32", "nmri corrected for the receiver's temperature", "1"),
+    _daily("nmri_noise_aware", "float32", "nmri less a stated receiver noise", "1"),
+    _daily("mp1rms_used", "float32", "the daily value that the index was made from", "m"),
     _daily("segment", "int16", "the segment that the day belongs to", missing=0),
     _station("verdict", "uint8", "whether the index can be trusted", codes=Verdict),
     _station("verdict_reason", TEXT, "the grounds for the verdict"),
+    _station("ndvi_correlation", "float32", "correlation of smoothed nmri with NDVI", "1"),
+    _station("ndvi_best_lag", "float32", "days by which nmri follows NDVI", "1"),
+    _station("ndvi_best_correlation", "float32", "correlation with NDVI at that lag", "1"),
+    _station("temperature_correlation", "float32", "correlation of MP1rms with temperature", "1"),
+)
+# Counts of days have the unit 1, so that no reader turns them into time spans.
+_SEASONS = (
+    *(
+        _yearly(f"season_{m}", "float64", f"{m} of the season", DAYS)
+        for m in ("start", "peak", "end")
+    ),
+    _yearly("season_length", "float32", "days from start to end", "1"),
+    _yearly("season_amplitude", "float32", "rise of nmri from the lows to the peak", "1"),
+    _yearly("season_provisional", "int8", "1 if the year has provisional values", missing=-1),
+    *(
+        _yearly(f"{m}_anomaly", "float32", f"{m} less the station's mean, in days", "1")
+        for m in ("start", "peak", "end", "length")
+    ),
+    _yearly("amplitude_anomaly", "float32", "amplitude less the station's mean", "1"),
 )
 
 
@@ -167,5 +209,6 @@ RELEASE = _by_name(
     Dataset("mp1rms", "Daily GPS code multipath", _SERIES, _MULTIPATH),
     Dataset("flags", "Why each day was left out of the index", _SERIES, _FLAGS),
     Dataset("segments", "The stretches that are normalised alike", (*STATIONS, SEGMENT), _SEGMENTS),
+    Dataset("phenology", "Growing seasons", (*STATIONS, YEAR), _SEASONS),
     _WEATHER,
 )

@@ -1,11 +1,12 @@
 """What is known of one station, day by day."""
 
-from dataclasses import dataclass, field, fields, replace
+from dataclasses import dataclass, fields, replace
 from typing import Self
 
 import numpy as np
 
 from nmri.arrays import Bools, Dates, Floats, Ints
+from nmri.vegetation.changes import Change, Edit
 
 
 @dataclass(frozen=True)
@@ -45,7 +46,10 @@ class History:
     dates: Dates  # consecutive days
     mp1rms: Floats  # m; NaN on days without a value that is fit for the index
     environment: Environment
-    rejected: Bools | None = field(default=None)  # days measured, but too short or unmasked
+    rejected: Bools | None = None  # days measured, but too short or unmasked
+    latitude: float = np.nan  # °N; the north's seasons are assumed if it is unknown
+    changes: tuple[Change, ...] = ()
+    edits: tuple[Edit, ...] = ()
 
     def during(self, days: slice) -> Self:
         series = {name: getattr(self.environment, name)[days] for name in Environment.names()}

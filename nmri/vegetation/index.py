@@ -9,6 +9,7 @@ from nmri.vegetation.history import History
 from nmri.vegetation.result import ADVISORY, DROPPING, Days, Flag, Index, Summary, Verdict, flagged
 from nmri.vegetation.settings import IndexSettings
 from nmri.vegetation.v1 import index_v1
+from nmri.vegetation.v2 import index_v2
 
 
 def derive_index(history: History, settings: IndexSettings) -> Index:
@@ -24,18 +25,21 @@ def derive_index(history: History, settings: IndexSettings) -> Index:
     else:
         first, last = np.flatnonzero(has_value)[[0, -1]]
         span = slice(first, last + 1)
-        index = index_v1(history.during(span), settings)
-        days = _blank(flags)
+        index = (index_v1 if settings.algorithm == "v1" else index_v2)(
+            history.during(span), settings
+        )
+        days = Days.blank(flags)
         for series in fields(Days):
             getattr(days, series.name)[span] = getattr(index.days, series.name)
         index = replace(index, days=days)
         if (kept := np.count_nonzero(~np.isnan(days.nmri))) < settings.min_days:
             reason = (
-                f"only {kept} of {has_value.sum()} days are left after screening for snow and "
-                f"rain, and {settings.min_days} are needed"
+                f"only {kept} of {has_value.sum()} days are left after screening, "
+                f"and {settings.min_days} are needed"
             )
             index = without_index(days.flags, reason)
 
+    index.days.mp1rms_used[:] = history.mp1rms
     index.days.flags[~has_value] = Flag.NO_DATA
     if history.rejected is not None:
         index.days.flags[~has_value & history.rejected] = Flag.REJECTED
@@ -44,13 +48,15 @@ def derive_index(history: History, settings: IndexSettings) -> Index:
 
 def without_index(flags: Ints, reason: str) -> Index:
     flags = flags & ~int(ADVISORY) | flagged(flags & DROPPING == 0, Flag.NO_INDEX)
-    return Index(_blank(flags), Summary(Verdict.NO_INDEX, reason))
+    return Index(Days.blank(flags), Summary(Verdict.NO_INDEX, reason))
 
 
 def _unfit(mp1rms: Floats, settings: IndexSettings) -> str:
     days = np.flatnonzero(~np.isnan(mp1rms))
     if not days.size:
-        return f"no day has a usable {settings.variable}"
+        return f"no day has a usable {settings.variable}" + (
+            " by sector" if settings.azimuths else ""
+        )
     if (span := days[-1] - days[0] + 1) < settings.min_span_days:
         return (
             f"the history is too short: it spans {span} {'day' if span == 1 else 'days'}, "
@@ -61,8 +67,3 @@ def _unfit(mp1rms: Floats, settings: IndexSettings) -> str:
     if np.ptp(mp1rms[days]) == 0:
         return "MP1rms is the same on every day, so it measures nothing"
     return ""
-
-
-def _blank(flags: Ints) -> Days:
-    series = {name.name: np.full(flags.size, np.nan) for name in fields(Days)}
-    return Days(**series | {"flags": flags.copy(), "segment": np.zeros(flags.size, np.int64)})  # type: ignore[arg-type]

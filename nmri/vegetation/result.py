@@ -1,11 +1,15 @@
 """What the index of one station consists of. Field names are those of the store's variables."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, fields
 from enum import IntEnum, IntFlag
+from typing import Any, Self
 
 import numpy as np
 
 from nmri.arrays import Array, Floats, Ints
+from nmri.vegetation.changes import Cause, Witness
+
+NO_DATE = np.datetime64("NaT", "D")
 
 
 # The members' numbers are stored: add at the end, and never renumber.
@@ -19,30 +23,116 @@ class Flag(IntFlag):
     OUTLIER = 64
     RAIN_UNSCREENED = 128
     SNOW_UNSCREENED = 256
+    SNOW = 512
+    MELT = 1024
+    SPIKE = 2048
+    EXCLUDED = 4096
+    TINY_SEGMENT = 8192
+    NO_SNOW_COVER = 16384
+    PROVISIONAL = 32768
+    VEGETATED = 65536
 
 
-ADVISORY = Flag.RAIN_UNSCREENED | Flag.SNOW_UNSCREENED
+ADVISORY = (
+    Flag.RAIN_UNSCREENED
+    | Flag.SNOW_UNSCREENED
+    | Flag.NO_SNOW_COVER
+    | Flag.PROVISIONAL
+    | Flag.VEGETATED
+)
 DROPPING = ~ADVISORY
+
+
+class SnowEvidence(IntFlag):
+    """What a day was screened for snow with."""
+
+    COVER = 1
+    NEARBY_COVER = 2
+    DEPTH = 4
+    SNOW_WATER = 8
+    WEATHER = 16
+    NDVI = 32
+    MONTHS = 64
 
 
 class Verdict(IntEnum):
     NO_INDEX = 0
     UNJUDGED = 1
+    SUSPECT = 2
+    CAUTION = 3
+    GOOD = 4
+
+
+class Reference(IntEnum):
+    """How a segment's `max` was found. The last two are provisional."""
+
+    NONE = 0
+    LARGEST_5_PERCENT = 1
+    LARGEST_25_PERCENT = 2
+    USUAL_SEASON = 3
+    PART_OF_A_YEAR = 4
 
 
 @dataclass(frozen=True)
 class Days:
     flags: Ints
-    nmri: Floats
     segment: Ints  # from 1; 0 outside every segment
+    snow_evidence: Ints
+    mp1rms_used: Floats
+    nmri: Floats
+    nmri_uncertainty: Floats
+    inmri: Floats
+    tnmri: Floats
+    nmri_noise_aware: Floats
+
+    @classmethod
+    def blank(cls, flags: Ints) -> Self:
+        series: dict[str, Any] = {
+            f.name: np.zeros(flags.size, np.int64)
+            if f.type is Ints
+            else np.full(flags.size, np.nan)
+            for f in fields(cls)
+        }
+        series["flags"] = flags.copy()
+        return cls(**series)
 
 
 @dataclass(frozen=True)
 class Segment:
     start: np.datetime64
     end: np.datetime64  # its last day
-    mp1rms_max: float  # m
-    n_days: int  # with an index
+    cause: Cause = Cause(0)  # noqa: RUF009
+    witness: Witness = Witness(0)  # noqa: RUF009
+    note: str = ""
+    step: float = np.nan  # m
+    trend: float = 0.0  # m/year
+    trend_origin: np.datetime64 = NO_DATE
+    baseline: bool = False
+    provisional: bool = False
+    reference: Reference = Reference.LARGEST_5_PERCENT
+    mp1rms_max: float = np.nan  # m
+    mp1rms_max_uncertainty: float = np.nan  # m
+    n_days: int = 0  # with an index
+    temperature_slope: float = np.nan  # m/°C
+    temperature_origin: float = np.nan  # °C
+    tnmri_trend: float = np.nan  # m/year
+    tnmri_max: float = np.nan  # m
+
+
+@dataclass(frozen=True)
+class Season:
+    year: int
+    season_start: np.datetime64
+    season_peak: np.datetime64
+    season_end: np.datetime64
+    season_length: float  # days
+    season_amplitude: float
+    season_provisional: bool
+    start_anomaly: float  # days, like the next three
+    peak_anomaly: float
+    end_anomaly: float
+    length_anomaly: float
+    amplitude_anomaly: float
 
 
 @dataclass(frozen=True)
@@ -50,6 +140,10 @@ class Summary:
     verdict: Verdict
     verdict_reason: str
     snow_months: str = ""
+    ndvi_correlation: float = np.nan
+    ndvi_best_lag: float = np.nan  # days by which NMRI follows NDVI
+    ndvi_best_correlation: float = np.nan
+    temperature_correlation: float = np.nan
 
 
 @dataclass(frozen=True)
@@ -57,11 +151,12 @@ class Index:
     days: Days
     summary: Summary
     segments: list[Segment] = field(default_factory=list)
+    seasons: list[Season] = field(default_factory=list)
 
 
-def flagged(where: Array, flag: Flag) -> Ints:
+def flagged(where: Array, flag: IntFlag) -> Ints:
     return np.where(where, int(flag), 0)
 
 
-def flag_names(flags: int) -> list[str]:
-    return [str(flag.name).lower() for flag in Flag(flags)]
+def flag_names(flags: IntFlag) -> list[str]:
+    return [str(flag.name).lower() for flag in flags]

@@ -1,28 +1,20 @@
 """NMRI as first published: Larson and Small (2014), sections IV-D and IV-E."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from nmri.arrays import Bools, Dates, Floats, Ints
-from nmri.vegetation.history import Environment, History, first_known, months_of
+from nmri.vegetation.history import History, first_known, months_of
+from nmri.vegetation.normalisation import normalise
 from nmri.vegetation.result import DROPPING, Days, Flag, Index, Segment, Summary, Verdict, flagged
 from nmri.vegetation.series import mean_of_largest, running_mean, spread
 from nmri.vegetation.settings import IndexSettings
+from nmri.vegetation.snow import snow_on_ground
 
 _SNOWFALL_MM, _RAIN_MM, _HEAVY_RAIN_MM = 2.0, 5.0, 10.0
 _OUTLIER_SIGMAS = 3.0
 _SNOW_DAYS_OF_A_SNOWY_MONTH = 3
-
-
-def normalise(mp1rms: Floats, mp1rms_max: float | Floats) -> Floats:
-    """NMRI = (max − MP1rms)/max: Larson and Small's equation 9. Both in the same unit."""
-    return 1 - mp1rms / mp1rms_max
-
-
-def snow_on_ground(environment: Environment, settings: IndexSettings) -> tuple[Bools, Bools]:
-    """The days on which depth or snow water shows snow, and those on which either is known."""
-    depth, water = environment.snow_depth, environment.snow_water_equivalent
-    snowy = (depth > settings.snow_depth_m) | (water > settings.snow_water_mm)
-    return snowy, ~(np.isnan(depth) & np.isnan(water))
 
 
 def snowy_months(dates: Dates, snowy: Bools, known: Bools) -> tuple[list[int], list[int]]:
@@ -83,7 +75,16 @@ def index_v1(history: History, settings: IndexSettings) -> Index:
     nmri = np.where(kept, normalise(history.mp1rms, mp1rms_max), np.nan)
     reason = "v1 corrects for no change of equipment and no drift"
     return Index(
-        Days(flags, nmri, segment=np.ones(flags.size, np.int64)),
+        replace(
+            Days.blank(flags),
+            mp1rms_used=history.mp1rms,
+            nmri=nmri,
+            segment=np.ones(flags.size, np.int64),
+        ),
         Summary(Verdict.UNJUDGED, reason, ",".join(map(str, snow_months))),
-        [Segment(history.dates[0], history.dates[-1], mp1rms_max, int(kept.sum()))],
+        [
+            Segment(
+                history.dates[0], history.dates[-1], mp1rms_max=mp1rms_max, n_days=int(kept.sum())
+            )
+        ],
     )

@@ -1,0 +1,57 @@
+"""Matching equipment histories to stations."""
+
+from collections import defaultdict
+from collections.abc import Iterable, Sequence
+from dataclasses import replace
+
+from nmri.errors import InputError
+from nmri.formats.equipment import EquipmentRecord, read_equipment
+from nmri.locations import read_local
+from nmri.records import SAME_SITE_METRES, Station
+
+
+def read_equipment_file(path: str, needs_stations: bool) -> list[EquipmentRecord]:
+    records = read_equipment(read_local(path), path)
+    if needs_stations and any(record.edits and not record.station for record in records):
+        raise InputError(path, "edits for a store need a column 'station'")
+    return records
+
+
+def records_by_station(
+    records: Iterable[EquipmentRecord], stations: Iterable[Station]
+) -> tuple[dict[str, list[EquipmentRecord]], list[str]]:
+    """Each station's records, and warnings about those that are of no use."""
+    known = {station.code: station for station in stations}
+    matched, warnings = defaultdict(list), []
+    for record in records:
+        if record.station not in known:
+            if record.edits:  # logs may well cover more stations, but an edit is meant to act
+                warnings.append(f"{record.file}: there is no station {record.station} to edit")
+            continue
+        distance = known[record.station].distance_to(Station("", position=record.position))
+        if distance > SAME_SITE_METRES:
+            cause = f"not used: its {record.station} is {distance / 1000:.0f} km from this one"
+            warnings.append(f"{record.file}: {cause}")
+        else:
+            matched[record.station].append(record)
+    return dict(matched), warnings
+
+
+def records_for_table(
+    paths: Sequence[str], station: Station
+) -> tuple[list[EquipmentRecord], list[str]]:
+    """What the files say of a table's station, and warnings."""
+    own, warnings = [], []
+    for path in paths:
+        records = read_equipment_file(path, needs_stations=False)
+        if not station.code and len(records) > 1:
+            raise InputError(path, "it holds several stations; say which with --station")
+        found = [r for r in records if not station.code or r.station in (station.code, "")]
+        own += [replace(record, station=station.code) for record in found]
+        if not found:
+            others = records[0].station if len(records) == 1 else "other stations"
+            warnings.append(
+                f"{path}: not used: it is about {others}, and the table about {station.code}"
+            )
+    matched, mismatches = records_by_station(own, [station])
+    return matched.get(station.code, []), warnings + mismatches

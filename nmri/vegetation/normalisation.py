@@ -1,0 +1,187 @@
+"""From clean MP1rms to the index: Pratt (2015), sections 7.6 and 7.7.
+
+The thesis plots MP1rms on a reversed axis. Its "bottom" and "base" are bare ground, which is
+high MP1rms, and are called bare here.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from nmri.arrays import Bools, Dates, Floats
+from nmri.vegetation.history import months_of
+from nmri.vegetation.result import Reference
+from nmri.vegetation.series import YEAR, extremes, mean_of_largest, robust_sigma, usual_year
+
+_BASELINE_DAYS = 30
+_YEARS_TO_DETREND = {True: 1.8, False: 2.0}  # with and without a baseline
+_WHOLE_YEAR_DAYS, _MIN_DAYS_OF_A_YEAR, _MIN_DAYS = 330, 60, 5
+# The least uncertainty of `max`, as a share of it: our choice, checked on simulations.
+_SETTLED, _UNDETRENDED, _BY_SEASON, _UNKNOWN_SEASON = 0.004, 0.012, 0.018, 0.05
+_TIE = 1e-7  # tables are rounded, so values do fall on a mid-range
+
+
+def normalise(mp1rms: Floats, mp1rms_max: float | Floats) -> Floats:
+    """NMRI = (max − MP1rms)/max: Larson and Small (2014), equation 9. Both in one unit."""
+    return 1 - mp1rms / mp1rms_max
+
+
+def normalise_with_noise(mp1rms: Floats, mp1rms_max: float | Floats, noise: float) -> Floats:
+    """One minus the thesis's equation 6.23, for a receiver `noise` in the unit of MP1rms.
+
+    NaN where the noise exceeds MP1rms or `max`.
+    """
+    multipath, bare = mp1rms**2 - noise**2, mp1rms_max**2 - noise**2
+    ratio = np.where((multipath >= 0) & (bare > 0), multipath, np.nan) / bare
+    return 1 - np.sqrt(ratio)
+
+
+@dataclass(frozen=True)
+class Fit:
+    """A segment's trend and bare-ground level."""
+
+    slope: float = 0.0  # m/day
+    origin: int = 0  # the day on which nothing is removed, so that the mean is kept
+    mp1rms_max: float = np.nan  # m
+    uncertainty: float = np.nan  # of `mp1rms_max`, as a share of it
+    reference: Reference = Reference.NONE
+    provisional: bool = True
+
+
+def has_baseline(mp1rms: Floats, dates: Dates, southern: bool) -> bool:
+    """Whether in half the years or more, 30 days before April are on the bare side of that
+    year's mid-range.
+
+    The seasons are shifted by six months in the south. Beyond the thesis, they are also where
+    the index usually peaks from December to March, as in California.
+    """
+    if np.isnan(mp1rms).all():
+        return False
+    greenest = months_of(dates)[np.argmin(usual_year(mp1rms, dates).round(7))]
+    shift = 6 if southern or greenest in (12, 1, 2, 3) else 0
+    month = dates.astype("datetime64[M]").astype(np.int64) + shift
+    firsts = np.flatnonzero(np.diff(month // 12)) + 1
+    verdicts = []
+    for values, early in zip(
+        np.split(mp1rms, firsts), np.split(month % 12 < 3, firsts), strict=True
+    ):
+        known = ~np.isnan(values)
+        if early.sum() >= 2 * _BASELINE_DAYS and (known & ~early).sum() >= _MIN_DAYS_OF_A_YEAR:
+            verdicts.append(_bare_half(values[known])[early[known]].sum() >= _BASELINE_DAYS)
+    return bool(verdicts) and 2 * sum(verdicts) >= len(verdicts)
+
+
+def _bare_half(values: Floats) -> Bools:
+    return values >= sum(extremes(values, 0.1)) / 2 * (1 - _TIE)
+
+
+def trend(day: Floats, mp1rms: Floats, baseline: bool) -> float:
+    """The receiver's drift [m/day]: a line through all days and then, with a baseline, three
+    times through the bare half of the range."""
+
+    def slope_of(x: Floats, y: Floats) -> float:
+        x = x - x.mean()
+        return float(x @ (y - y.mean()) / (x @ x)) if x.size > 1 else 0.0
+
+    slope = slope_of(day, mp1rms)
+    for _ in range(3 if baseline else 0):
+        level = mp1rms - slope * (day - day.mean())
+        bare = _bare_half(level)
+        slope += slope_of(day[bare], level[bare])
+    return slope
+
+
+def fit_segments(
+    mp1rms: Floats,
+    dates: Dates,
+    segments: Sequence[slice],
+    baseline: bool,
+    like: Sequence[Fit] = (),
+) -> list[Fit]:
+    """Each segment by itself. One that has not seen a whole year is then set so that its index
+    averages what the station's usually does on its dates. Trends turn about the same days as
+    those of `like`, if given."""
+    origins = [fit.origin for fit in like] or [_middle(mp1rms[s]) + s.start for s in segments]
+    fits = [
+        _fit_alone(mp1rms[segment], segment.start, origin, baseline)
+        for segment, origin in zip(segments, origins, strict=True)
+    ]
+    partial = [fit.reference is Reference.PART_OF_A_YEAR for fit in fits]
+    if not any(partial):
+        return fits
+    sound = [Fit() if is_partial else fit for fit, is_partial in zip(fits, partial, strict=True)]
+    nmri = normalise(*detrended(mp1rms, segments, sound))
+    if np.isnan(nmri).all():
+        return fits
+    usual = usual_year(nmri, dates)
+    month = months_of(dates)
+    for number, segment in enumerate(segments):
+        if partial[number]:
+            own_months = month[segment][~np.isnan(mp1rms[segment])]
+            unusual = robust_sigma((nmri - usual)[np.isin(month, own_months)])
+            fits[number] = replace(
+                fits[number],
+                mp1rms_max=float(np.nanmedian(mp1rms[segment] / (1 - usual[segment]))),
+                uncertainty=float(np.fmax(unusual, _BY_SEASON)),
+                reference=Reference.USUAL_SEASON,
+            )
+    return fits
+
+
+def _middle(mp1rms: Floats) -> int:
+    days = np.flatnonzero(~np.isnan(mp1rms))
+    return round(days.mean()) if days.size else 0
+
+
+def _fit_alone(mp1rms: Floats, first_day: int, origin: int, baseline: bool) -> Fit:
+    known = ~np.isnan(mp1rms)
+    day, values = first_day + np.flatnonzero(known).astype(float), mp1rms[known]
+    if values.size < _MIN_DAYS:
+        return Fit()
+    share = 0.25 if baseline else 0.05
+    if mp1rms.size < _WHOLE_YEAR_DAYS or values.size < _MIN_DAYS_OF_A_YEAR:
+        largest = mean_of_largest(values, share)
+        return Fit(0.0, origin, largest, _UNKNOWN_SEASON, Reference.PART_OF_A_YEAR)
+
+    # A long winter or outage at either end adds nothing to what a line can be fitted to.
+    is_long = mp1rms.size >= _YEARS_TO_DETREND[baseline] * YEAR and np.ptp(day) >= 1.25 * YEAR
+    slope = trend(day, values, baseline) if is_long else 0.0
+    level = values - slope * (day - origin)
+    largest = mean_of_largest(level, share)
+    # How well a line describes bare ground shows in how the years' own values of `max` scatter.
+    years = np.split(
+        level, np.searchsorted(day, np.arange(day[0] + YEAR, day[-1] - YEAR / 2, YEAR))
+    )
+    yearly = np.array([mean_of_largest(y, share) for y in years if y.size >= _MIN_DAYS_OF_A_YEAR])
+    scatter = float(yearly.std(ddof=1)) / largest if yearly.size > 1 else 0.0
+    # The largest values are also those that noise has raised, the more so the fewer they are.
+    selection = robust_sigma(np.diff(level)) / np.sqrt(2) / largest * (0.5 if baseline else 1.5)
+    uncertainty = float(
+        np.sqrt((_SETTLED if is_long else _UNDETRENDED) ** 2 + scatter**2 + selection**2)
+    )
+    reference = Reference.LARGEST_25_PERCENT if baseline else Reference.LARGEST_5_PERCENT
+    return Fit(slope, origin, largest, uncertainty, reference, provisional=not is_long)
+
+
+def by_day(segments: Sequence[slice], values: Sequence[float]) -> Floats:
+    return np.repeat(np.asarray(values, float), [s.stop - s.start for s in segments])
+
+
+def detrended(
+    mp1rms: Floats, segments: Sequence[slice], fits: Sequence[Fit]
+) -> tuple[Floats, Floats]:
+    """MP1rms [m] without its segments' trends, and each day's `max` [m]."""
+    age = np.arange(mp1rms.size) - by_day(segments, [fit.origin for fit in fits])
+    level = mp1rms - by_day(segments, [fit.slope for fit in fits]) * age
+    return level, by_day(segments, [fit.mp1rms_max for fit in fits])
+
+
+def vegetated(nmri: Floats, baseline: bool) -> Bools:
+    """The most vegetated quarter of the range with a baseline, else 5% of the days."""
+    known = nmri[~np.isnan(nmri)]
+    if not known.size:
+        return np.zeros(nmri.size, bool)
+    bare, green = extremes(known, 0.1)
+    limit = green - (green - bare) / 4 if baseline else float(np.quantile(known, 0.95))
+    return nmri >= limit - _TIE

@@ -1,0 +1,92 @@
+"""The start, peak and end of each growing season. This project's own method."""
+
+import numpy as np
+
+from nmri.arrays import Bools, Dates, Floats
+from nmri.vegetation.result import NO_DATE, Season
+from nmri.vegetation.series import YEAR, running_mean, usual_year
+
+_MIN_COVERAGE = 0.8  # of the days on one side of the peak
+_PAST_PEAK_DAYS = 20
+_PEAK_WANDERS_DAYS = 100  # a high farther from the usual peak is likelier to be snow
+
+
+def find_seasons(
+    smooth: Floats, dates: Dates, provisional: Bools, least_amplitude: float, share: float
+) -> list[Season]:
+    """One season for each growing year of a smoothed NMRI.
+
+    A growing year runs from the station's usual low to the next, and is named for the calendar
+    year of its usual peak. A season starts and ends where the index passes `share` of the way
+    from that side's low to the peak. A side that is partly unknown gets no date.
+    """
+    if np.isnan(smooth).all():
+        return []
+    low_day, peak_day = _usual_low_and_peak(smooth, dates)
+    padded = np.pad(smooth, 2 * 366, constant_values=np.nan)
+    found = []
+    for opening in np.arange(low_day - YEAR, smooth.size, YEAR).round().astype(int):
+        year = padded[opening + 2 * 366 :][:365]
+        marks = _season(year, round((peak_day - low_day) % YEAR), share)
+        if marks is not None and marks[-1] >= least_amplitude:
+            found.append((int(opening), *marks))
+    if not found:
+        return []
+
+    openings, start, peak, end, amplitude = np.array(found).T
+    measures = np.array([start, peak, end, end - start, amplitude])
+    count = np.count_nonzero(~np.isnan(measures), axis=1, keepdims=True)
+    means = np.nansum(measures, axis=1, keepdims=True) / np.where(count > 1, count, np.nan)
+    seasons = []
+    for row, opening in enumerate(openings.astype(int)):
+        usual_peak = dates[0] + opening + round((peak_day - low_day) % YEAR)
+        first, top, last = (
+            NO_DATE if np.isnan(day) else dates[0] + opening + int(day) for day in measures[:3, row]
+        )
+        is_provisional = bool(provisional[max(opening, 0) : opening + 365].any())
+        anomalies = (measures - means)[:, row].tolist()
+        length, size = measures[3:, row].tolist()
+        seasons.append(
+            Season(
+                usual_peak.item().year, first, top, last, length, size, is_provisional, *anomalies
+            )
+        )
+    return seasons
+
+
+def _usual_low_and_peak(smooth: Floats, dates: Dates) -> tuple[int, int]:
+    """As days from the first date. The low is the middle of the bare season, whose lowest day is
+    an accident."""
+    two_years = dates[0] + np.arange(max(dates.size, 730))
+    usual = usual_year(
+        np.pad(smooth, (0, two_years.size - dates.size), constant_values=np.nan), two_years
+    )
+    broad = running_mean(np.tile(usual[:365], 3), 45)[365:730]
+    return int(np.argmin(broad.round(7))), int(np.argmax(usual[:365].round(7)))
+
+
+def _season(
+    year: Floats, usual_peak: int, share: float
+) -> tuple[float, float, float, float] | None:
+    """Start, peak and end as days of the growing year, and the amplitude."""
+    if np.isnan(year[usual_peak]):
+        return None
+    in_season = abs(np.arange(year.size) - usual_peak) <= _PEAK_WANDERS_DAYS
+    peak = int(np.nanargmax(np.where(in_season, year.round(7), np.nan)))
+    around = year[max(peak - _PAST_PEAK_DAYS, 0) : peak + _PAST_PEAK_DAYS + 1]
+    if np.isnan(around).any() or around.size <= 2 * _PAST_PEAK_DAYS:
+        return None  # the real peak may lie where nothing is known
+    (rise, low_before), (fall, low_after) = (
+        _side(side, share) for side in (year[peak::-1], year[peak:])
+    )
+    lows = [low for low in (low_before, low_after) if not np.isnan(low)]
+    return (peak - rise, peak, peak + fall, year[peak] - sum(lows) / len(lows)) if lows else None
+
+
+def _side(from_peak: Floats, share: float) -> tuple[float, float]:
+    """The days from the peak until the index falls to the threshold, and this side's low."""
+    if np.isnan(from_peak).mean() > 1 - _MIN_COVERAGE:
+        return np.nan, np.nan
+    low = float(np.nanmin(from_peak))
+    reached = int(np.argmax(~(from_peak > low + share * (from_peak[0] - low))))
+    return np.nan if np.isnan(from_peak[reached]) else reached, low
