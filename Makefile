@@ -27,6 +27,7 @@ lint: install
 
 benchmark: install
 	$(BIN)/python benchmarks/measure.py
+	$(BIN)/python benchmarks/derive.py
 
 # The catalog's template and the reference pages, from the declarations in the code.
 reference: install

@@ -109,10 +109,16 @@ def _site_log(lines: list[str], file: str) -> EquipmentRecord:
     for section in [name for name in sections if re.fullmatch(r"[34]\.\d+\.?", name)]:
         if not comparable(value(section, "receivertype") or value(section, "antennatype")):
             continue  # the form's blank
-        number, stamp = sections[section].get("dateinstalled", (min(sections[section].values())[0], ""))
+        number, stamp = sections[section].get(
+            "dateinstalled", (min(sections[section].values())[0], "")
+        )
         if not re.search(r"\d{4}", stamp):  # left blank: it went up when the last one came down
             kind, ordinal = section.split(".")[:2]
-            stamp = value(f"{kind}.{int(ordinal) - 1}", "dateremoved") if ordinal != "1" else "1980-01-06"
+            stamp = (
+                value(f"{kind}.{int(ordinal) - 1}", "dateremoved")
+                if ordinal != "1"
+                else "1980-01-06"
+            )
         try:
             hour = re.search(r"[T ](\d\d?):\d\d", stamp)
             day = parse_date(re.split(r"[T ]\S*:|Z", stamp.strip("()"))[0].strip())

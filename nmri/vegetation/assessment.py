@@ -11,13 +11,13 @@ from nmri.vegetation.history import Environment
 from nmri.vegetation.result import Days, Flag, Segment, Summary, Verdict
 from nmri.vegetation.series import correlation, extremes, running_mean
 from nmri.vegetation.snow import SNOW_NDVI
+from nmri.vegetation.steps import FAILING_DRIFT
 
 _MAX_LAG, _MIN_NDVI_PAIRS = 60, 20
 _SUSPECT_TEMPERATURE = 0.65  # Pratt (2015), section 8.1
 # Our choices.
 _POOR_NDVI, _FAIR_NDVI = 0.3, 0.5
 _MIN_RANGE_IN_NOISES = 2.5
-_FAILING_TREND = 0.04  # of `max`, a year
 _MANY_STEPS_A_YEAR = 0.5
 
 
@@ -79,7 +79,7 @@ def assess(
         f"{share(Flag.RAIN_UNSCREENED):.0%} were not screened for rain": share(Flag.RAIN_UNSCREENED)
         > 0.25,
         f"MP1rms drifts by {steepest:.0%} a year, as failing hardware does": steepest
-        > _FAILING_TREND,
+        > FAILING_DRIFT,
         f"it has {steps} steps that no log explains": steps > max(2, _MANY_STEPS_A_YEAR * years),
     }
     reasons = [text for text, holds in (*doubts.items(), *cautions.items()) if holds]

@@ -38,7 +38,9 @@ def find_outliers(
 
     def departures(left_out: Bools) -> Floats:
         smooth = np.where(left_out, np.nan, level)
-        departure: Floats = level - np.concatenate([running_line(smooth[s], _SMOOTHING_DAYS) for s in segments])
+        departure: Floats = level - np.concatenate(
+            [running_line(smooth[s], _SMOOTHING_DAYS) for s in segments]
+        )
         return departure
 
     def noise_of(departure: Floats, days: Bools) -> Floats:

@@ -25,6 +25,7 @@ _MIN_NOISE = 0.002
 # The rest was set on P041 and on simulated stations, for about no false alarm in either.
 _JUMP_SIGMAS, _YEARLY_SIGMAS, _JOINT_SIGMAS = 3.0, 2.0, 5.0
 _HIDDEN_SIGMAS = 3.5
+FAILING_DRIFT, _FAILING_DAYS = 0.04, 550  # a year, and for how long before a replacement
 _LASTING_SHARE = 0.4  # of the jump, that the next year has to keep
 _YEARLY_SHARE, _YEARLY_LIMITS = (
     0.15,
@@ -71,7 +72,8 @@ def find_steps(level: Floats, clean: Bools, pieces: list[slice], min_step: float
     steps = []
     while waiting:
         piece, jumps = waiting.pop()
-        if found := _best_step(values[piece], jumps, ordinary, min_step):
+        is_closed = piece.stop < level.size
+        if found := _best_step(values[piece], jumps, is_closed, ordinary, min_step):
             steps.append(day := piece.start + _exact_day(level[piece], clean[piece], *found))
             parts = slice(piece.start, day), slice(day, piece.stop)
             waiting += [(part, local_jumps(values[part])) for part in parts]
@@ -149,15 +151,22 @@ def _ordinary(pieces: list[Floats], jumps: list[Jumps]) -> Ordinary:
 
 
 def _best_step(
-    values: Floats, jumps: Jumps, ordinary: Ordinary, min_step: float
+    values: Floats, jumps: Jumps, is_closed: bool, ordinary: Ordinary, min_step: float
 ) -> tuple[int, float] | None:
-    """The best supported step's first clean day, roughly, and its size."""
+    """The best supported step's first clean day, roughly, and its size.
+
+    A piece `is_closed` if another boundary follows it.
+    """
     if not jumps.days.size:
         return None
     jump, jump_sigma = jumps.size, ordinary.inflation * jumps.sigma(ordinary.noise)
     yearly, pairs = (series[jumps.days] for series in yearly_change(values))
     yearly -= ordinary.drift
     yearly_sigma = ordinary.yearly * np.sqrt(1 + 60 / np.maximum(pairs, _MIN_PAIRS))
+    # Hardware is mostly replaced because it fails, and it drifts fast before that (Pratt 2015,
+    # section 7.5). A change from year to year is then weaker evidence of a step.
+    may_be_failing = is_closed & (jumps.days > values.size - _FAILING_DAYS)
+    yearly_sigma = np.hypot(yearly_sigma, FAILING_DRIFT * may_be_failing)
 
     jump_score, yearly_score = abs(jump) / jump_sigma, np.sign(jump) * yearly / yearly_sigma
     weight = jump_sigma**-2 + yearly_sigma**-2
