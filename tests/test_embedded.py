@@ -56,7 +56,9 @@ def test_the_demo_from_a_wheel_finds_the_simulations_truth(tmp_path, bare_enviro
     exec("\n".join(snippet[:-1]), names)
     assert len(eval(snippet[-1], names)) > 1000, "the closing advice does not work"
 
-    index, daily = (open_plainly("nmri-demo/store", name).load() for name in ("nmri", "mp1rms"))
+    index, daily, segments = (
+        open_plainly("nmri-demo/store", name).load() for name in ("nmri", "mp1rms", "segments")
+    )
     assert index.simulated.all() and "not real" in index.attrs["comment"]
     assert "SIMULATED" in Path("nmri-demo/store/catalog.json").read_text()
     broken = daily.sel(station=BROKEN[0], time=str(BROKEN[1]))
@@ -71,9 +73,12 @@ def test_the_demo_from_a_wheel_finds_the_simulations_truth(tmp_path, bare_enviro
             assert (
                 station.verdict == Verdict.NO_INDEX and "too short" in station.verdict_reason.item()
             )
-        elif not (site.swaps or site.per_degree or site.ageing > 0.01):  # what v1 is made for
-            error = station.nmri.values - truth.true_nmri
-            assert np.nanstd(error) < 0.015 and abs(np.nanmean(error)) < 0.03, site.code
+            continue
+        error = (station.tnmri if site.per_degree else station.nmri).values - truth.true_nmri
+        assert np.sqrt(np.nanmean(error**2)) < 0.025, site.code
+        assert (station.verdict == Verdict.SUSPECT) == bool(site.per_degree), site.code
+        found = segments.start.sel(station=site.code).dropna("segment").values[1:]
+        assert found.astype("datetime64[D]").tolist() == [day for day, _ in site.swaps]
 
 
 def test_it_installs_from_a_git_url(tmp_path, bare_environment):
