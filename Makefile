@@ -1,7 +1,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: install demo test lint benchmark reference
+.PHONY: install demo test lint benchmark reference figures
 
 install: .venv/installed
 
@@ -32,3 +32,6 @@ benchmark: install
 # The catalog's template and the reference pages, from the declarations in the code.
 reference: install
 	$(BIN)/python -m nmri.reference
+
+figures: install
+	$(BIN)/python docs/figures/stages.py

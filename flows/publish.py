@@ -49,6 +49,7 @@ def publish_release(archive: Archive, settings: IndexSettings, run: Run) -> None
             for dataset, values in derived.values.items():
                 writer.add(dataset, derived.codes, values)
             run.failures += [Problem(why, station=code) for code, why in derived.crashes.items()]
+            run.warnings += derived.warnings
             verdicts = derived.values["nmri"]["verdict"]
             run.count("stations", len(verdicts))
             for verdict in verdicts:

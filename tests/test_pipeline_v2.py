@@ -103,7 +103,8 @@ def test_headers_logs_and_edits_come_together_and_edits_can_be_withdrawn(cli):
         firmware=texts("2010-10-01", "2012-11-20"),
     )
     Path("station.info").write_text(
-        "*SITE  Session Start      Receiver SN\n ABCD  2009 001 00 00 00  1\n ABCD  2011 060 09 00 00  2\n"
+        "*SITE  Session Start      Receiver SN\n"
+        " ABCD  2009 001 00 00 00  1\n ABCD  2011 060 09 00 00  2\n"
     )
     logged = "2011-03-01", Cause.RECEIVER, Witness.STATION_INFO | Witness.DAILY_FILES
     firmware = "2012-11-20", Cause.FIRMWARE, Witness.DAILY_FILES | Witness.SERIES

@@ -108,6 +108,7 @@ def summary(station: Station, history: History, index: Index, settings: IndexSet
 def cautions(history: History, index: Index, settings: IndexSettings) -> Iterator[str]:
     if index.summary.verdict is Verdict.NO_INDEX:
         yield f"no index: {index.summary.verdict_reason}"
+    yield from index.warnings
     if settings.azimuths:
         yield "a table has no azimuth sectors, so the setting index.azimuths does not apply"
     if settings.algorithm == "v1" and (history.changes or history.edits):

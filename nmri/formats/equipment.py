@@ -184,6 +184,8 @@ def _edits(data: bytes, file: str) -> list[EquipmentRecord]:
                 raise ValueError(f"{row['station']!r} is no four-character station code")
             if row["action"].lower() not in tuple(Action):
                 raise ValueError(f"unknown action {row['action']!r}; use add, cancel or exclude")
+            if row["end"] and row["action"].lower() == Action.ADD:
+                raise ValueError("a boundary has no end; for a period, add one at each end")
             first, last = parse_date(row["date"]), parse_date(row["end"] or row["date"])
             if last < first or not 1900 < first.year <= last.year < 3000:
                 raise ValueError(f"{first} to {last} is no period")

@@ -27,11 +27,12 @@ class Derived:
     codes: list[str]
     values: Values
     crashes: dict[str, str]  # by station
+    warnings: list[str]
 
 
 def derive_block(block: Block, settings: IndexSettings) -> Derived:
     items: dict[str, list[Any]] = defaultdict(list)
-    crashes = {}
+    crashes, warnings = {}, []
     years = range(block.dates[0].item().year, block.dates[-1].item().year + 1)
     for row, station in enumerate(block.stations):
         columns = {name: values[row] for name, values in block.environment.items()}
@@ -44,6 +45,7 @@ def derive_block(block: Block, settings: IndexSettings) -> Derived:
         except Exception as error:
             crashes[station.code] = reason = f"deriving the index failed: {error!r}"
             index = without_index(flagged(np.isnan(history.mp1rms), Flag.NO_DATA), reason)
+        warnings += [f"{station.code}: {warning}" for warning in index.warnings]
         for name, item in _items(index, years):
             items[name].append(item)
     values: Values = {
@@ -53,7 +55,7 @@ def derive_block(block: Block, settings: IndexSettings) -> Derived:
         }
         for dataset in _DERIVED
     }
-    return Derived([station.code for station in block.stations], values, crashes)
+    return Derived([station.code for station in block.stations], values, crashes, warnings)
 
 
 def table_history(

@@ -5,13 +5,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from nmri.arrays import Floats
+from nmri.arrays import Floats, Ints
 from nmri.vegetation.changes import Cause
-from nmri.vegetation.history import Environment
+from nmri.vegetation.history import History
 from nmri.vegetation.result import Days, Flag, Segment, Summary, Verdict
-from nmri.vegetation.series import correlation, extremes, running_mean
+from nmri.vegetation.series import correlation, extremes, running_mean, usual_year
 from nmri.vegetation.snow import SNOW_NDVI
-from nmri.vegetation.steps import FAILING_DRIFT
+from nmri.vegetation.step_evidence import FAILING_DRIFT
 
 _MAX_LAG, _MIN_NDVI_PAIRS = 60, 20
 _SUSPECT_TEMPERATURE = 0.65  # Pratt (2015), section 8.1
@@ -19,6 +19,7 @@ _SUSPECT_TEMPERATURE = 0.65  # Pratt (2015), section 8.1
 _POOR_NDVI, _FAIR_NDVI = 0.3, 0.5
 _MIN_RANGE_IN_NOISES = 2.5
 _MANY_STEPS_A_YEAR = 0.5
+_LEAST_KEPT_BY_TNMRI, _LEAST_REPEAT, _WANDERING_MAX = 0.55, 0.25, 0.025
 
 
 class Agreement(NamedTuple):
@@ -44,51 +45,76 @@ def ndvi_agreement(nmri: Floats, ndvi: Floats) -> Agreement:
     return Agreement(float(by_lag[_MAX_LAG]), float(lags[best]), float(by_lag[best]))
 
 
-def assess(
-    days: Days, segments: Sequence[Segment], noise: float, environment: Environment
-) -> Summary:
+def assess(days: Days, segments: Sequence[Segment], noise: float, history: History) -> Summary:
     """`noise` is that of a typical day's index."""
     kept = ~np.isnan(days.nmri)
     if not kept.any():
         return Summary(Verdict.NO_INDEX, "no day is left")
-    ndvi = ndvi_agreement(days.nmri, environment.ndvi)
-    with_temperature = correlation(-days.nmri, environment.warmth(), min_pairs=100)
-    bare, green = extremes(running_mean(days.nmri, 7)[kept], 0.1)
+    ndvi = ndvi_agreement(days.nmri, history.environment.ndvi)
+    with_temperature = correlation(-days.nmri, history.environment.warmth(), min_pairs=100)
+    smooth = np.where(kept, running_mean(days.nmri, 7), np.nan)
+    bare, green = extremes(smooth[kept], 0.1)
 
-    def share(flag: Flag) -> float:
-        return np.count_nonzero(days.flags[kept] & flag) / np.count_nonzero(kept)
+    doubts, cautions = [], []
+    if with_temperature > _SUSPECT_TEMPERATURE:
+        doubts.append(
+            f"MP1rms correlates with temperature at {with_temperature:.2f}, so the receiver may "
+            "drive it, unless the plants grow in the cool season; compare tnmri"
+        )
+    elif (left := _left_by_tnmri(days)) < _LEAST_KEPT_BY_TNMRI:
+        doubts.append(f"tnmri keeps only {left:.0%} of its variation, so temperature drives it")
+    if green - bare < _MIN_RANGE_IN_NOISES * noise:
+        doubts.append(f"its seasons ({green - bare:.3f}) hardly exceed a day's noise ({noise:.3f})")
+    elif (repeat := _repeating_share(smooth, history)) < _LEAST_REPEAT:
+        cautions.append(f"only {max(repeat, 0):.0%} of its variation recurs with the seasons")
+    by_ndvi = f"its best correlation with NDVI is {ndvi.best_correlation:.2f}"
+    if ndvi.best_correlation < _FAIR_NDVI:
+        (doubts if ndvi.best_correlation < _POOR_NDVI else cautions).append(by_ndvi)
+    cautions += _coverage_cautions(days.flags[kept]) + _hardware_cautions(segments)
 
-    steepest = max(abs(s.trend) / s.mp1rms_max for s in segments if s.n_days)
+    verdict = Verdict.SUSPECT if doubts else Verdict.CAUTION if cautions else Verdict.GOOD
+    reasons = doubts + cautions or [
+        f"its seasons are {(green - bare) / noise:.0f} times a day's noise",
+        "there is no NDVI to compare with" if np.isnan(ndvi.best_correlation) else by_ndvi,
+    ]
+    return Summary(verdict, "; ".join(reasons), "", *ndvi, with_temperature)
+
+
+def _left_by_tnmri(days: Days) -> float:
+    both = ~np.isnan(days.tnmri + days.nmri)
+    before = days.nmri[both].std() if np.count_nonzero(both) >= 100 else 0
+    return float(days.tnmri[both].std() / before) if before else np.nan
+
+
+def _repeating_share(smooth: Floats, history: History) -> float:
+    """The share of the variance that the usual year explains, beyond what it would by chance."""
+    years = history.dates.size / 365
+    if years < 3:
+        return np.nan
+    unexplained = np.nanvar(smooth - usual_year(smooth, history.dates)) / np.nanvar(smooth)
+    return float(1 - unexplained * years / (years - 1))
+
+
+def _coverage_cautions(flags: Ints) -> list[str]:
+    limits = (
+        (Flag.PROVISIONAL, 0.5, "of the values are provisional"),
+        (Flag.SNOW_UNSCREENED, 0.25, "were not screened for snow"),
+        (Flag.RAIN_UNSCREENED, 0.25, "were not screened for rain"),
+    )
+    shares = [(np.mean(flags & flag > 0), limit, text) for flag, limit, text in limits]
+    return [f"{share:.0%} {text}" for share, limit, text in shares if share > limit]
+
+
+def _hardware_cautions(segments: Sequence[Segment]) -> list[str]:
+    cautions, settled = [], [segment for segment in segments if not segment.provisional]
+    steepest = max((abs(s.trend) / s.mp1rms_max for s in settled), default=0)
+    if steepest > FAILING_DRIFT:
+        cautions.append(f"MP1rms drifts by {steepest:.0%} a year, as failing hardware does")
+    wander = max((s.mp1rms_max_uncertainty / s.mp1rms_max for s in settled), default=0)
+    if wander > _WANDERING_MAX:
+        cautions.append(f"the level of bare ground wanders by {wander:.0%} about its trend")
     steps = sum(Cause.UNLOGGED_STEP in segment.cause for segment in segments)
     years = (segments[-1].end - segments[0].start) / np.timedelta64(365, "D")
-    by_ndvi = f"its correlation with NDVI is {ndvi.best_correlation:.2f}"
-    doubts = {
-        f"MP1rms correlates with temperature at {with_temperature:.2f}, so the receiver may drive "
-        "it, unless the plants grow in the cool season; compare tnmri": with_temperature
-        > _SUSPECT_TEMPERATURE,
-        f"its seasons ({green - bare:.3f}) hardly exceed a day's noise ({noise:.3f})": green - bare
-        < _MIN_RANGE_IN_NOISES * noise,
-        f"{by_ndvi} at best": ndvi.best_correlation < _POOR_NDVI,
-    }
-    cautions = {
-        f"{by_ndvi} at best": _POOR_NDVI <= ndvi.best_correlation < _FAIR_NDVI,
-        f"{share(Flag.PROVISIONAL):.0%} of the values are provisional": share(Flag.PROVISIONAL)
-        > 0.5,
-        f"{share(Flag.SNOW_UNSCREENED):.0%} were not screened for snow": share(Flag.SNOW_UNSCREENED)
-        > 0.25,
-        f"{share(Flag.RAIN_UNSCREENED):.0%} were not screened for rain": share(Flag.RAIN_UNSCREENED)
-        > 0.25,
-        f"MP1rms drifts by {steepest:.0%} a year, as failing hardware does": steepest
-        > FAILING_DRIFT,
-        f"it has {steps} steps that no log explains": steps > max(2, _MANY_STEPS_A_YEAR * years),
-    }
-    reasons = [text for text, holds in (*doubts.items(), *cautions.items()) if holds]
-    verdict = (
-        Verdict.SUSPECT if any(doubts.values()) else Verdict.CAUTION if reasons else Verdict.GOOD
-    )
-    if not reasons:
-        reasons = [f"its seasons are {(green - bare) / noise:.0f} times a day's noise"]
-        reasons += [
-            "there is no NDVI to compare with" if np.isnan(ndvi.best_correlation) else by_ndvi
-        ]
-    return Summary(verdict, "; ".join(reasons), "", *ndvi, with_temperature)
+    if steps > max(2, _MANY_STEPS_A_YEAR * years):
+        cautions.append(f"it has {steps} steps that no log explains")
+    return cautions

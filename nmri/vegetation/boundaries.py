@@ -1,21 +1,22 @@
 """Where a station's segments begin: Pratt (2015), section 7.5, with steps from the series."""
 
 import itertools
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from dataclasses import replace
 from datetime import date, timedelta
+from typing import NamedTuple
 
 import numpy as np
 
-from nmri.arrays import Bools, Floats
-from nmri.vegetation.changes import Action, Cause, Change, Witness, joined, merge_changes
+from nmri.arrays import Bools, Dates, Floats
+from nmri.vegetation.changes import Action, Cause, Change, Edit, Witness, joined, merge_changes
 from nmri.vegetation.history import History
 from nmri.vegetation.series import robust_sigma, window_sum
 from nmri.vegetation.settings import IndexSettings
-from nmri.vegetation.steps import find_steps, yearly_change
+from nmri.vegetation.step_evidence import Ordinary, ordinary_changes, weigh, yearly_change
+from nmri.vegetation.steps import find_steps, score_at
 
 _JUMP_DAYS, _MIN_JUMP_DAYS = 14, 7
-# A found step may move a little as days are added, and must stay cancelled when it does.
 _SAME_EVENT = timedelta(days=7)
 
 
@@ -36,57 +37,95 @@ def pieces(firsts: Iterable[int], n_days: int) -> list[slice]:
     return [slice(*edges) for edges in itertools.pairwise([0, *sorted(firsts), n_days])]
 
 
+class Boundaries(NamedTuple):
+    changes: dict[int, Change]  # by the first day of each segment but the first
+    ordinary: Ordinary
+    idle_edits: list[Edit]  # those that found nothing to act on
+
+
 def find_boundaries(
     history: History, level: Floats, clean: Bools, settings: IndexSettings
-) -> dict[int, Change]:
-    """Each segment's first day after the first segment, with its change.
-
-    `level` is the logarithm of MP1rms, and `clean` days are free of snow and rain.
-    """
+) -> Boundaries:
+    """`level` is the logarithm of MP1rms, and `clean` days are free of snow and rain."""
     first_day: date = history.dates[0].item()
-    measured = np.flatnonzero(~np.isnan(level))
-    cancels = [edit for edit in history.edits if edit.action is Action.CANCEL]
+    measured, values = np.flatnonzero(~np.isnan(level)), np.where(clean, level, np.nan)
 
-    def is_cancelled(day: date) -> bool:
-        return any(e.first - _SAME_EVENT <= day <= e.last + _SAME_EVENT for e in cancels)
+    def place(when: date) -> int | None:
+        """The first measured day that a change bears on, if any was measured before it."""
+        index = int(np.searchsorted(measured, (when - first_day).days))
+        return int(measured[index]) if 0 < index < measured.size else None
 
     def placed(changes: Iterable[Change]) -> dict[int, Change]:
-        """By the first measured day that each bears on. Changes within one outage are one."""
+        """Changes within one outage are one."""
         found: dict[int, Change] = {}
         for change in changes:
-            place = int(np.searchsorted(measured, (change.day - first_day).days))
-            if 0 < place < measured.size:
-                day = int(measured[place])
+            if (day := place(change.day)) is not None:
                 found[day] = joined(found[day], change) if day in found else change
         return found
 
-    known = [change for change in merge_changes(history.changes) if not is_cancelled(change.day)]
-    known += [
-        Change(edit.first, Cause.OPERATOR, Witness.OPERATOR, edit.note)
-        for edit in history.edits
-        if edit.action is Action.ADD
-    ]
+    known, idle = merge_changes(history.changes), []
+    cancels = [edit for edit in history.edits if edit.action is Action.CANCEL]
+    for edit in cancels:
+        cancelled = _cancelled(edit, known, place, history.dates)
+        known = [change for change in known if change not in cancelled]
+        idle += [] if cancelled else [edit]
+    for edit in (edit for edit in history.edits if edit.action is Action.ADD):
+        known.append(Change(edit.first, Cause.OPERATOR, Witness.OPERATOR, edit.note))
+        idle += [edit] if place(edit.first) is None else []
     boundaries = placed(change for change in known if change.always_divides)
     candidates = placed(change for change in known if not change.always_divides)
     for day in boundaries.keys() & candidates.keys():
         boundaries[day] = joined(boundaries[day], candidates.pop(day))
 
-    if settings.find_steps:
-        for day in find_steps(level, clean, pieces(boundaries, level.size), settings.min_step):
-            when = first_day + timedelta(days=day)
-            if not is_cancelled(when):
-                boundaries[day] = _explained(when, day, candidates)
-    values = np.where(clean, level, np.nan)
-    while (best := _most_outstanding(values, boundaries, candidates, settings)) is not None:
+    stretches = pieces(boundaries, level.size)
+    ordinary = ordinary_changes([values[stretch] for stretch in stretches])
+    steps = (
+        find_steps(level, clean, stretches, ordinary, settings.min_step)
+        if settings.find_steps
+        else []
+    )
+    for day in steps:
+        when = first_day + timedelta(days=day)
+        # A found step may move a little as days are added, and must stay cancelled when it does.
+        against = [edit for edit in cancels if _distance(edit, when) <= _SAME_EVENT]
+        idle = [edit for edit in idle if edit not in against]
+        if not against:
+            boundaries[day] = _explained(when, day, candidates)
+    while (
+        best := _most_outstanding(values, boundaries, candidates, ordinary, settings)
+    ) is not None:
         boundaries[best] = candidates.pop(best)
-    return dict(sorted(boundaries.items()))
+    return Boundaries(dict(sorted(boundaries.items())), ordinary, idle)
+
+
+def _distance(edit: Edit, day: date) -> timedelta:
+    return max(edit.first - day, day - edit.last, timedelta(0))
+
+
+def _cancelled(
+    edit: Edit, changes: list[Change], place: Callable[[date], int | None], dates: Dates
+) -> list[Change]:
+    """The changes on an edit's dates, or else the nearest within a week.
+
+    A change in an outage also answers to the first day of its segment, which is what users see.
+    """
+
+    def distance(change: Change) -> timedelta:
+        day = place(change.day)
+        return min(
+            _distance(edit, d)
+            for d in (change.day, change.day if day is None else dates[day].item())
+        )
+
+    nearest = min(map(distance, changes), default=timedelta.max)
+    return [change for change in changes if distance(change) == nearest <= _SAME_EVENT]
 
 
 def _explained(when: date, day: int, candidates: dict[int, Change]) -> Change:
     """A step from the series, under the cause of the changes that it coincides with."""
     step = Change(when, Cause(0), Witness.SERIES)
     for other, change in list(candidates.items()):
-        undated = not change.is_dated and (change.earliest or when) <= when <= change.day
+        undated = not change.is_certain and (change.earliest or when) <= when <= change.day
         if undated or abs(other - day) <= _SAME_EVENT.days:
             step = joined(step, candidates.pop(other))
     return replace(step, cause=step.cause or Cause.UNLOGGED_STEP)
@@ -96,15 +135,30 @@ def _most_outstanding(
     values: Floats,
     boundaries: dict[int, Change],
     candidates: dict[int, Change],
+    ordinary: Ordinary,
     settings: IndexSettings,
 ) -> int | None:
-    """The candidate whose jump stands out most from those of ordinary days, if any does."""
+    """The candidate whose jump stands out most from those of ordinary days, if any does.
+
+    The jump is the thesis's, or the step finder's where that is clearer: on a known date it needs
+    less evidence than in a search.
+    """
     if not candidates:
         return None
     segments = pieces(boundaries, values.size)
-    jump = np.concatenate([jumps(values[segment]) for segment in segments])
-    yearly = np.concatenate([yearly_change(values[segment])[0] for segment in segments])
-    # An update in the midst of green-up has a large jump too, but a year later nothing is left.
-    size = np.where(yearly * np.sign(jump) < abs(jump) / 2, 0.0, np.nan_to_num(abs(jump)))
-    best = max(candidates, key=lambda day: size[day])
-    return best if size[best] > settings.change_sigmas * max(robust_sigma(jump), 0.002) else None
+    sizes = [jumps(values[segment]) for segment in segments]
+    usual = float(np.fmax(robust_sigma(np.concatenate(sizes)), 0.002))
+    scores = {}
+    for segment, size in zip(segments, sizes, strict=True):
+        own = [day - segment.start for day in candidates if segment.start < day < segment.stop]
+        if not own:
+            continue
+        evidence = weigh(values[segment], segment.stop < values.size, ordinary)
+        yearly = yearly_change(evidence.change)[0]
+        for day in own:
+            # An update amid green-up has a large jump too, but a year later nothing is left.
+            passes = yearly[day] * np.sign(size[day]) < abs(size[day]) / 2
+            by_means = 0.0 if passes else abs(np.nan_to_num(size[day])) / usual
+            scores[segment.start + day] = max(by_means, score_at(evidence, day))
+    best = max(scores, key=lambda day: scores[day], default=None)
+    return best if best is not None and scores[best] > settings.change_sigmas else None

@@ -47,12 +47,13 @@ class Change:
     witness: Witness
     note: str = ""
     earliest: date | None = None  # set if it may have come as early as this
-    is_dated: bool = True  # False if days were measured between `earliest` and `day`
+    is_certain: bool = True  # False if its day is open, or if it may be a mere change of spelling
+    installed: tuple[str, ...] = ()  # the new values, as `comparable` gives them
 
     @property
     def always_divides(self) -> bool:
         """Other changes start a segment only if MP1rms jumps."""
-        return self.is_dated and bool(self.cause & (HARDWARE | Cause.OPERATOR))
+        return self.is_certain and bool(self.cause & (HARDWARE | Cause.OPERATOR))
 
 
 class Action(StrEnum):
@@ -90,8 +91,9 @@ CAUSES = {
 }
 _PLACEHOLDER = re.compile(r"\(.*\)|[-?0 ]*|9{5,}|N/?A|NAN|UNKN(OWN)?|NONE|X+")
 _BLIP_DAYS = 3
-# Logs of one change differ by a day or so. A RINEX header may be brought up to date weeks late.
-_LOGS_AGREE, _HEADER_LAG = timedelta(days=3), timedelta(days=45)
+# Accounts of one change differ by a day or so. Where they name the same new equipment they may
+# be weeks apart, since headers and logs are brought up to date late.
+_SAME_DATE, _SAME_EQUIPMENT = timedelta(days=3), timedelta(days=45)
 
 
 def comparable(text: str) -> str:
@@ -110,7 +112,8 @@ def logged_changes(
             if not comparable(text):
                 continue
             if name in known and comparable(known[name]) != comparable(text):
-                changes.append(Change(day, CAUSES[name], witness, _note(name, known[name], text)))
+                note, installed = _note(name, known[name], text), (comparable(text),)
+                changes.append(Change(day, CAUSES[name], witness, note, installed=installed))
             known[name] = text
     return changes
 
@@ -122,13 +125,13 @@ def daily_changes(dates: Dates, name: str, values: Array, measured: Bools) -> li
     """
     days = np.flatnonzero(measured)
     is_number = values.dtype.kind == "f"
-    own = np.nan_to_num(values[days]) if is_number else values[days]
+    own = np.nan_to_num(values[days], nan=-1) if is_number else values[days]
     edges = np.flatnonzero(own[1:] != own[:-1]) + 1
     if not edges.size:
         return []
     runs: list[tuple[str, int, int]] = []  # the text, and the first and last of `days` with it
     for first, stop in itertools.pairwise([0, *edges.tolist(), own.size]):
-        text = f"{own[first]:g}" if is_number else own[first]
+        text = own[first] if not is_number else f"{own[first]:.2f}" if own[first] >= 0 else ""
         if not comparable(text):
             continue
         returns = len(runs) > 1 and comparable(runs[-2][0]) == comparable(text)
@@ -144,30 +147,38 @@ def daily_changes(dates: Dates, name: str, values: Array, measured: Bools) -> li
             Witness.DAILY_FILES,
             _note(name, old, new),
             earliest=(dates[days[last]] + 1).item(),
-            is_dated=first == last + 1,
+            is_certain=first == last + 1 and not _gains_or_loses_radome(name, old, new),
+            installed=(comparable(new),),
         )
         for (old, _, last), (new, first, _) in itertools.pairwise(runs)
     ]
+
+
+def _gains_or_loses_radome(name: str, old: str, new: str) -> bool:
+    shorter, longer = sorted((old.split(), new.split()), key=len)
+    return name == "antenna" and longer[:-1] == shorter
 
 
 def merge_changes(changes: Iterable[Change]) -> list[Change]:
     """One change for each event, in order of date. A log's date wins over the daily files'."""
     events: list[Change] = []
     for change in sorted(changes, key=lambda c: (c.witness is Witness.DAILY_FILES, c.day)):
-        first = (change.earliest or change.day) - _LOGS_AGREE
-        if change.witness is Witness.DAILY_FILES and change.cause & HARDWARE:
-            first -= _HEADER_LAG
-        for index in reversed(range(len(events))):
-            event = events[index]
-            retold = event.cause & change.cause and event.witness != change.witness
-            if (event.day, event.is_dated) == (change.day, change.is_dated) or (
-                retold and first <= event.day <= change.day + _LOGS_AGREE
-            ):
-                events[index] = joined(event, change)
-                break
+        same = [index for index, event in enumerate(events) if _is_retold(event, change)]
+        if same:
+            index = min(same, key=lambda index: abs(events[index].day - change.day))
+            events[index] = joined(events[index], change)
         else:
             events.append(change)
     return sorted(events, key=lambda change: change.day)
+
+
+def _is_retold(event: Change, change: Change) -> bool:
+    if (event.day, event.is_certain) == (change.day, change.is_certain):
+        return True
+    if event.witness == change.witness or not event.cause & change.cause:
+        return False
+    slack = _SAME_EQUIPMENT if set(event.installed) & set(change.installed) else _SAME_DATE
+    return (change.earliest or change.day) - slack <= event.day <= change.day + slack
 
 
 def joined(main: Change, other: Change) -> Change:
@@ -178,6 +189,7 @@ def joined(main: Change, other: Change) -> Change:
         cause=main.cause | other.cause,
         witness=main.witness | other.witness,
         note="; ".join(notes),
+        installed=tuple(dict.fromkeys(main.installed + other.installed)),
     )
 
 

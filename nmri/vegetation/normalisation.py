@@ -16,6 +16,7 @@ from nmri.vegetation.series import YEAR, extremes, mean_of_largest, robust_sigma
 
 _BASELINE_DAYS = 30
 _YEARS_TO_DETREND = {True: 1.8, False: 2.0}  # with and without a baseline
+_MONTHS_OF_A_YEAR = 10
 _WHOLE_YEAR_DAYS, _MIN_DAYS_OF_A_YEAR, _MIN_DAYS = 330, 60, 5
 # The least uncertainty of `max`, as a share of it: our choice, checked on simulations.
 _SETTLED, _UNDETRENDED, _BY_SEASON, _UNKNOWN_SEASON = 0.004, 0.012, 0.018, 0.05
@@ -53,13 +54,14 @@ def has_baseline(mp1rms: Floats, dates: Dates, southern: bool) -> bool:
     """Whether in half the years or more, 30 days before April are on the bare side of that
     year's mid-range.
 
-    The seasons are shifted by six months in the south. Beyond the thesis, they are also where
-    the index usually peaks from December to March, as in California.
+    The seasons are shifted by six months in the south. Beyond the thesis, they are shifted
+    once more where the index usually peaks in the local winter, as in California.
     """
     if np.isnan(mp1rms).all():
         return False
     greenest = months_of(dates)[np.argmin(usual_year(mp1rms, dates).round(7))]
-    shift = 6 if southern or greenest in (12, 1, 2, 3) else 0
+    grows_in_winter = greenest in ((6, 7, 8, 9) if southern else (12, 1, 2, 3))
+    shift = 6 if southern != grows_in_winter else 0
     month = dates.astype("datetime64[M]").astype(np.int64) + shift
     firsts = np.flatnonzero(np.diff(month // 12)) + 1
     verdicts = []
@@ -69,7 +71,7 @@ def has_baseline(mp1rms: Floats, dates: Dates, southern: bool) -> bool:
         known = ~np.isnan(values)
         if early.sum() >= 2 * _BASELINE_DAYS and (known & ~early).sum() >= _MIN_DAYS_OF_A_YEAR:
             verdicts.append(_bare_half(values[known])[early[known]].sum() >= _BASELINE_DAYS)
-    return bool(verdicts) and 2 * sum(verdicts) >= len(verdicts)
+    return bool(verdicts and 2 * sum(verdicts) >= len(verdicts))
 
 
 def _bare_half(values: Floats) -> Bools:
@@ -94,6 +96,7 @@ def trend(day: Floats, mp1rms: Floats, baseline: bool) -> float:
 
 def fit_segments(
     mp1rms: Floats,
+    measured: Bools,
     dates: Dates,
     segments: Sequence[slice],
     baseline: bool,
@@ -104,7 +107,7 @@ def fit_segments(
     those of `like`, if given."""
     origins = [fit.origin for fit in like] or [_middle(mp1rms[s]) + s.start for s in segments]
     fits = [
-        _fit_alone(mp1rms[segment], segment.start, origin, baseline)
+        _fit_alone(mp1rms[segment], measured[segment], segment.start, origin, baseline)
         for segment, origin in zip(segments, origins, strict=True)
     ]
     partial = [fit.reference is Reference.PART_OF_A_YEAR for fit in fits]
@@ -134,18 +137,26 @@ def _middle(mp1rms: Floats) -> int:
     return round(days.mean()) if days.size else 0
 
 
-def _fit_alone(mp1rms: Floats, first_day: int, origin: int, baseline: bool) -> Fit:
+def _fit_alone(mp1rms: Floats, measured: Bools, first_day: int, origin: int, baseline: bool) -> Fit:
     known = ~np.isnan(mp1rms)
     day, values = first_day + np.flatnonzero(known).astype(float), mp1rms[known]
     if values.size < _MIN_DAYS:
         return Fit()
     share = 0.25 if baseline else 0.05
-    if mp1rms.size < _WHOLE_YEAR_DAYS or values.size < _MIN_DAYS_OF_A_YEAR:
+    # Outages do not count toward a year, but days under snow do: nothing was missed on them.
+    measured_days = np.flatnonzero(measured)
+    span = np.ptp(measured_days) + 1
+    months_seen = np.unique(measured_days % YEAR // (YEAR / 12)).size
+    if (
+        span < _WHOLE_YEAR_DAYS
+        or months_seen < _MONTHS_OF_A_YEAR
+        or values.size < _MIN_DAYS_OF_A_YEAR
+    ):
         largest = mean_of_largest(values, share)
         return Fit(0.0, origin, largest, _UNKNOWN_SEASON, Reference.PART_OF_A_YEAR)
 
-    # A long winter or outage at either end adds nothing to what a line can be fitted to.
-    is_long = mp1rms.size >= _YEARS_TO_DETREND[baseline] * YEAR and np.ptp(day) >= 1.25 * YEAR
+    # A long winter at either end adds nothing to what a line can be fitted to.
+    is_long = span >= _YEARS_TO_DETREND[baseline] * YEAR and np.ptp(day) >= 1.25 * YEAR
     slope = trend(day, values, baseline) if is_long else 0.0
     level = values - slope * (day - origin)
     largest = mean_of_largest(level, share)

@@ -4,30 +4,39 @@ import numpy as np
 
 from nmri.arrays import Bools, Dates, Floats
 from nmri.vegetation.result import NO_DATE, Season
-from nmri.vegetation.series import YEAR, running_mean, usual_year
+from nmri.vegetation.series import YEAR, running_mean, spread, usual_year
 
 _MIN_COVERAGE = 0.8  # of the days on one side of the peak
+_LOW_QUANTILE = 0.2  # of a side; its very lowest day is an accident
+_SEEN_DAYS = 7  # farther from any value, the smoothed index is mere interpolation
 _PAST_PEAK_DAYS = 20
 _PEAK_WANDERS_DAYS = 100  # a high farther from the usual peak is likelier to be snow
 
 
 def find_seasons(
-    smooth: Floats, dates: Dates, provisional: Bools, least_amplitude: float, share: float
+    smooth: Floats,
+    dates: Dates,
+    kept: Bools,
+    provisional: Bools,
+    least_amplitude: float,
+    share: float,
 ) -> list[Season]:
     """One season for each growing year of a smoothed NMRI.
 
     A growing year runs from the station's usual low to the next, and is named for the calendar
     year of its usual peak. A season starts and ends where the index passes `share` of the way
-    from that side's low to the peak. A side that is partly unknown gets no date.
+    from that side's low to the peak. A side that is partly unknown gets no date, and nor does
+    one that passes its threshold among dropped days.
     """
     if np.isnan(smooth).all():
         return []
     low_day, peak_day = _usual_low_and_peak(smooth, dates)
     padded = np.pad(smooth, 2 * 366, constant_values=np.nan)
+    is_seen = np.pad(spread(kept, _SEEN_DAYS, _SEEN_DAYS), 2 * 366)
     found = []
     for opening in np.arange(low_day - YEAR, smooth.size, YEAR).round().astype(int):
-        year = padded[opening + 2 * 366 :][:365]
-        marks = _season(year, round((peak_day - low_day) % YEAR), share)
+        days = slice(opening + 2 * 366, opening + 2 * 366 + 365)
+        marks = _season(padded[days], is_seen[days], round((peak_day - low_day) % YEAR), share)
         if marks is not None and marks[-1] >= least_amplitude:
             found.append((int(opening), *marks))
     if not found:
@@ -66,7 +75,7 @@ def _usual_low_and_peak(smooth: Floats, dates: Dates) -> tuple[int, int]:
 
 
 def _season(
-    year: Floats, usual_peak: int, share: float
+    year: Floats, is_seen: Bools, usual_peak: int, share: float
 ) -> tuple[float, float, float, float] | None:
     """Start, peak and end as days of the growing year, and the amplitude."""
     if np.isnan(year[usual_peak]):
@@ -77,16 +86,17 @@ def _season(
     if np.isnan(around).any() or around.size <= 2 * _PAST_PEAK_DAYS:
         return None  # the real peak may lie where nothing is known
     (rise, low_before), (fall, low_after) = (
-        _side(side, share) for side in (year[peak::-1], year[peak:])
+        _side(year[side], is_seen[side], share)
+        for side in (slice(peak, None, -1), slice(peak, None))
     )
     lows = [low for low in (low_before, low_after) if not np.isnan(low)]
     return (peak - rise, peak, peak + fall, year[peak] - sum(lows) / len(lows)) if lows else None
 
 
-def _side(from_peak: Floats, share: float) -> tuple[float, float]:
+def _side(from_peak: Floats, is_seen: Bools, share: float) -> tuple[float, float]:
     """The days from the peak until the index falls to the threshold, and this side's low."""
     if np.isnan(from_peak).mean() > 1 - _MIN_COVERAGE:
         return np.nan, np.nan
-    low = float(np.nanmin(from_peak))
+    low = float(np.quantile(from_peak[~np.isnan(from_peak)], _LOW_QUANTILE))
     reached = int(np.argmax(~(from_peak > low + share * (from_peak[0] - low))))
-    return np.nan if np.isnan(from_peak[reached]) else reached, low
+    return reached if is_seen[reached] and not np.isnan(from_peak[reached]) else np.nan, low

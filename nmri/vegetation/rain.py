@@ -16,14 +16,16 @@ def combined_precipitation(environment: Environment, use_gauge: bool = True) -> 
     """The larger of the model's and the gauge's precipitation [mm].
 
     The gauge is passed over where it has rain on nearly every day of two months and the model
-    has not, and where it has over 100 mm against none. Without `use_gauge` it only fills gaps.
+    has not, where it has none for over a year, and where it has over 100 mm against none.
+    Without `use_gauge` it only fills gaps.
     """
     model, gauge = environment.precipitation, environment.station_precipitation
     readings, wet = window_sum(~np.isnan(gauge), 30, 30), window_sum(gauge > 0, 30, 30)
     model_is_as_wet = window_sum(model > 0, 30, 30) >= _STUCK_SHARE * wet
     stuck = spread((readings >= 30) & (wet >= _STUCK_SHARE * readings) & ~model_is_as_wet, 30, 30)
     wild = (gauge > _GAUGE_OUTLIER_MM) & (model < RAIN_DAY_MM)
-    gauge = np.where(stuck | wild, np.nan, gauge)
+    dry_year = (window_sum(gauge == 0, 200, 200) >= 365) & (window_sum(gauge > 0, 200, 200) == 0)
+    gauge = np.where(stuck | spread(dry_year, 200, 200) | wild, np.nan, gauge)
     return np.fmax(model, gauge) if use_gauge else first_known(model, gauge)
 
 

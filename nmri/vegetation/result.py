@@ -31,6 +31,7 @@ class Flag(IntFlag):
     NO_SNOW_COVER = 16384
     PROVISIONAL = 32768
     VEGETATED = 65536
+    UNCONFIRMED_STEP = 131072
 
 
 ADVISORY = (
@@ -152,6 +153,7 @@ class Index:
     summary: Summary
     segments: list[Segment] = field(default_factory=list)
     seasons: list[Season] = field(default_factory=list)
+    warnings: list[str] = field(default_factory=list)
 
 
 def flagged(where: Array, flag: IntFlag) -> Ints:

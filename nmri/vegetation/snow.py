@@ -5,9 +5,9 @@ from typing import NamedTuple
 import numpy as np
 
 from nmri.arrays import Bools, Floats, Ints
-from nmri.vegetation.history import Environment
+from nmri.vegetation.history import Environment, first_known
 from nmri.vegetation.result import Flag, SnowEvidence, flagged
-from nmri.vegetation.series import nearest_known, spread
+from nmri.vegetation.series import nearest_known, spread, usual_year
 from nmri.vegetation.settings import IndexSettings
 
 SNOW_NDVI = 0.1  # less is snow (Small et al. 2010)
@@ -15,6 +15,7 @@ _POLAR_NIGHT_DAYS = 150
 _SNOWFALL_CELSIUS = 2.0  # of the day's mean; a colder day's precipitation falls as snow
 _MELT_MM_PER_DEGREE, _SUBLIMATION_MM = 1.0, 0.1  # a day. Slow: in doubt a day counts as snowy
 _TRACE_MM = 0.3
+_UNRECORDED_MM = 2.0  # a day
 
 
 class Snow(NamedTuple):
@@ -60,7 +61,11 @@ def screen_snow(environment: Environment, precipitation: Floats, settings: Index
     coldest = environment.coldest()
     # A day's minimum is some five degrees below its mean.
     warmth = np.where(np.isnan(environment.warmth()), coldest + 5, environment.warmth())
-    has_weather = ~np.isnan(precipitation + warmth)
+    # Snow that fell unrecorded may lie long after the record resumes.
+    usual_warmth = usual_year(warmth, np.arange(warmth.size).astype("datetime64[D]"))
+    unrecorded = np.where(np.isnan(precipitation), _UNRECORDED_MM, 0.0)
+    maybe_snow = fallen_snow(unrecorded, first_known(warmth, usual_warmth))
+    has_weather = ~np.isnan(precipitation + warmth) & ~maybe_snow
     frozen = fallen_snow(precipitation, warmth) | ((coldest < 0) & (precipitation > 2))
     # Bare desert has as low an NDVI as snow.
     is_white = (ndvi < SNOW_NDVI) & (np.nanmax(ndvi, initial=0) > 2.5 * SNOW_NDVI)
@@ -75,7 +80,7 @@ def screen_snow(environment: Environment, precipitation: Floats, settings: Index
         | flagged(unseen & has_cover, SnowEvidence.NEARBY_COVER)
         | flagged(unseen & has_depth, SnowEvidence.DEPTH)
         | flagged(unseen & has_ground & ~has_depth, SnowEvidence.SNOW_WATER)
-        | flagged(~has_cover & has_weather, SnowEvidence.WEATHER)
+        | flagged(~has_cover & (has_weather | frozen), SnowEvidence.WEATHER)
         | flagged(~has_cover & by_ndvi, SnowEvidence.NDVI)
         | flagged(np.full(cover.size, settings.snow_months is not None), SnowEvidence.MONTHS)
     )

@@ -18,6 +18,7 @@ from nmri.vegetation.result import DROPPING, NO_DATE, Days, Flag, Index, Segment
 from nmri.vegetation.series import YEAR, spread
 from nmri.vegetation.settings import IndexSettings
 from nmri.vegetation.snow import screen_snow
+from nmri.vegetation.steps import unconfirmed_edges
 from nmri.vegetation.variants import interpolated, temperature_slope
 
 _SEASON_IN_NOISES = 2.0  # a smaller rise of the smoothed index is no season
@@ -35,19 +36,20 @@ def index_v2(history: History, settings: IndexSettings) -> Index:
     level = np.log(np.where(measured, history.mp1rms, np.nan))
     clean = measured & ~snowy & ~rain_marks(precipitation, settings)
     boundaries = find_boundaries(history, level, clean, settings)
-    segments = pieces(boundaries, dates.size)
+    segments = pieces(boundaries.changes, dates.size)
     summer = np.isin(months_of(dates), (12, 1, 2) if southern else (6, 7, 8))
-    snow_free = np.where(snowy, np.nan, level)
+    strays = ~snowy & unconfirmed_edges(level, clean, segments, boundaries.ordinary.large)
+    snow_free = np.where(snowy | strays, np.nan, level)
     outliers = find_outliers(snow_free, segments, snowy, summer, precipitation, settings)
-    flags |= outliers.flags
+    flags |= outliers.flags | flagged(strays, Flag.UNCONFIRMED_STEP)
 
     mp1rms = np.where(flags & DROPPING, np.nan, history.mp1rms)
     # Years with a step in them are judged on the segments set to a common level.
-    rough = norm.fit_segments(mp1rms, dates, segments, baseline=False)
+    rough = norm.fit_segments(mp1rms, measured, dates, segments, baseline=False)
     baseline = norm.has_baseline(
         np.divide(*norm.detrended(mp1rms, segments, rough)), dates, southern
     )
-    fits = norm.fit_segments(mp1rms, dates, segments, baseline) if baseline else rough
+    fits = norm.fit_segments(mp1rms, measured, dates, segments, baseline) if baseline else rough
     detrended, bare = norm.detrended(mp1rms, segments, fits)
     nmri = norm.normalise(detrended, bare)
     kept = ~np.isnan(nmri)
@@ -61,7 +63,7 @@ def index_v2(history: History, settings: IndexSettings) -> Index:
     warmth = history.environment.warmth()
     slopes, origins = _temperature_effects(mp1rms, warmth, segments)
     corrected = mp1rms - norm.by_day(segments, slopes) * (warmth - norm.by_day(segments, origins))
-    corrected_fits = norm.fit_segments(corrected, dates, segments, baseline, like=fits)
+    corrected_fits = norm.fit_segments(corrected, measured, dates, segments, baseline, like=fits)
     tnmri = norm.normalise(*norm.detrended(corrected, segments, corrected_fits))
     noise_aware = np.full(dates.size, np.nan)
     if settings.receiver_noise_m is not None:
@@ -94,10 +96,12 @@ def index_v2(history: History, settings: IndexSettings) -> Index:
             n_days=int(kept[segment].sum()),
             temperature_slope=slopes[number],
             temperature_origin=origins[number],
-            tnmri_trend=corrected_fits[number].slope * YEAR,
+            tnmri_trend=corrected_fits[number].slope * YEAR
+            if corrected_fits[number].reference
+            else np.nan,
             tnmri_max=corrected_fits[number].mp1rms_max,
         )
-        if change := boundaries.get(segment.start):
+        if change := boundaries.changes.get(segment.start):
             size = _step_size(sizes, mp1rms, segments[number - 1], segment)
             record = replace(
                 record, cause=change.cause, witness=change.witness, note=change.note, step=size
@@ -105,13 +109,17 @@ def index_v2(history: History, settings: IndexSettings) -> Index:
         described.append(record)
 
     noise = float(np.median(outliers.noise[kept])) if kept.any() else np.nan
-    summary = assess(days, described, noise, history.environment)
+    summary = assess(days, described, noise, history)
     smooth = interpolated(nmri, measured, 7, settings.max_outage_days)
     seasons = find_seasons(
-        smooth, dates, provisional, _SEASON_IN_NOISES * noise, settings.season_share
+        smooth, dates, kept, provisional, _SEASON_IN_NOISES * noise, settings.season_share
     )
     months = ",".join(map(str, sorted(settings.snow_months or ())))
-    return Index(days, replace(summary, snow_months=months), described, seasons)
+    warnings = [
+        f"the edit '{edit.action} {edit.first}' finds nothing to act on"
+        for edit in boundaries.idle_edits
+    ]
+    return Index(days, replace(summary, snow_months=months), described, seasons, warnings)
 
 
 def _calendar_flags(history: History, precipitation: Floats, settings: IndexSettings) -> Ints:

@@ -1,0 +1,170 @@
+"""The two measures of a step before each day: the jump there, and the change from year to year.
+
+Levels are logarithms of MP1rms, so sizes are shares. NaN marks days that are not clean.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from nmri.arrays import Floats, Ints
+from nmri.vegetation.series import (
+    bridged,
+    robust_sigma,
+    running_mean,
+    running_median,
+    spread,
+    window_sum,
+)
+
+SHORT, _SIDE = 7, 10  # clean days to each side of a step: the fewest, and the most that are used
+FAILING_DRIFT, _FAILING_DAYS = 0.04, 550  # a year, and for how long before a replacement
+_YEAR = 365
+_MIN_PAIRS = 10
+_SLOPE_DAMPING = 250.0  # days²; keeps the slope of a few days from being carried across a gap
+_GAP_DRIFT = 0.0005  # a day: how far the level may wander unseen
+_MIN_NOISE = 0.002
+# How much years differ, as a share of the seasons' range and within limits.
+_YEARLY_SHARE, _YEARLY_LIMITS = 0.15, (0.01, 0.03)
+_UNNOTICED_DRIFT = 0.01  # a year; less cannot be told from wet and dry years
+_LEAST_LARGE_STEP, _LARGE_STEP_RANGES = 0.11, 1.4
+
+
+class Ordinary(NamedTuple):
+    """How much a station's level moves without any step."""
+
+    noise: float  # of a day
+    inflation: float  # by how much jumps exceed what white noise would give
+    yearly: float  # from one year to the next, averaged over a year
+    drift: float  # the usual change from one year to the next
+    large: float  # more than its seasons explain
+
+
+class Jumps(NamedTuple):
+    """For a step before each clean day; NaN where one side has too few days."""
+
+    days: Ints
+    size: Floats  # without the slope that both sides share
+    between_medians: Floats
+    noise: Floats  # of the days about the fit
+    leverage: Floats  # the standard error of `size` for a noise of 1
+
+    def sigma(self, typical_noise: float) -> Floats:
+        """A few days tell their own noise poorly, so the station's has an equal say."""
+        variance = (self.noise**2 + typical_noise**2) / 2 * self.leverage**2
+        return np.sqrt(variance + (_GAP_DRIFT * np.diff(self.days, prepend=0)) ** 2)
+
+
+def local_jumps(values: Floats) -> Jumps:
+    """Least squares for two parallel lines, one through the clean days on each side."""
+    days = np.flatnonzero(~np.isnan(values))
+    if days.size < 2 * SHORT:
+        return Jumps(days, *np.full((4, days.size), np.nan))
+    y, x = values[days], days.astype(float)
+    median = running_median(np.pad(y, 2, mode="symmetric"), 5)
+    limit = 2.5 * robust_sigma(np.diff(y)) / np.sqrt(2)
+    y = median + (y - median).clip(-limit, limit)  # blunts spikes and leaves steps sharp
+
+    def moments(n: Floats, sx: Floats, sy: Floats, sxx: Floats, sxy: Floats, syy: Floats) -> Floats:
+        n = np.where(n >= SHORT, n, np.nan)
+        return np.array(
+            [n, sx / n, sy / n, sxx - sx * sx / n, sxy - sx * sy / n, syy - sy * sy / n]
+        )
+
+    terms = (np.ones(y.size), x, y, x * x, x * y, y * y)
+    earlier = moments(*(window_sum(term, _SIDE, 0) - term for term in terms))
+    later = moments(*(window_sum(term, 0, _SIDE - 1) for term in terms))
+    _, apart, rise = (later - earlier)[:3]
+    n, _, _, xx, xy, yy = earlier + later
+    xx += _SLOPE_DAMPING
+    medians = running_median(y, SHORT)
+    between = np.pad(medians[SHORT:] - medians[:-SHORT], (SHORT, SHORT - 1), constant_values=np.nan)
+    noise = np.sqrt((yy - xy * xy / xx).clip(min=0) / (n - 3))
+    leverage = np.sqrt(1 / earlier[0] + 1 / later[0] + apart**2 / xx)
+    return Jumps(days, rise - apart * xy / xx, between, noise, leverage)
+
+
+def year_on_year(values: Floats) -> Floats:
+    """Each day's value less the level of a year before."""
+    known = ~np.isnan(values)
+    smooth = np.where(spread(known, 15, 15), bridged(running_mean(values, 5)), np.nan)
+    change = np.full(values.size, np.nan)
+    change[_YEAR:] = values[_YEAR:] - smooth[:-_YEAR]
+    return change
+
+
+def yearly_change(change: Floats) -> tuple[Floats, Floats]:
+    """For a step before each day: the mean of the year-on-year changes that span it, and their
+    number."""
+    known = ~np.isnan(change)
+    count = window_sum(known, 0, _YEAR - 1)
+    total = window_sum(np.where(known, change, 0.0), 0, _YEAR - 1)
+    return total / np.where(count >= _MIN_PAIRS, count, np.nan), count
+
+
+def ordinary_changes(pieces: list[Floats]) -> Ordinary:
+    jumps = [local_jumps(piece) for piece in pieces]
+    noises = np.concatenate([own.noise[~np.isnan(own.noise)] for own in jumps])
+    noise = max(float(np.median(noises)) if noises.size else 0.0, _MIN_NOISE)
+    scores = np.concatenate([own.size / own.sigma(noise) for own in jumps])
+
+    yearly = np.concatenate([yearly_change(year_on_year(piece))[0] for piece in pieces])
+    yearly = yearly[~np.isnan(yearly)]
+    # A step spoils a year of these, so a short history cannot say what is usual.
+    drift = float(np.median(yearly)) if yearly.size > 4 * _YEAR else 0.0
+    years = [
+        piece[first : first + _YEAR] for piece in pieces for first in range(0, piece.size, _YEAR)
+    ]
+    years = [year[~np.isnan(year)] for year in years]
+    fullest = max(year.size for year in years)
+    ranges = sorted(
+        np.ptp(running_median(y, SHORT)) for y in years if y.size >= max(fullest / 2, 30)
+    )
+    seasons = float(ranges[(len(ranges) - 1) // 2]) if ranges else np.inf
+    return Ordinary(
+        noise=noise,
+        inflation=float(np.fmax(robust_sigma(scores), 1.0)),
+        yearly=float(np.clip(_YEARLY_SHARE * seasons, *_YEARLY_LIMITS)),
+        drift=drift - float(np.clip(drift, -_UNNOTICED_DRIFT, _UNNOTICED_DRIFT)),
+        large=max(_LEAST_LARGE_STEP, _LARGE_STEP_RANGES * seasons),
+    )
+
+
+class Evidence(NamedTuple):
+    """For a step before each clean day of a stretch without boundary."""
+
+    days: Ints
+    jump: Floats
+    jump_sigma: Floats
+    between_medians: Floats
+    yearly: Floats
+    yearly_sigma: Floats
+    change: Floats  # year on year, for every day of the stretch
+
+    def joint(self) -> tuple[Floats, Floats]:
+        """The size that both measures together give, and that size in its standard errors."""
+        weight = self.jump_sigma**-2 + self.yearly_sigma**-2
+        size = (self.jump * self.jump_sigma**-2 + self.yearly * self.yearly_sigma**-2) / weight
+        return size, abs(size) * np.sqrt(weight)
+
+    def shows_all_year(self, place: int) -> bool:
+        """Whether three quarters of the next year have changed. One lush season moves the year's
+        mean as a step does, but leaves the bare months where they were."""
+        year = self.change[self.days[place] :][:_YEAR]
+        shares = running_mean(year, 7)[~np.isnan(year)] / self.yearly[place]
+        return bool(np.mean(shares > 0.3) >= 0.75)
+
+
+def weigh(values: Floats, is_closed: bool, ordinary: Ordinary) -> Evidence:
+    """A stretch `is_closed` if another boundary follows it."""
+    jumps, change = local_jumps(values), year_on_year(values) - ordinary.drift
+    yearly, pairs = (series[jumps.days] for series in yearly_change(change))
+    yearly_sigma = ordinary.yearly * np.sqrt(1 + 60 / np.maximum(pairs, _MIN_PAIRS))
+    # Hardware is mostly replaced because it fails, and it drifts fast before that (Pratt 2015,
+    # section 7.5). A change from year to year is then weaker evidence of a step.
+    may_be_failing = is_closed & (jumps.days > values.size - _FAILING_DAYS)
+    yearly_sigma = np.hypot(yearly_sigma, FAILING_DRIFT * may_be_failing)
+    jump_sigma = ordinary.inflation * jumps.sigma(ordinary.noise)
+    return Evidence(
+        jumps.days, jumps.size, jump_sigma, jumps.between_medians, yearly, yearly_sigma, change
+    )
