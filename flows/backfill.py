@@ -13,6 +13,7 @@ from flows import progress
 from flows.fan_out import batches, fan_out
 from flows.publish import publish_release
 from nmri.errors import NmriError
+from nmri.formats.identify import Kind
 from nmri.pipeline.committing import commit_equipment, commit_outcomes
 from nmri.pipeline.jobs import Outcome, to_retry
 from nmri.pipeline.plan import Job, Plan, Selection, absences, make_plan
@@ -65,7 +66,8 @@ def backfill(
         for code in sorted((selection.stations or set()) - plan.held.keys()):
             run.warnings.append(f"{folder.url} has no file of station {code} for these dates")
         run.count("unchanged", plan.unchanged)
-        run.count("still_failed", plan.still_failed)
+        run.count("still_failed", len(plan.still_failed))
+        run.failures += plan.still_failed
 
         _measure(archive, folder, plan, measure, run)
         missing = absences(plan, selection)
@@ -89,12 +91,17 @@ def _survey(archive: Archive, folder: Folder, selection: Selection, run: Run) ->
         lambda batch, error: [unreadable(f, f"{f.path}: {error!r}", False) for f in batch],
     ):
         entries += surveyed
-        run.failures += [Problem(e.problem) for e in surveyed if e.problem and not e.days]
         done += len(surveyed)
         progress.report("Looking at files", done, len(new))
     if new:
         inventory.save(entries)
     run.count("files", len(entries))
+    run.failures += [Problem(problem) for problem in folder.unreadable]
+    for entry in (entry for entry in entries if entry.problem and not entry.days):
+        if entry.kind is Kind.OTHER and entry.lasting:
+            run.warnings += [f"passed over {entry.problem}"] if entry.file not in known else []
+        else:
+            run.failures.append(Problem(entry.problem))
     return entries
 
 

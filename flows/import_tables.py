@@ -10,7 +10,7 @@ from flows.fan_out import batches, fan_out
 from flows.publish import publish_release
 from nmri.errors import InputError, NmriError
 from nmri.locations import read_local
-from nmri.pipeline.committing import commit_equipment, commit_tables
+from nmri.pipeline.committing import EarlierTables, commit_equipment, commit_tables
 from nmri.store.archive import Archive
 from nmri.store.files import open_files
 from nmri.store.runs import Problem, Run, recorded
@@ -48,13 +48,13 @@ def import_tables(
             return Parcel(found)
 
         commit_equipment(archive, equipment or [], run)
-        done = 0
+        done, earlier = 0, EarlierTables()
         progress.report("Reading tables", done, len(tables))
         for results in fan_out(
             batches(tables, largest=32, smallest=4),
             lambda paths: read_table_files.submit(contents(paths), station),
         ):
-            commit_tables(archive, results, run)
+            commit_tables(archive, results, earlier, run)
             done += len(results)
             progress.report("Reading tables", done, len(tables))
         if tables and not run.counts.get("tables"):

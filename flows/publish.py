@@ -27,7 +27,7 @@ def publish_release(archive: Archive, settings: IndexSettings, run: Run) -> None
     records, digest = equipment.load(archive.files)
     described = settings.model_dump(mode="json")
     release = catalog.Release(
-        new_id(), stations, first_day, last_day, state.commit, described, digest
+        new_id(), stations, first_day, last_day, state.revision, described, digest
     )
     current = catalog.read_catalog(archive.files)
     if current and catalog.is_same(current, release):

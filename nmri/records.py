@@ -130,6 +130,10 @@ class Measurement:
     warnings: tuple[str, ...] = ()
 
 
+# The low bits of a digest of a day's inputs stand for its files, the others for its settings.
+FILE_BITS = 40
+
+
 def precedence(status: Array | int, origin: Array | int) -> Array:
     """Of two results for one station-day, the one with the higher number is kept."""
     order = [Status.NOT_TRIED, Status.ABSENT, Status.FAILED, Status.REJECTED, Status.DONE]

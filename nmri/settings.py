@@ -5,6 +5,7 @@ environment variables of the service that they belong to.
 """
 
 import difflib
+import os
 import tomllib
 from pathlib import Path
 from typing import Any, Literal
@@ -89,6 +90,20 @@ def setting_names() -> list[str]:
         else:
             names.append(name)
     return names
+
+
+def unknown_variables() -> list[str]:
+    """A warning for each `NMRI_*` variable that is no setting."""
+    known = [f"NMRI_{name.replace('.', '__')}".upper() for name in setting_names()]
+
+    def nearest(name: str) -> str:
+        return difflib.get_close_matches(name.upper(), known, n=1, cutoff=0)[0]
+
+    return [
+        f"{name} is no setting; did you mean {nearest(name)}?"
+        for name in os.environ
+        if name.upper().startswith("NMRI_") and name.upper() not in known
+    ]
 
 
 def _read_file() -> dict[str, Any]:

@@ -63,8 +63,13 @@ def test_both_axes_grow_at_the_end_and_missing_is_not_zero(store):
 )
 def test_a_worse_result_erases_nothing_but_counts_as_tried(worse):
     commit("store", result(0.25))
-    assert commit("store", worse).outranked == 1
-    assert cell("store", "mp1rms", "status", "inputs") == (0.25, Status.DONE, 8)
+    assert commit("store", worse).outranked == {("P041", 5000)}
+    assert cell("store", "mp1rms", "status", "inputs", "inputs_outranked") == (
+        0.25,
+        Status.DONE,
+        7,
+        8,
+    )
 
 
 def test_a_better_result_replaces_the_whole_day():
@@ -123,7 +128,7 @@ def test_a_stalled_run_that_wakes_up_overwrites_nothing(store, key):
         commit(store, result(0.25, [5000, 6000]))
 
     commit(store, result(0.1, [4999], reason=Reason.TOO_SHORT))
-    late = result(0.5, status=Status.REJECTED, reason=Reason.NO_ORBITS)
+    late = result(0.5, status=Status.REJECTED, reason=Reason.NO_ORBITS, inputs=8)
     interrupted(store, key, another_run).commit([late], seen=1)
     assert cell(store, "mp1rms", "status", "reason") == (0.25, Status.DONE, Reason.NONE)
     assert opened(store).time.size == 6001

@@ -97,13 +97,22 @@ def test_daily_files_change_despite_spellings_blanks_and_blips():
     assert (change.earliest, change.always_divides) == (date(2010, 1, 11), False)
 
 
+def test_a_mask_of_zero_is_a_mask_and_a_radome_newly_named_is_only_a_candidate():
+    later, measured = np.arange(31) >= 20, np.ones(31, bool)
+    (mask,) = daily_changes(DATES, "mask_deg", np.where(later, 0.0, 10.0), measured)
+    antennas = np.where(later, "TRM29659.00 SCIT", "TRM29659.00").astype(object)
+    (radome,) = daily_changes(DATES, "antenna", antennas, measured)
+    assert (mask.cause, radome.cause, radome.always_divides) == (Cause.MASK, Cause.ANTENNA, False)
+
+
 def test_one_event_in_three_sources_is_one_change():
     told = [
-        Change(date(2010, 6, 20), Cause.RECEIVER, Witness.DAILY_FILES),  # a header updated late
+        # A header that was updated late.
+        Change(date(2010, 6, 20), Cause.RECEIVER, Witness.DAILY_FILES, installed=("B",)),
         Change(date(2010, 6, 2), Cause.RECEIVER, Witness.STATION_INFO),
-        Change(date(2010, 6, 1), Cause.RECEIVER, Witness.SITE_LOG),
+        Change(date(2010, 6, 1), Cause.RECEIVER, Witness.SITE_LOG, installed=("B",)),
         Change(date(2010, 6, 1), Cause.FIRMWARE, Witness.SITE_LOG),
-        Change(date(2010, 6, 10), Cause.ANTENNA, Witness.SITE_LOG),
+        Change(date(2010, 6, 30), Cause.RECEIVER, Witness.DAILY_FILES, installed=("C",)),
     ]
     first, second = merge_changes(told)
     assert (first.day, first.cause, first.witness) == (

@@ -4,6 +4,7 @@ import json
 import os
 import re
 import shutil
+import zipfile
 from datetime import date
 from pathlib import Path
 
@@ -168,18 +169,100 @@ def test_broken_files_fail_alone_and_erase_nothing(cli):
     causes = [failure["cause"] for failure in last_run()["failures"]]
     assert "brdc0770.16n, line" in causes[0] and "page0760.16d.Z: this is a web page" in causes[1]
     assert day_of("store", "PAGE", "2016-03-16").reason == Reason.BAD_FILE
-    assert "(1 had failed)" in cli("backfill", "--source", "in", "--store", "store").out
+    again = cli("backfill", "--source", "in", "--store", "store")
+    assert again.status == 3 and "Measured 0" in again.out
+    assert [failure["cause"] for failure in last_run()["failures"]] == causes
 
     Path("in", FARB).write_bytes(b"\x1f\x8bdamaged beyond repair")
     assert cli("backfill", "--source", "in", "--store", "store").status == 3
     assert day_of("store", "FARB", "2016-03-16").mp1rms == pytest.approx(0.456409, abs=1e-6)
 
 
+def test_new_settings_may_reject_a_day_and_old_ones_bring_it_back(cli, monkeypatch):
+    source(FARB, FARB_NAV)
+    for hours, status in ((18, Status.DONE), (23, Status.REJECTED), (18, Status.DONE)):
+        monkeypatch.setenv("NMRI_MEASURE__MIN_HOURS", str(hours))
+        cli("backfill", "--source", "in", "--store", "store")
+        assert day_of("store", "FARB", "2016-03-16").status == status
+
+
+@pytest.mark.parametrize("order", [("in", "reports"), ("reports", "in")])
+def test_two_sources_of_one_day_are_each_measured_once(cli, order):
+    source(FARB, FARB_NAV)
+    Path("reports").mkdir()
+    shutil.copyfile(shared("teqc/published/farb0760.16s"), "reports/farb0760.16s")
+    with zipfile.ZipFile("reports/photos.zip", "w") as unrelated:
+        unrelated.writestr("a", "1"), unrelated.writestr("b", "2")
+    runs = [cli("backfill", "--source", folder, "--store", "store") for folder in order * 2]
+    assert [run.status for run in runs] == [0] * 4
+    assert all("Measured 0" in run.out and "stays current" in run.out for run in runs[2:])
+    assert day_of("store", "FARB", "2016-03-16").origin == Origin.RINEX
+
+
+def test_a_wrong_position_can_be_mended(cli):
+    def backfill():
+        ended = cli("backfill", "--source", "in", "--store", "store")
+        return ended, day_of("store", "FARB", "2016-03-16")
+
+    elsewhere = b"-3700000.0".rjust(14) * 3 + b" " * 18
+    Path(source(FARB_NAV), FARB).write_bytes(
+        re.sub(rb"(?m)^.{60}(?=APPROX POS)", elsewhere, text_of(f"rinex/{FARB}"))
+    )
+    _, day = backfill()
+    assert day.reason == Reason.NO_POSITION and np.isnan(day.latitude)
+
+    Path("farb.csv").write_text(
+        "# latitude = 37.697\n# longitude = 123.001\ndate,mp1rms\n2016-01-01,0.4"
+    )
+    cli("import", "farb.csv", "--store", "store")
+    source(FARB)
+    ended, _ = backfill()
+    assert ended.status == 3 and "nmri relocate" in ended.err
+    assert (
+        cli(
+            "relocate",
+            "farb",
+            "--latitude",
+            "37.697",
+            "--longitude",
+            "-123.001",
+            "--store",
+            "store",
+        ).status
+        == 0
+    )
+    _, day = backfill()
+    assert (day.status, day.longitude) == (Status.DONE, pytest.approx(-123.001))
+
+
+def test_a_file_without_position_waits_for_the_stations(cli):
+    nowhere = b"0.0".rjust(14) * 3 + b" " * 18
+    Path(source(FARB_NAV), FARB).write_bytes(
+        re.sub(rb"(?m)^.{60}(?=APPROX POS)", nowhere, text_of(f"rinex/{FARB}"))
+    )
+    backfill = "backfill", "--source", "in", "--store", "store"
+    assert "1 no position" in cli(*backfill).out and "Measured 0" in cli(*backfill).out
+    cli("relocate", "FARB", "--latitude", "37.6972", "--longitude", "-123.0008", "--store", "store")
+    assert "1 done" in cli(*backfill).out and "Measured 0" in cli(*backfill).out
+    assert day_of("store", "FARB", "2016-03-16").mp1rms == pytest.approx(0.456409, abs=1e-4)
+
+
+def test_tables_are_not_merged_by_a_word_of_their_names_nor_imported_twice(cli):
+    names = ["site_p041.csv", "site_p042.csv", "site_north.csv", "site_south.csv"]
+    for number, name in enumerate(names):
+        Path(name).write_text(f"date,mp1rms,precip\n2010-01-01,0.{number + 1},0\n")
+    ended = cli("import", *names, "--store", "store")
+    assert ended.status == 3 and "site_south.csv: site_north.csv holds SITE" in ended.err
+    values = nmri.open("store", "mp1rms").mp1rms.squeeze().to_series().to_dict()
+    assert values == pytest.approx({"P041": 0.1, "P042": 0.2, "SITE": 0.3})
+    assert "stays current" in cli("import", *names[:3], "--store", "store").out
+
+
 def test_a_bad_table_or_another_site_stops_no_other(cli):
     rows = "date,mp1rms\n2010-01-01,0.3\n"
     Path("good.csv").write_text("# latitude = 40\n# longitude = 255\n" + rows)
     Path("good_elsewhere.csv").write_text(
-        "# latitude = 10\n# longitude = 20\n" + rows.replace("0.3", "0.9")
+        "# station = good\n# latitude = 10\n# longitude = 20\n" + rows.replace("0.3", "0.9")
     )
     Path("late.csv").write_text(rows.replace("2010", "2071"))
     Path("unit.csv").write_text(rows.replace("0.3", "30"))
@@ -269,6 +352,7 @@ def test_a_release_that_does_not_read_back_is_not_published(cli, monkeypatch):
     [
         (["--store", "store"], "no source"),
         (["--source", "."], "no store"),
+        (["--start", "2010-13-01"], "there is no date"),
         (["--source", "nowhere", "--store", "store"], "is not a folder"),
         (["--source", ".", "--store", "store"], "holds no RINEX observations"),
         (["--source", ".", "--store", "s3://no-such-bucket/x"], "no-such-bucket"),

@@ -104,7 +104,7 @@ def test_headers_logs_and_edits_come_together_and_edits_can_be_withdrawn(cli):
     )
     Path("station.info").write_text(
         "*SITE  Session Start      Receiver SN\n"
-        " ABCD  2009 001 00 00 00  1\n ABCD  2011 060 09 00 00  2\n"
+        " ABCD  2009 001 00 00 00  1\n ABCD  2011 060 09 00 00  1a\n"
     )
     logged = "2011-03-01", Cause.RECEIVER, Witness.STATION_INFO | Witness.DAILY_FILES
     firmware = "2012-11-20", Cause.FIRMWARE, Witness.DAILY_FILES | Witness.SERIES
@@ -123,8 +123,13 @@ def test_headers_logs_and_edits_come_together_and_edits_can_be_withdrawn(cli):
     Path("edits.csv").write_text("station,action,date\nABCD,cancel,soon\n")
     assert cli("import", "--equipment", "edits.csv", "--store", "store").status == 3
     assert boundaries("ABCD") == [firmware]
+    Path("other").mkdir()
+    Path("other/edits.csv").write_text("station,action,date\nWXYZ,add,2011-01-01\n")
+    cli("import", "--equipment", "other/edits.csv", "--store", "store")
+    assert boundaries("ABCD") == [firmware]
     Path("edits.csv").write_text("station,action,date\n")
-    cli("import", "--equipment", "edits.csv", "--store", "store")
+    ended = cli("import", "--equipment", "edits.csv", "--store", "store")
+    assert "ABCD: the edit 'cancel 2011-03-01' is withdrawn" in ended.err
     assert boundaries("ABCD") == [logged, firmware]
 
 

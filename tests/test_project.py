@@ -51,6 +51,11 @@ def test_bad_settings_are_explained(text, message):
         load_settings()
 
 
+def test_a_variable_that_is_no_setting_gets_the_nearest_name(cli, monkeypatch):
+    monkeypatch.setenv("NMRI_ALGORITHM", "v1")
+    assert "did you mean NMRI_INDEX__ALGORITHM?" in cli("index", "t.csv", "--out", "o.csv").err
+
+
 def test_the_simulators_hatanaka_is_what_rnxcmp_reads():
     tracks = record_day(SITES[0].position, date(2024, 2, 29), 0.3, np.random.default_rng(0))
     plain = hatanaka.crx2rnx(hatanaka_rinex(SITES[0], Equipment(), tracks).encode())

@@ -133,6 +133,69 @@ def test_mowing_green_up_and_outages_are_no_steps():
     assert starts(index_of(DATES, mp1rms, **BARE)) == []
 
 
+def test_one_lush_year_in_a_desert_is_no_pair_of_steps():
+    dates, nmri, mp1rms = made_up(years=8, noise=0.008)
+    lush = np.where(np.arange(dates.size) // 365 == 4, 2.5, 0.3)
+    index = index_of(dates, mp1rms / (1 - nmri) * (1 - lush * nmri))
+    assert starts(index) == [] and np.nanmax(index.days.inmri) == pytest.approx(0.25, abs=0.02)
+
+
+def test_days_after_a_fresh_step_wait_until_it_is_confirmed():
+    step, mp1rms = day("2013-11-01"), stepped("2013-11-01", 0.8)
+    for nights in range(1, 12):
+        days = index_of(DATES[: step + nights], mp1rms[: step + nights]).days
+        assert days.flags[-1] & (Flag.UNCONFIRMED_STEP if nights < 7 else Flag.PROVISIONAL)
+        assert not (abs(days.nmri[step:]) > 0.02).any()
+
+
+@pytest.mark.parametrize("logged", [5, 9, 14])
+def test_a_log_that_is_some_days_off_leaves_no_wrong_value(logged):
+    change = Change(date(2012, 2, logged), Cause.RECEIVER, Witness.SITE_LOG)
+    index = index_of(DATES, stepped("2012-02-10", 0.8), changes=(change,), **BARE)
+    assert np.nanmax(abs(index.days.nmri - TRUTH)) < 0.02
+
+
+def test_a_summer_before_a_long_outage_is_not_taken_for_a_whole_year():
+    mp1rms = MP1RMS.copy()
+    mp1rms[day("2012-08-10") : day("2013-07-01")] = NAN
+    swaps = tuple(
+        Change(d, Cause.RECEIVER, Witness.SITE_LOG) for d in (date(2012, 5, 20), date(2013, 7, 1))
+    )
+    index, summer = (
+        index_of(DATES, mp1rms, changes=swaps, **BARE),
+        slice(day("2012-05-20"), day("2012-08-10")),
+    )
+    assert np.nanmean(index.days.nmri[summer] - TRUTH[summer]) == pytest.approx(0, abs=0.008)
+
+
+def test_snow_may_lie_after_a_winter_gap_in_the_weather():
+    warmth = 5 - 15 * np.cos(2 * np.pi * np.arange(DATES.size) / 365.25)
+    gap = slice(day("2010-11-01"), day("2011-01-01"))
+    rain = DRY.copy()
+    rain[gap] = warmth[gap] = NAN
+    unscreened = days_with(
+        index_of(DATES, MP1RMS, precipitation=rain, temperature_mean=warmth), Flag.SNOW_UNSCREENED
+    )
+    assert unscreened[0] == gap.start and day("2011-03-15") < unscreened[-1] < day("2011-05-15")
+
+
+def test_a_lone_gauge_that_never_sees_rain_screens_nothing():
+    assert (
+        index_of(DATES, MP1RMS, station_precipitation=DRY).days.flags & Flag.RAIN_UNSCREENED
+    ).all()
+
+
+def test_cancel_takes_the_nearest_change_only_and_an_idle_edit_is_reported():
+    changes = (
+        Change(date(2012, 2, 5), Cause.ANTENNA, Witness.SITE_LOG),
+        Change(date(2012, 2, 10), Cause.RECEIVER, Witness.SITE_LOG),
+    )
+    edits = tuple(Edit(Action.CANCEL, d, d) for d in (date(2012, 2, 4), date(2011, 1, 1)))
+    index = index_of(DATES, stepped("2012-02-10", 1.2), changes=changes, edits=edits, **BARE)
+    assert starts(index) == ["2012-02-10"]
+    assert index.warnings == ["the edit 'cancel 2011-01-01' finds nothing to act on"]
+
+
 def test_a_step_inside_an_outage_is_found():
     mp1rms = stepped("2011-12-01", 0.9)
     mp1rms[day("2011-10-15") : day("2012-02-01")] = NAN
@@ -159,6 +222,7 @@ def test_a_baseline_needs_bare_days_before_april_or_in_the_shifted_season():
     assert has_baseline(np.roll(MP1RMS, 183), DATES, southern=True)
     assert not has_baseline(np.roll(snowed_in, 183), DATES, southern=True)
     assert has_baseline(np.roll(MP1RMS, -130), DATES, southern=False)  # green in February
+    assert has_baseline(np.roll(MP1RMS, 50), DATES, southern=True)  # green in August
 
 
 def test_the_bare_half_gives_the_drift_however_the_seasons_grow():

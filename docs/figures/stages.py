@@ -1,4 +1,4 @@
-"""Draws the figures of docs/index.md from one SIMULATED station: `make figures`."""
+"""Draws the figures of docs/method.md from one SIMULATED station: `make figures`."""
 
 from datetime import date
 from pathlib import Path

@@ -1,14 +1,17 @@
 """The entry point: the commands, and the exit status of each way to end."""
 
+import os
 import signal
 import sys
 
 import typer
 
-from nmri.cli import index, mp1, pipeline
+from nmri.cli import index, mp1, pipeline, relocate
 from nmri.cli.console import EXIT_FAILURE, EXIT_INTERRUPTED, warn
 from nmri.errors import NmriError
 from nmri.version import __version__
+
+_TYPER_USAGE_ERROR = 2
 
 app = typer.Typer(
     help="Vegetation water from GPS multipath: the Normalized Microwave Reflection Index.",
@@ -22,6 +25,7 @@ app.command()(mp1.mp1)
 app.command()(index.index)
 app.command("import")(pipeline.import_)
 app.command()(pipeline.backfill)
+app.command()(relocate.relocate)
 
 
 def _show_version(wanted: bool) -> None:
@@ -36,7 +40,11 @@ def _options(
         False, "--version", callback=_show_version, is_eager=True, help="Show the version."
     ),
 ) -> None:
-    pass
+    if any(name.upper().startswith("NMRI_") for name in os.environ):
+        from nmri.settings import unknown_variables
+
+        for warning in unknown_variables():
+            warn(warning)
 
 
 def main() -> None:
@@ -46,5 +54,7 @@ def main() -> None:
     except NmriError as error:
         warn(str(error), "error")
         sys.exit(EXIT_FAILURE)
+    except SystemExit as ended:
+        sys.exit(EXIT_FAILURE if ended.code == _TYPER_USAGE_ERROR else ended.code)
     except KeyboardInterrupt:
         sys.exit(EXIT_INTERRUPTED)

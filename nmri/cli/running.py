@@ -97,7 +97,7 @@ def summarise(run: Run) -> None:
         listed = ", ".join(f"{n:,} {reason.replace('_', ' ')}" for reason, n in reasons.items())
         say(f"Rejected days are stored, but stay out of the index: {listed}")
     if count["unchanged"]:
-        failed = f" ({count['still_failed']:,} had failed)" if count["still_failed"] else ""
+        failed = f" ({count['still_failed']:,} still failed)" if count["still_failed"] else ""
         say(f"Skipped {_of(count['unchanged'], 'station-day')} with unchanged files{failed}")
     if count["outranked"]:
         say(f"Kept the store's better value for {_of(count['outranked'], 'station-day')}")

@@ -23,6 +23,7 @@ _MISSING_WORDS = {"", "na", "nan", "n/a", "#n/a", "null", "none", "-", "--", "."
 _FILL_VALUES = {-99.0, -99.9, -99.99, -999.0, -999.9, -999.99, -9999.0, -9999.9, -99999.0, 9999.0}
 _NUMBER = re.compile(r"[-+]?(\d+\.?\d*|\.\d+)([eE][-+]?\d{1,2})?", re.ASCII)
 _MODIS_CODES = {200, 201, 211, 225, 237, 239, 250, 251, 252, 253, 254, 255}  # cloud, night, fill
+MAX_TYPICAL_MP1RMS = 5.0  # m
 _YEARS = range(1900, 2100)
 
 
@@ -34,6 +35,7 @@ class Table:
     dates: Dates  # every day from the first to the last
     columns: dict[str, Array]  # by the archive's names and in its units and type; NaN is missing
     warnings: tuple[str, ...]
+    is_guessed: bool  # whether the code is only a word of the file's name
 
 
 def read_tables(data: bytes, file: str, station: str | None = None) -> list[Table]:
@@ -54,6 +56,9 @@ def read_tables(data: bytes, file: str, station: str | None = None) -> list[Tabl
     if unused and provider is Provider.USER_TABLE:
         warnings.append(f"{file}: columns not used: {', '.join(unused)}")
     simulated = notes.get("simulated", "").lower() in ("yes", "true")
+
+    if station and notes.get("station", station).upper() != station.upper():
+        warnings.append(f"{file}: it says station {notes['station']}; taking it as {station}")
 
     own_code = station or notes.get("station") or _code_in_name(file)
     series: dict[str, dict[date, tuple[int, list[float]]]] = defaultdict(dict)
@@ -85,6 +90,7 @@ def read_tables(data: bytes, file: str, station: str | None = None) -> list[Tabl
             Provider.SIMULATION if simulated else provider,
             *_daily(days, names),
             tuple(warnings),
+            is_guessed=not (station or notes.get("station") or station_column is not None),
         )
         for code, days in series.items()
     ]
@@ -143,6 +149,8 @@ def _value(
     # No receiver is free of noise, so a zero there was put in for a missing day.
     if number in _FILL_VALUES or (number == 0 and column.name == "mp1rms"):
         return math.nan
+    if number in (999.0, 999.9) and column.name != "snow_water_equivalent":
+        return math.nan
     if column.name == "snow_cover" and number in _MODIS_CODES:
         return math.nan
     value = number * factor + offset
@@ -187,8 +195,11 @@ def _notes(preamble: list[str]) -> dict[str, str]:
 
 
 def _code_in_name(file: str) -> str:
-    match = re.match(r"([A-Za-z0-9]{4})[-_. ]", Path(file).name)
-    return match[1] if match else ""
+    """The word of the name that looks like a code: `p041` in `site_p041_2012.csv`."""
+    words = re.findall(r"[A-Za-z0-9]+", Path(file).name.split(".")[0])
+    codes = [word for word in words if len(word) == 4 and not word.isdigit()]
+    codes = [code for code in codes if not code.isalpha()] or codes
+    return codes[0] if len(codes) == 1 else ""
 
 
 def _position(notes: dict[str, str], file: str) -> Position | None:

@@ -1,6 +1,7 @@
 """Committing a run's results, and noting in its record what became of them."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 
 from nmri.errors import InputError
 from nmri.pipeline.equipment import read_equipment_file
@@ -10,7 +11,10 @@ from nmri.records import Reason, Status
 from nmri.store import equipment
 from nmri.store.archive import Archive
 from nmri.store.runs import Problem, Run
-from nmri.store.schema import day_at
+from nmri.store.schema import day_at, day_index
+
+# For each station: file, first day and last day.
+EarlierTables = dict[str, list[tuple[str, int, int]]]
 
 
 def commit_outcomes(
@@ -23,14 +27,19 @@ def commit_outcomes(
         for day in update.days
     }
     run.count("measured", len(outcomes))
-    run.count("outranked", receipt.outranked)
+    run.count("outranked", len(receipt.outranked))
     for result in (outcome.measurement for outcome in outcomes):
         status, reason, cause = result.status, result.reason, result.detail
         if (result.station.code, result.day) in refused:
             status, reason = Status.FAILED, Reason.OTHER_SITE
             cause = refused[result.station.code, result.day]
-        run.count(status.name.lower())
         run.warnings += result.warnings
+        if (
+            status is not Status.FAILED
+            and (result.station.code, day_index(result.day)) in receipt.outranked
+        ):
+            continue
+        run.count(status.name.lower())
         if status is not Status.DONE:
             problem = Problem(cause, reason.name.lower(), result.station.code, str(result.day))
             (run.failures if status is Status.FAILED else run.rejections).append(problem)
@@ -46,14 +55,18 @@ def commit_equipment(archive: Archive, paths: Sequence[str], run: Run) -> None:
         except InputError as error:
             run.failures.append(Problem(str(error), Reason.BAD_FILE.name.lower()))
     if records:
-        equipment.save(archive.files, records)
+        run.warnings += equipment.save(archive.files, records)
 
 
-def commit_tables(archive: Archive, tables: Sequence[TableUpdates], run: Run) -> None:
+def commit_tables(
+    archive: Archive, tables: Sequence[TableUpdates], earlier: EarlierTables, run: Run
+) -> None:
+    """`earlier` is filled in from call to call of one run."""
+    tables = [_checked_against(table, earlier) for table in tables]
     updates = [update for table in tables for update in table.updates]
     receipt = archive.commit(updates, archive.state().commit)
     refused = {id(update): cause for update, cause in receipt.refused}
-    run.count("outranked", receipt.outranked)
+    run.count("outranked", len(receipt.outranked))
     for table in tables:
         run.warnings += table.warnings
         if table.problem:
@@ -64,3 +77,22 @@ def commit_tables(archive: Archive, tables: Sequence[TableUpdates], run: Run) ->
         if accepted := [update for update in table.updates if id(update) not in refused]:
             run.count("tables")
             run.count("imported", sum(u.days.size for u in accepted if u.dataset == "mp1rms"))
+
+
+def _checked_against(table: TableUpdates, earlier: EarlierTables) -> TableUpdates:
+    """Files such as `site_a.csv` and `site_b.csv` must not become one station by their names."""
+    spans = {u.station.code: u.days[[0, -1]] for u in table.updates if u.dataset == "mp1rms"}
+    warnings = list(table.warnings)
+    for code, (first, last) in spans.items():
+        if table.is_guessed:
+            warnings.append(f"{table.file}: taken as station {code}, by the file's name")
+        for file, other_first, other_last in earlier.get(code, ()):
+            if file != table.file and first <= other_last and other_first <= last:
+                overlap = f"{table.file}: {file} holds {code} for the same dates"
+                if table.is_guessed:
+                    advice = "name each file's station in a first line '# station = P041'"
+                    return TableUpdates(table.file, problem=f"{overlap}; {advice}")
+                warnings.append(f"{overlap}; where both have a value, this one's is kept")
+    for code, (first, last) in spans.items():
+        earlier.setdefault(code, []).append((table.file, first, last))
+    return replace(table, warnings=warnings)

@@ -94,6 +94,8 @@ def _run(source: Folder, job: Job, orbits: Orbits, settings: MeasureSettings) ->
     if recordings:
         table = orbits.tables.get(job.day)
         result = measure_day(recordings, job.day, table, settings, job.known_position)
+        if inputs and (result.reason is Reason.NO_POSITION or not result.station.position):
+            inputs = job.inputs_with_position
     if damaged and result.status is not Status.DONE:
         failure = Status.FAILED, Reason.BAD_FILE, "; ".join(damaged)
         return Outcome(Measurement(result.station, job.day, *failure), inputs)

@@ -205,6 +205,8 @@ def _from_rinex(
     hours = float(np.nan_to_num(useful_epochs * interval / 3600))
     angles, problems = _look(rows, day, orbits, recording.station.position or known_position)
     gaps_reset = settings.teqc_version == "2019Feb25"
+    if any(reason is Reason.NO_POSITION for reason, _ in problems):
+        result = replace(result, station=replace(result.station, position=None))
     teqc, arc = daily_multipath(*rows, angles, settings.mask_deg, gaps_reset)
     mask_deg = settings.mask_deg if angles else None
     result = replace(result, teqc=teqc, arc=arc, mask_deg=mask_deg, hours=hours, constellations="G")

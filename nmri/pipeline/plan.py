@@ -13,10 +13,11 @@ from nmri.formats.identify import Kind, standard_name
 from nmri.geodesy import Position
 from nmri.pipeline.measure import METHOD
 from nmri.pipeline.survey import Entry
-from nmri.records import Reason, Station, Status
+from nmri.records import FILE_BITS, Reason, Station, Status
 from nmri.settings import MeasureSettings
 from nmri.store.archive import Archive
 from nmri.store.merge import Update
+from nmri.store.runs import Problem
 from nmri.store.schema import FIRST_DAY, day_index, last_storable_day
 from nmri.store.variable import STATION_CHUNK, TIME_CHUNK
 
@@ -48,6 +49,7 @@ class Job:
     entries: tuple[Entry, ...]
     orbit_files: tuple[str, ...]
     inputs: int  # a digest of everything that the result depends on
+    inputs_with_position: int  # the same, for a day whose files give no usable position
     known_position: Position | None
 
 
@@ -56,7 +58,7 @@ class Plan:
     commit: int  # the archive's, when the plan was made
     jobs: list[Job] = field(default_factory=list)  # by day, then station
     unchanged: int = 0  # station-days that the archive has from these very inputs
-    still_failed: int = 0  # those of them that had failed
+    still_failed: list[Problem] = field(default_factory=list)  # those of them that had failed
     held: dict[str, list[date]] = field(default_factory=dict)  # each station's days in the source
     problems: list[str] = field(default_factory=list)
 
@@ -83,32 +85,45 @@ def make_plan(
         return rows.get(key[0], -1) // STATION_CHUNK, day_index(key[1]) // TIME_CHUNK
 
     for (block, period), keys in groupby(sorted(recordings, key=chunk_of), chunk_of):
-        first_row, first_day = block * STATION_CHUNK, period * TIME_CHUNK
-        if block >= 0:
-            stored = archive.read(
-                "mp1rms",
-                ["status", "inputs"],
-                range(first_row, first_row + STATION_CHUNK),
-                range(first_day, first_day + TIME_CHUNK),
-            )
+        box_rows = range(block * STATION_CHUNK, (block + 1) * STATION_CHUNK)
+        box_days = range(period * TIME_CHUNK, (period + 1) * TIME_CHUNK)
+        names = ["status", "reason", "detail", "inputs", "inputs_outranked"]
+        stored = archive.read("mp1rms", names, box_rows, box_days) if block >= 0 else None
         for code, day in keys:
             plan.held.setdefault(code, []).append(day)
-            own = tuple(recordings[code, day])
-            needs_orbits = any(entry.kind is Kind.OBSERVATIONS for entry in own)
-            navigation = orbits.get(day, []) if needs_orbits else []
-            inputs = _digest([*own, *navigation], settings)
-            position = None
-            if block >= 0:
-                position = state.stations[rows[code]].position
-                cell = rows[code] - first_row, day_index(day) - first_day
-                if stored["inputs"][cell] == inputs:
-                    plan.unchanged += 1
-                    plan.still_failed += int(stored["status"][cell] == Status.FAILED)
-                    continue
-            paths = tuple(entry.file.path for entry in navigation)
-            plan.jobs.append(Job(code, day, own, paths, inputs, position))
+            position = state.stations[rows[code]].position if stored else None
+            job = _job(code, day, recordings[code, day], orbits.get(day, []), position, settings)
+            if stored is None:
+                plan.jobs.append(job)
+                continue
+            at = rows[code] - box_rows.start, day_index(day) - box_days.start
+            cell = {name: values[at] for name, values in stored.items()}
+            if not {cell["inputs"], cell["inputs_outranked"]} & {
+                job.inputs,
+                job.inputs_with_position,
+            }:
+                plan.jobs.append(job)
+                continue
+            plan.unchanged += 1
+            if cell["status"] == Status.FAILED:
+                reason = Reason(cell["reason"]).name.lower()
+                plan.still_failed.append(Problem(cell["detail"], reason, code, str(day)))
     plan.jobs.sort(key=lambda job: (job.day, job.station))
     return plan
+
+
+def _job(
+    code: str,
+    day: date,
+    own: list[Entry],
+    navigation: list[Entry],
+    position: Position | None,
+    settings: MeasureSettings,
+) -> Job:
+    if not any(entry.kind is Kind.OBSERVATIONS for entry in own):
+        navigation = []
+    digests = _digest(own + navigation, settings), _digest(own + navigation, settings, position)
+    return Job(code, day, tuple(own), tuple(e.file.path for e in navigation), *digests, position)
 
 
 def absences(plan: Plan, selection: Selection) -> Iterator[Update]:
@@ -126,8 +141,14 @@ def absences(plan: Plan, selection: Selection) -> Iterator[Update]:
             yield Update(Station(code), "mp1rms", missing, values)
 
 
-def _digest(entries: list[Entry], settings: MeasureSettings) -> int:
+def _digest(entries: list[Entry], settings: MeasureSettings, *more: object) -> int:
     """Never 0, which stands for "take it up again". Folders are left out, so files may move."""
+
+    def hashed(thing: object, bits: int) -> int:
+        return (
+            int.from_bytes(hashlib.sha256(ascii(thing).encode()).digest()) % ((1 << bits) - 1) + 1
+        )
+
     files = sorted((e.file.path.rsplit("/", 1)[-1], e.file.size, e.file.stamp) for e in entries)
-    text = ascii((METHOD, settings.model_dump(), files))
-    return int.from_bytes(hashlib.blake2b(text.encode(), digest_size=7).digest()) + 1
+    how = hashed((METHOD, settings.model_dump(), more), 63 - FILE_BITS)
+    return how << FILE_BITS | hashed(files, FILE_BITS)

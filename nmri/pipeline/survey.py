@@ -49,11 +49,16 @@ def survey_file(source: Folder, file: SourceFile) -> Entry:
         return unreadable(file, f"{file.path}: unexpected {error!r}", lasting=False)
 
 
-def unreadable(file: SourceFile, problem: str, lasting: bool) -> Entry:
+def unreadable(file: SourceFile, problem: str, lasting: bool, kind: Kind = Kind.OTHER) -> Entry:
     name = standard_name(file.path)
     if name and name.holds_multipath:
         return Entry(file, Kind.OBSERVATIONS, name.station, (name.day,), problem, lasting)
-    return Entry(file, Kind.OTHER, problem=problem, lasting=lasting)
+    return Entry(
+        file,
+        Kind.NAVIGATION if name and name.holds_orbits else kind,
+        problem=problem,
+        lasting=lasting,
+    )
 
 
 def _from_head(source: Folder, file: SourceFile) -> Entry | None:
@@ -79,6 +84,13 @@ def _from_head(source: Folder, file: SourceFile) -> Entry | None:
 
 def _from_whole(source: Folder, file: SourceFile) -> Entry:
     text = expand(source.read(file.path), file.path).data
+    try:
+        return _from_text(text, file)
+    except InputError as error:
+        return unreadable(file, str(error), lasting=True, kind=kind_of(text))
+
+
+def _from_text(text: bytes, file: SourceFile) -> Entry:
     match kind := kind_of(text):
         case Kind.NAVIGATION:
             return Entry(file, kind, days=tuple(days_covered(read_navigation(text, file.path))))

@@ -9,13 +9,11 @@ from typing import Any
 import numpy as np
 
 from nmri.errors import InputError
-from nmri.formats.tables import Table, read_tables
+from nmri.formats.tables import MAX_TYPICAL_MP1RMS, Table, read_tables
 from nmri.pipeline.jobs import Outcome
 from nmri.records import Multipath, Origin, Station, Status
 from nmri.store.merge import Update
 from nmri.store.schema import ARCHIVE, FIRST_DAY, day_index, last_storable_day
-
-_MAX_TYPICAL_MP1RMS = 5.0  # m
 
 
 def from_outcomes(outcomes: Iterable[Outcome], source: str) -> Iterator[Update]:
@@ -65,6 +63,7 @@ class TableUpdates:
     updates: Sequence[Update] = ()
     warnings: Sequence[str] = ()
     problem: str = ""
+    is_guessed: bool = False  # whether the code is only a word of the file's name
 
 
 def read_table_updates(data: bytes, file: str, station: str | None) -> TableUpdates:
@@ -75,7 +74,7 @@ def read_table_updates(data: bytes, file: str, station: str | None) -> TableUpda
         return TableUpdates(file, problem=str(error))
     if not updates:
         return TableUpdates(file, problem=f"{file}: every value is missing")
-    return TableUpdates(file, updates, tables[0].warnings)
+    return TableUpdates(file, updates, tables[0].warnings, is_guessed=tables[0].is_guessed)
 
 
 def _from_table(table: Table) -> list[Update]:
@@ -98,7 +97,7 @@ def _from_table(table: Table) -> list[Update]:
             raise InputError(table.file, f"a value on {day} is outside {FIRST_DAY} to today")
         values = {name: column[known]}
         if name == "mp1rms":
-            if (typical := np.median(column[known])) > _MAX_TYPICAL_MP1RMS:
+            if (typical := np.median(column[known])) > MAX_TYPICAL_MP1RMS:
                 cause = f"an MP1rms of {typical:g} m is implausible; state its unit: 'mp1rms (cm)'"
                 raise InputError(table.file, cause)
             values["status"] = np.full(count, Status.DONE)

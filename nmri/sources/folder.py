@@ -23,6 +23,7 @@ class SourceFile:
 class Folder:
     def __init__(self, location: str) -> None:
         self.url = normalise(location)
+        self.unreadable: list[str] = []  # what `files` had to pass over, in words
 
     def files(self) -> list[SourceFile]:
         """Every file that is not hidden, sorted by path."""
@@ -52,8 +53,17 @@ class Folder:
             if folder.resolve() in visited:  # links may form a loop
                 continue
             visited.add(folder.resolve())
-            for entry in os.scandir(folder):
-                if entry.is_dir() and not entry.name.startswith("."):
+            try:
+                entries = [entry for entry in os.scandir(folder) if not entry.name.startswith(".")]
+            except OSError as error:
+                if folder == Path(self.url):
+                    raise
+                self.unreadable += [f"{folder}: {error.strerror}"] * (folder.name != "lost+found")
+                continue
+            for entry in entries:
+                if entry.is_symlink() and not Path(entry).exists():
+                    self.unreadable.append(f"{entry.path}: a link to nothing")
+                elif entry.is_dir():
                     waiting.append(Path(entry))
                 elif entry.is_file():
                     path, status = Path(entry).relative_to(self.url).as_posix(), entry.stat()

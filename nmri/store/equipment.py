@@ -4,6 +4,7 @@ import hashlib
 import json
 from collections.abc import Sequence
 from dataclasses import replace
+from datetime import date
 from pathlib import Path
 
 from pydantic import BaseModel, ValidationError
@@ -28,27 +29,46 @@ def load(files: Files) -> tuple[list[EquipmentRecord], str]:
     return _parse(stored, files), hashlib.sha256(stored).hexdigest()[:16] if stored else ""
 
 
-def save(files: Files, records: Sequence[EquipmentRecord]) -> None:
-    """A log replaces its station's earlier log of the same kind. A file of edits replaces all
-    that came from a file of its name, so that deleting a line undoes it."""
-    new = {_identity(r): r for r in (replace(r, file=Path(r.file).name) for r in records)}
-    edit_files = {record.file for record in new.values() if record.witness is Witness.OPERATOR}
+def save(files: Files, records: Sequence[EquipmentRecord]) -> list[str]:
+    """Add records, and return a warning for each edit that this withdraws.
+
+    A log replaces its station's log of the same kind, unless that one reaches later. A file of
+    edits replaces all that came from its path, so that deleting a line undoes it.
+    """
+    new = [replace(record, file=str(Path(record.file).resolve())) for record in records]
+    edit_files = {record.file for record in new if record.witness is Witness.OPERATOR}
+    warnings: list[str] = []
 
     def merged(stored: bytes | None) -> bytes | None:
-        kept = {
-            _identity(record): record
-            for record in _parse(stored, files)
-            if not (record.witness is Witness.OPERATOR and record.file in edit_files)
-        }
-        ordered = [record for _, record in sorted((kept | new).items()) if record.station]
+        before = _parse(stored, files)
+        after = {_identity(record): record for record in before if record.file not in edit_files}
+        for record in new:
+            known = after.get(_identity(record))
+            if known is None or known.file == record.file or _latest(record) >= _latest(known):
+                after[_identity(record)] = record
+        in_force = {(record.station, edit) for record in after.values() for edit in record.edits}
+        warnings[:] = [
+            f"{record.station}: the edit '{edit.action} {edit.first}' is withdrawn"
+            for record in before
+            for edit in record.edits
+            if (record.station, edit) not in in_force
+        ]
+        ordered = [record for _, record in sorted(after.items()) if record.station]
         content = _Document(records=ordered).model_dump_json().encode()
         return None if content == stored else content
 
     files.update(_KEY, merged)
+    return warnings
 
 
 def _identity(record: EquipmentRecord) -> tuple[str, int, str]:
-    return record.station, record.witness, record.file if record.witness is Witness.OPERATOR else ""
+    """A station's edits stay the same ones when their file moves to another folder."""
+    name = Path(record.file).name if record.witness is Witness.OPERATOR else ""
+    return record.station, record.witness, name
+
+
+def _latest(record: EquipmentRecord) -> date:
+    return max((change.day for change in record.changes), default=date.min)
 
 
 def _parse(stored: bytes | None, files: Files) -> list[EquipmentRecord]:

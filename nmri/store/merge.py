@@ -8,7 +8,7 @@ import numpy as np
 
 from nmri.arrays import Array, Bools, Ints
 from nmri.constants import N_SATELLITES, N_SECTORS, SECTOR_DEGREES
-from nmri.records import SAME_SITE_METRES, Reason, Station, Status, precedence
+from nmri.records import FILE_BITS, SAME_SITE_METRES, Reason, Station, Status, precedence
 from nmri.store.schema import ARCHIVE
 from nmri.store.state import Patch, State, station_columns
 
@@ -24,13 +24,14 @@ class Update:
     dataset: str
     days: Ints  # places on the time axis
     values: dict[str, Array]
+    relocates: bool = False  # it only sets the station's position, whatever that was
 
 
 @dataclass
 class Receipt:
     """Station-days that did not go in as they were offered."""
 
-    outranked: int = 0  # the archive had a better value, and keeps it
+    outranked: set[tuple[str, int]] = field(default_factory=set)  # the archive keeps a better value
     refused: list[tuple[Update, str]] = field(default_factory=list)  # from another site
 
 
@@ -44,6 +45,9 @@ def merge(
         row = rows.setdefault(update.station.code, len(stations))
         if row == len(stations):
             stations.append(update.station)
+        if update.relocates:
+            stations[row] = replace(stations[row], position=update.station.position)
+            continue
         if conflict := _conflict(stations[row], update.station):
             receipt.refused.append((update, conflict))
             if "inputs" not in update.values:
@@ -56,23 +60,32 @@ def merge(
     patches: list[Patch] = []
     for batch in batches.values():
         offered = _joined(batch)
-        if offered.dataset == "mp1rms":
-            patches += _accepted(offered, patches, state.commit + 1, seen, read, receipt)
-        else:
+        if "inputs" not in offered.values:
+            offered = _without_repeats(offered, read)
+        if offered.dataset != "mp1rms" or not offered.cells[0].size:
             patches.append(offered)
+            continue
+        accepted, wins = _accepted(offered, patches, state.commit + 1, seen, read)
+        patches += accepted
+        lost = _part(offered, ~wins & (offered.values["status"] != Status.ABSENT)).cells
+        receipt.outranked.update(
+            (stations[row].code, int(day)) for row, day in zip(*lost, strict=True)
+        )
     patches = [patch for patch in patches if patch.cells[0].size]
     n_days = max([state.n_days, *(int(patch.cells[1].max()) + 1 for patch in patches)])
     span = _span(state.span, patches)
     patches += _coordinates(state, stations, n_days)
     changed = replace(state, stations=tuple(stations), n_days=n_days, span=span, patches=patches)
-    return replace(changed, commit=state.commit + 1), receipt
+    matters = any(patch.values.keys() != {"inputs_outranked"} for patch in patches)
+    revision = state.commit + 1 if matters else state.revision
+    return replace(changed, commit=state.commit + 1, revision=revision), receipt
 
 
 def _conflict(known: Station, offered: Station) -> str:
     if (distance := known.distance_to(offered)) > SAME_SITE_METRES:
         return (
             f"the archive's {known.code} is {distance / 1000:.0f} km from this one; "
-            "give one of the two sites another code"
+            "give one of the two sites another code, or mend a wrong position with `nmri relocate`"
         )
     if known.position and offered.position and known.simulated != offered.simulated:
         return f"only one of the archive's {known.code} and this one is simulated"
@@ -85,7 +98,8 @@ def _as_failure(update: Update, cause: str) -> Update:
         "status": np.full(size, Status.FAILED),
         "reason": np.full(size, Reason.OTHER_SITE),
         "detail": np.full(size, cause, object),
-        **{name: update.values[name] for name in ("source", "inputs")},
+        "source": update.values["source"],
+        "inputs": np.zeros(size, np.int64),  # the archive's position may yet be corrected
     }
     return replace(update, values=values)
 
@@ -118,38 +132,60 @@ def _part(patch: Patch, chosen: Bools | Ints) -> Patch:
     return Patch(patch.dataset, cells, {name: v[chosen] for name, v in patch.values.items()})
 
 
+def _without_repeats(offered: Patch, read: CellReader) -> Patch:
+    """The cells that say something new, so that importing a table twice changes nothing."""
+    stored = read(offered.dataset, [n for n in offered.values if n != "source"], *offered.cells)
+    differs = [
+        (stored[name] != np.asarray(offered.values[name], stored[name].dtype))
+        .reshape(offered.cells[0].size, -1)
+        .any(axis=1)
+        for name in stored
+    ]
+    return _part(offered, np.any(differs, axis=0))
+
+
 def _accepted(
-    offered: Patch, earlier: list[Patch], commit: int, seen: int, read: CellReader, receipt: Receipt
-) -> list[Patch]:
-    """A result replaces a worse one. It replaces its equal, unless that is newer than the plan."""
+    offered: Patch, earlier: list[Patch], commit: int, seen: int, read: CellReader
+) -> tuple[list[Patch], Bools]:
+    """The patches for some results of `mp1rms`, and which of the results they hold.
+
+    A result replaces a worse one. Unless the stored one is newer than the plan, it also replaces
+    its equal, and whatever other settings made of the very same files.
+    """
+    stored = read("mp1rms", ["status", "origin", "commit", "inputs"], *offered.cells)
     numbers = _cell_numbers(offered.cells)
-    stored = read("mp1rms", ["status", "origin", "commit"], *offered.cells)
     for patch in (patch for patch in earlier if "status" in patch.values):
         _, here, there = np.intersect1d(numbers, _cell_numbers(patch.cells), return_indices=True)
         stored["status"][here] = patch.values["status"][there]
         stored["origin"][here] = patch.values["origin"][there] if "origin" in patch.values else 0
-    status = offered.values["status"]
-    new = precedence(status, offered.values.get("origin", 0))
-    old = precedence(stored["status"], stored["origin"])
+    status, nothing = offered.values["status"], np.zeros(numbers.size, np.int64)
+    origin, inputs = (offered.values.get(name, nothing) for name in ("origin", "inputs"))
+    new, old = precedence(status, origin), precedence(stored["status"], stored["origin"])
     is_current = stored["commit"] <= seen
-    wins = (new > old) | ((new == old) & is_current & (status != Status.ABSENT))
-    receipt.outranked += int(np.count_nonzero(~wins & (status != Status.ABSENT)))
+    same_files = (inputs != 0) & ((inputs ^ stored["inputs"]) % (1 << FILE_BITS) == 0)
+    supersedes = ((new == old) & (status != Status.ABSENT)) | (
+        same_files & (status == Status.REJECTED)
+    )
+    wins = (new > old) | (is_current & supersedes)
 
+    # Whichever source lost was tried all the same, and need not be again.
+    displaced = np.where((origin != stored["origin"]) & (new > old), stored["inputs"], 0)
+    noted = {"inputs_outranked": np.where(wins, displaced, inputs)}
     winners = _part(offered, wins)
     winners.values["commit"] = np.full(winners.cells[0].size, commit)
-    overwritten = _part(offered, wins & (stored["status"] != Status.NOT_TRIED)).cells
-    # A day that was merely absent has only its reason to lose.
-    had_values = _part(offered, wins & (old > precedence(Status.ABSENT, 0))).cells
-    unset = [v for v in ARCHIVE["mp1rms"].data if v.name not in (*winners.values, "inputs")]
+    had_values = wins & (old > precedence(Status.ABSENT, 0))
+    cleared = _part(offered, had_values).cells
+    unset = [v for v in ARCHIVE["mp1rms"].data if v.name not in winners.values]
+    was_absent = _part(offered, wins & (stored["status"] == Status.ABSENT)).cells
     patches = [
-        Patch("mp1rms", had_values, {v.name: v.blank(had_values[0].size) for v in unset}),
-        Patch("mp1rms", overwritten, {"reason": np.full(overwritten[0].size, Reason.NONE)}),
+        Patch("mp1rms", cleared, {v.name: v.blank(cleared[0].size) for v in unset}),
+        Patch("mp1rms", was_absent, {"reason": np.full(was_absent[0].size, Reason.NONE)}),
         winners,
+        _part(
+            Patch("mp1rms", offered.cells, noted), had_values | (~wins & is_current & (inputs != 0))
+        ),
     ]
-    if "inputs" in offered.values:  # a loser was tried all the same, and need not be again
-        losers = _part(offered, ~wins & is_current)
-        patches.append(Patch("mp1rms", losers.cells, {"inputs": losers.values["inputs"]}))
-    return patches
+    return patches, wins
 
 
 def _span(span: tuple[int, int] | None, patches: list[Patch]) -> tuple[int, int] | None:
@@ -162,7 +198,7 @@ def _span(span: tuple[int, int] | None, patches: list[Patch]) -> tuple[int, int]
 
 def _coordinates(state: State, stations: list[Station], n_days: int) -> list[Patch]:
     def described(station: Station) -> tuple[object, ...]:
-        return station.name, station.position is None, station.simulated
+        return station.name, repr(station.position), station.simulated  # NaN equals itself so
 
     known = state.stations
     rows = [

@@ -88,7 +88,8 @@ _PROVENANCE = (
     _daily("firmware", TEXT, "receiver firmware"),
     _daily("antenna", TEXT, "antenna type and radome"),
     _daily("antenna_serial", TEXT, "antenna serial number"),
-    _daily("inputs", "int64", "digest of the files and settings last tried; 0 to try again"),
+    _daily("inputs", "int64", "digest of the files and settings behind the day; 0 to try again"),
+    _daily("inputs_outranked", "int64", "digest of other inputs, which gave a worse result"),
     _daily("commit", "int32", "the commit that wrote the day"),
 )
 _BREAKDOWNS = tuple(

@@ -28,6 +28,7 @@ class Patch:
 @dataclass(frozen=True)
 class State:
     commit: int = 0
+    revision: int = 0  # the last commit that changed more than bookkeeping
     n_days: int = 0
     stations: tuple[Station, ...] = ()
     span: tuple[int, int] | None = None  # first and last day for which there was a file or value
@@ -67,6 +68,7 @@ def dump_state(state: State) -> bytes:
     document = {
         "format_version": FORMAT_VERSION,
         "commit": state.commit,
+        "revision": state.revision,
         "n_days": state.n_days,
         "span": state.span,
         "layout": state.layout,
@@ -101,6 +103,7 @@ def load_state(data: bytes, url: str) -> State:
         check_format(document["format_version"], url)
         return State(
             commit=document["commit"],
+            revision=document["revision"],
             n_days=document["n_days"],
             span=document["span"] and tuple(document["span"]),
             layout=document["layout"],
