@@ -28,6 +28,7 @@ def test_p041_equals_the_published_index(cli, months):
     assert ended.status == 0 and "max 0.2754 m" in ended.out
     ours = pd.read_csv("p.csv", index_col="date", parse_dates=True).dropna(subset="mp1rms")
     published = published_p041().nmri[ours.index]
+    print((ours.nmri - published).abs().max(), (ours.nmri.isna() == published.isna()).mean())
     assert len(ours) == 2181
     assert (ours.nmri - published).abs().max() <= 0.004
     assert (ours.nmri.isna() == published.isna()).mean() >= 0.96

@@ -66,6 +66,8 @@ def teqc_epochs(name, signals):
 def test_all_36_days_equal_teqc_to_its_last_digits():
     rows = teqc_reference()
     differences = {r["obs"]: measured(r["obs"]).teqc.rms - float(r["mp1rms_m"]) for r in rows}
+    sizes = 1000 * np.abs(list(differences.values()))
+    print(f"median {np.median(sizes):.4f} mm, largest {sizes.max():.4f} mm")
     assert len(differences) == 36
     assert {name: d for name, d in differences.items() if not abs(d) < 2e-6} == {}
 
@@ -86,6 +88,15 @@ def test_another_mask_and_another_version_of_teqc():
     assert result.teqc.rms == pytest.approx(0.494603, abs=2e-6)
     np.testing.assert_allclose(result.teqc.satellites.rms, theirs.rms, atol=5e-6)
     assert (result.teqc.n_obs, round(result.hours, 2)) == (24271, 22.53)
+
+
+def test_the_two_versions_of_teqc_differ_enough_to_matter():
+    names = [row["obs"] for row in teqc_reference()]
+    shares = [
+        measured(n, teqc_version="2015Nov6").teqc.rms / measured(n).teqc.rms - 1 for n in names
+    ]
+    print(f"median {np.median(shares):.1%}, from {min(shares):.1%} to {max(shares):.1%}")
+    assert np.median(np.abs(shares)) > 0.005
 
 
 @pytest.mark.parametrize("day", RESIDUAL_DAYS)
@@ -125,7 +136,9 @@ def test_a_satellite_without_ephemeris_is_left_out_of_the_arc_value_only():
 def test_the_arc_value_scatters_less_from_day_to_day(station):
     days = [measured(row["obs"]) for row in teqc_reference() if row["obs"].startswith(station)]
     teqc, arc = np.array([(day.teqc.rms, day.arc.rms) for day in days]).T
-    assert arc.std(ddof=1) / arc.mean() <= 0.6 * teqc.std(ddof=1) / teqc.mean()
+    teqc_scatter, arc_scatter = (values.std(ddof=1) / values.mean() for values in (teqc, arc))
+    print(f"{station}: mp1rms {teqc_scatter:.1%}, mp1rms_arc {arc_scatter:.1%}")
+    assert arc_scatter <= 0.6 * teqc_scatter
     assert arc.std(ddof=1) <= 0.6 * teqc.std(ddof=1)
 
 
@@ -139,6 +152,9 @@ def test_the_arc_value_hardly_depends_on_the_interval(name):
         recording, content=replace(signals, epochs=np.unique(columns["time"]), **columns)
     )
     slow, fast = measure_day([thinned], recording.days[0], None, MeasureSettings()), measured(name)
+    print(
+        f"{name}: {slow.teqc.rms / fast.teqc.rms - 1:+.1%}, {slow.arc.rms / fast.arc.rms - 1:+.1%}"
+    )
     assert (fast.interval, slow.interval) == (15, 30)
     assert slow.arc.rms == pytest.approx(fast.arc.rms, rel=0.01)
 
