@@ -26,7 +26,7 @@ def backfill(
             metavar="CODES", help="Such as P041,P042. All that the source holds if unset."
         ),
     ] = None,
-    more_stations: Annotated[list[str] | None, typer.Argument(hidden=True, metavar="")] = None,
+    more_stations: Annotated[list[str] | None, typer.Argument(hidden=True, metavar="CODE")] = None,
     mask: options.Mask = None,
     algorithm: options.Algorithm = None,
     snow_months: options.SnowMonths = None,

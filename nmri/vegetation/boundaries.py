@@ -33,6 +33,20 @@ def jumps(values: Floats) -> Floats:
     return difference
 
 
+def step_size(before: Floats, after: Floats) -> float:
+    """The difference of the two-week means on either side of a boundary.
+
+    A side with under seven values in its two weeks gives its nearest seven instead.
+    """
+
+    def level(outward: Floats) -> float:
+        days = np.flatnonzero(~np.isnan(outward))
+        count = max(int((days < _JUMP_DAYS).sum()), _MIN_JUMP_DAYS)
+        return float(outward[days[:count]].mean()) if days.size >= count else np.nan
+
+    return level(after) - level(before[::-1])
+
+
 def pieces(firsts: Iterable[int], n_days: int) -> list[slice]:
     return [slice(*edges) for edges in itertools.pairwise([0, *sorted(firsts), n_days])]
 

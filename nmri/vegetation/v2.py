@@ -5,10 +5,10 @@ from dataclasses import replace
 
 import numpy as np
 
-from nmri.arrays import Bools, Floats, Ints
+from nmri.arrays import Bools, Dates, Floats, Ints
 from nmri.vegetation import normalisation as norm
 from nmri.vegetation.assessment import assess
-from nmri.vegetation.boundaries import find_boundaries, jumps, pieces
+from nmri.vegetation.boundaries import find_boundaries, pieces, step_size
 from nmri.vegetation.changes import Action
 from nmri.vegetation.history import History, months_of
 from nmri.vegetation.outliers import find_outliers
@@ -81,32 +81,25 @@ def index_v2(history: History, settings: IndexSettings) -> Index:
         nmri_noise_aware=noise_aware + settings.offset,
     )
 
-    described, sizes = [], jumps(mp1rms)
-    for number, (segment, fit) in enumerate(zip(segments, fits, strict=True)):
-        record = Segment(
-            start=dates[segment.start],
-            end=dates[segment.stop - 1],
-            trend=fit.slope * YEAR,
-            trend_origin=dates[fit.origin] if fit.reference else NO_DATE,
+    described = [
+        replace(
+            _describe(dates[segment], dates[fit.origin], fit, corrected_fits[number]),
             baseline=baseline,
-            provisional=fit.provisional,
-            reference=fit.reference,
-            mp1rms_max=fit.mp1rms_max,
-            mp1rms_max_uncertainty=fit.mp1rms_max * fit.uncertainty,
             n_days=int(kept[segment].sum()),
             temperature_slope=slopes[number],
             temperature_origin=origins[number],
-            tnmri_trend=corrected_fits[number].slope * YEAR
-            if corrected_fits[number].reference
-            else np.nan,
-            tnmri_max=corrected_fits[number].mp1rms_max,
         )
-        if change := boundaries.changes.get(segment.start):
-            size = _step_size(sizes, mp1rms, segments[number - 1], segment)
-            record = replace(
-                record, cause=change.cause, witness=change.witness, note=change.note, step=size
-            )
-        described.append(record)
+        for number, (segment, fit) in enumerate(zip(segments, fits, strict=True))
+    ]
+    for number, change in enumerate(boundaries.changes.values(), 1):
+        size = step_size(mp1rms[segments[number - 1]], mp1rms[segments[number]])
+        described[number] = replace(
+            described[number],
+            cause=change.cause,
+            witness=change.witness,
+            note=change.note,
+            step=size,
+        )
 
     noise = float(np.median(outliers.noise[kept])) if kept.any() else np.nan
     summary = assess(days, described, noise, history)
@@ -148,16 +141,16 @@ def _temperature_effects(
     return slopes, origins
 
 
-def _step_size(sizes: Floats, mp1rms: Floats, before: slice, after: slice) -> float:
-    """The thesis's two-week means [m]. Where snow, an outage or a short segment leaves them
-    wanting, the means of the nearest seven good days."""
-    if min(before.stop - before.start, after.stop - after.start) >= 14 and not np.isnan(
-        sizes[after.start]
-    ):
-        return float(sizes[after.start])
-    earlier, later = (mp1rms[s][~np.isnan(mp1rms[s])] for s in (before, after))
-    return (
-        float(later[:7].mean() - earlier[-7:].mean())
-        if min(earlier.size, later.size) >= 7
-        else np.nan
+def _describe(dates: Dates, origin: np.datetime64, fit: norm.Fit, corrected: norm.Fit) -> Segment:
+    return Segment(
+        start=dates[0],
+        end=dates[-1],
+        trend=fit.slope * YEAR,
+        trend_origin=origin if fit.reference else NO_DATE,
+        provisional=fit.provisional,
+        reference=fit.reference,
+        mp1rms_max=fit.mp1rms_max,
+        mp1rms_max_uncertainty=fit.mp1rms_max * fit.uncertainty,
+        tnmri_trend=corrected.slope * YEAR if corrected.reference else np.nan,
+        tnmri_max=corrected.mp1rms_max,
     )
