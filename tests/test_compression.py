@@ -25,7 +25,11 @@ def zipped(*contents):
     return buffer.getvalue()
 
 
-PACKERS = {"Z": ncompress.compress, "gz": gzip.compress, "bz2": bz2.compress, "zip": zipped}
+def lzw_packed(data):
+    return ncompress.compress(data)
+
+
+PACKERS = {"Z": lzw_packed, "gz": gzip.compress, "bz2": bz2.compress, "zip": zipped}
 
 
 @pytest.mark.parametrize("packer", PACKERS)

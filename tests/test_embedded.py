@@ -6,6 +6,7 @@ import socket
 import subprocess
 import sys
 import time
+from contextlib import suppress
 from pathlib import Path
 
 import numpy as np
@@ -110,11 +111,14 @@ def test_nothing_is_left_running(bare_environment, stage, stop):
         try:
             assert any(stage in line for line in demo.stderr)
             children = psutil.Process(demo.pid).children(recursive=True)
-            assert sum(child.cmdline()[-1] == "prefect" for child in children) == 1
-            listening = [
-                c for child in children for c in child.net_connections() if c.status == "LISTEN"
-            ]
-            assert {connection.laddr.ip for connection in listening} == {"127.0.0.1"}
+            servers, addresses = 0, set()
+            for child in children:
+                with suppress(psutil.NoSuchProcess):  # imports start short-lived ones
+                    servers += child.cmdline()[-1:] == ["prefect"] and child.ppid() == demo.pid
+                    addresses |= {
+                        c.laddr.ip for c in child.net_connections() if c.status == "LISTEN"
+                    }
+            assert servers == 1 and addresses == {"127.0.0.1"}
             os.killpg(demo.pid, stop)  # as a terminal does
             errors = demo.communicate(timeout=60)[1]
         finally:
@@ -123,8 +127,11 @@ def test_nothing_is_left_running(bare_environment, stage, stop):
         assert demo.returncode == 130 and "stopped:" in errors and "Traceback" not in errors, errors
 
     def running():
-        alive = psutil.wait_procs(children, timeout=0.1)[1]
-        return [child for child in alive if child.status() != psutil.STATUS_ZOMBIE]
+        for child in psutil.wait_procs(children, timeout=0.1)[1]:
+            with suppress(psutil.NoSuchProcess):
+                if child.status() != psutil.STATUS_ZOMBIE:
+                    return True
+        return False
 
     deadline = time.monotonic() + 30
     while running() and time.monotonic() < deadline:

@@ -67,6 +67,11 @@ def _signals_noted() -> Iterator[Callable[[], bool]]:
             received.update(reader.recv(1024))
         return signal.SIGINT in received or signal.SIGTERM in received
 
+    def unless_interrupt(unraisable: "sys.UnraisableHookArgs") -> None:
+        if not isinstance(unraisable.exc_value, KeyboardInterrupt):
+            report_unraisable(unraisable)
+
+    report_unraisable, sys.unraisablehook = sys.unraisablehook, unless_interrupt
     with reader, writer:
         reader.setblocking(False)
         writer.setblocking(False)
@@ -75,6 +80,7 @@ def _signals_noted() -> Iterator[Callable[[], bool]]:
             yield was_signalled
         finally:
             signal.set_wakeup_fd(previous)
+            sys.unraisablehook = report_unraisable
 
 
 def summarise(run: Run) -> None:
