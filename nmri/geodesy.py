@@ -19,6 +19,11 @@ class Position(NamedTuple):
     height: float
 
 
+def signed_longitude(longitude: float) -> float:
+    """From −180 to 180 [°E], for one that may run from 0 to 360."""
+    return (longitude + 180) % 360 - 180
+
+
 def _prime_vertical_radius(latitude: float) -> float:
     return EARTH_RADIUS / math.sqrt(1 - _ECCENTRICITY_SQUARED * math.sin(latitude) ** 2)
 

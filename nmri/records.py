@@ -1,5 +1,6 @@
 """Plain records that pass between the readers, the science and the store."""
 
+import re
 from dataclasses import dataclass, field
 from datetime import date
 from enum import IntEnum
@@ -62,6 +63,10 @@ class Provider(IntEnum):
     USER_TABLE = 1
     PBO_H2O = 2
     SIMULATION = 3
+
+
+def is_station_code(text: str) -> bool:
+    return bool(re.fullmatch(r"\w{4}", text, re.ASCII))
 
 
 @dataclass(frozen=True)

@@ -38,6 +38,7 @@ def backfill(
 ) -> None:
     """Measure what the store lacks, then publish a release."""
     from nmri.cli.running import checked_store, flow_runtime, summarise
+    from nmri.records import is_station_code
     from nmri.settings import load_settings
 
     options.check_period(start, end)
@@ -45,7 +46,7 @@ def backfill(
         raise NmriError(f"unexpected argument {more_stations[0]!r}")
     codes = re.findall(r"[^,\s]+", " ".join([*(stations or ()), *(more_stations or ())]))
     for code in codes:
-        if not re.fullmatch(r"\w{4}", code, re.ASCII):
+        if not is_station_code(code):
             raise NmriError(f"--stations: {code!r} is no four-character station code")
     if stations and not codes:
         raise NmriError("--stations names no station")

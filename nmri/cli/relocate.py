@@ -20,7 +20,7 @@ def relocate(
     import numpy as np
 
     from nmri.cli.running import checked_store
-    from nmri.geodesy import Position
+    from nmri.geodesy import Position, signed_longitude
     from nmri.records import Station
     from nmri.settings import load_settings
     from nmri.store.archive import Archive
@@ -31,9 +31,7 @@ def relocate(
     state, code = archive.state(), station.upper()
     if code not in state.rows():
         raise NmriError(f"{archive.files.url} has no station {code}")
-    position = Position(
-        latitude, (longitude + 180) % 360 - 180, np.nan if height is None else height
-    )
+    position = Position(latitude, signed_longitude(longitude), np.nan if height is None else height)
     no_days = np.zeros(0, np.int64)
     archive.commit(
         [Update(Station(code, position=position), "mp1rms", no_days, {}, True)], state.commit

@@ -10,6 +10,7 @@ from nmri.formats.columns import squeezed
 from nmri.formats.delimited import day_of_year, decode_text, parse_date, read_sheet
 from nmri.formats.identify import station_code
 from nmri.geodesy import Position, from_cartesian
+from nmri.records import is_station_code
 from nmri.vegetation.changes import Action, Change, Edit, Witness, comparable, logged_changes
 
 _Session = tuple[date, dict[str, str]]
@@ -180,7 +181,7 @@ def _edits(data: bytes, file: str) -> list[EquipmentRecord]:
     for number, cells in sheet.rows:
         row = defaultdict(str, zip(keys, cells, strict=True))
         try:
-            if "station" in keys and not re.fullmatch(r"\w{4}", row["station"], re.ASCII):
+            if "station" in keys and not is_station_code(row["station"]):
                 raise ValueError(f"{row['station']!r} is no four-character station code")
             if row["action"].lower() not in tuple(Action):
                 raise ValueError(f"unknown action {row['action']!r}; use add, cancel or exclude")

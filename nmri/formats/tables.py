@@ -14,8 +14,8 @@ from nmri.arrays import Array, Dates
 from nmri.errors import InputError
 from nmri.formats.columns import Column, match_heading, squeezed
 from nmri.formats.delimited import Sheet, day_of_year, parse_date, read_sheet
-from nmri.geodesy import Position
-from nmri.records import Provider, Station
+from nmri.geodesy import Position, signed_longitude
+from nmri.records import Provider, Station, is_station_code
 
 _DATE_HEADINGS = ("date", "datetime", "timestamp", "time", "dateutc", "day")
 _STATION_HEADINGS = ("station", "site", "stationid", "siteid")
@@ -65,7 +65,7 @@ def read_tables(data: bytes, file: str, station: str | None = None) -> list[Tabl
     for line, cells in sheet.rows:
         try:
             code = own_code if station_column is None else cells[station_column]
-            if (code or station_column is not None) and not re.fullmatch(r"\w{4}", code, re.ASCII):
+            if (code or station_column is not None) and not is_station_code(code):
                 raise ValueError(f"{code!r} is no four-character station code")
             day = to_date(*(cells[index] for index in date_columns))
             if day.year not in _YEARS:
@@ -212,4 +212,4 @@ def _position(notes: dict[str, str], file: str) -> Position | None:
     except ValueError:
         cause = f"latitude {notes['latitude']} and longitude {notes['longitude']} are no place"
         raise InputError(file, cause) from None
-    return Position(latitude, (longitude + 180) % 360 - 180, height)
+    return Position(latitude, signed_longitude(longitude), height)
