@@ -27,6 +27,11 @@ def shared(path):
     return DATA / path
 
 
+def case(path):
+    """A file among the small inputs that go wrong, which lie beside the data."""
+    return shared(".").parent / "cases" / path
+
+
 def shared_names(pattern):
     """For parametrising. Without the data there is one name, whose test then skips or fails."""
     return sorted(str(path.relative_to(DATA)) for path in DATA.glob(pattern)) or [pattern]
