@@ -9,7 +9,7 @@ import numpy as np
 
 from nmri.arrays import Bools, Floats, Ints
 from nmri.compiled import compiled
-from nmri.constants import MILLISECOND, N_SATELLITES
+from nmri.constants import N_SATELLITES
 
 _WINDOW_POINTS = 50
 _MAX_GAP = 600.5  # s; the half second is for epochs that lie a little off the second
@@ -25,7 +25,8 @@ def teqc_residuals(time: Floats, prn: Ints, mp1: Floats, gaps_reset: bool) -> Fl
 
     Rows are in order of `time` [s], without NaN, and with `prn` from 1 to 32. The window is
     never cleared, so each pass is compared with the end of the one before. In teqc 2019Feb25
-    `gaps_reset` the bias; in 2015Nov6 only a slip moves it.
+    `gaps_reset` the bias; in 2015Nov6 only a slip moves it. A step of whole milliseconds is an
+    ordinary slip.
     """
     residuals = np.empty(time.size)
     window = np.zeros((N_SATELLITES + 1, _WINDOW_POINTS))
@@ -40,10 +41,6 @@ def teqc_residuals(time: Floats, prn: Ints, mp1: Floats, gaps_reset: bool) -> Fl
         level = mp1[row] - bias[satellite]
         filled = min(seen[satellite], _WINDOW_POINTS)
         mean = total[satellite] / max(filled, 1)
-        if abs(level - mean) > MILLISECOND / 2:  # a reset of the clock is taken out whole
-            jump = np.rint((level - mean) / MILLISECOND) * MILLISECOND
-            bias[satellite] += jump
-            level -= jump
         if abs(level - mean) > _SLIP_SIGMAS * _MIN_SIGMA:
             limit = _SECOND_OBSERVATION_LIMIT
             if filled > 1:
