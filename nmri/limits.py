@@ -3,6 +3,7 @@
 # A plain 1 s day of every constellation and signal is about 1 GB, and packs 5 to 20 times.
 MAX_FILE_BYTES = 4 << 30
 MAX_RATIO, ANY_RATIO_BYTES = 200, 64 << 20  # the ratio counts only beyond that size
+MAX_ARCHIVE_FILES = 50_000  # with those of the archives in it; a year has 35,040 quarter hours
 MAX_EPOCHS = 2_000_000  # a day at 20 Hz, or three weeks at 1 s
 MAX_OBSERVATION_TYPES = 200  # of one system; RINEX 4 defines some 80 for BeiDou
 MAX_DAYS_IN_FILE = 32

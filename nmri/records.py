@@ -24,6 +24,7 @@ EPHEMERIS = np.dtype(
         )
     ]
 )
+UNKNOWN_HEALTH = -1  # the `health` of a record made from precise orbits, which do not tell it
 
 
 # The members' numbers are stored: add at the end, and never renumber.

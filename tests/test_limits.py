@@ -17,7 +17,7 @@ from support import odd_rinex as odd
 from support.data import REPOSITORY, shared
 
 from nmri.errors import InputError
-from nmri.formats import compression, observations
+from nmri.formats import compression, observations, streams
 from nmri.formats.compression import expand
 from nmri.formats.station_list import read_station_list
 from nmri.formats.tables import read_tables
@@ -62,8 +62,8 @@ def test_a_zip_that_lies_about_its_size():
 
 @pytest.mark.parametrize("pack", [gzip.compress, bz2.compress])
 def test_a_large_stream_is_counted_and_then_expanded(pack, monkeypatch):
-    monkeypatch.setattr(compression, "_TRUSTED_BYTES", 1000)
-    monkeypatch.setattr(compression, "_PART_BYTES", 700)
+    monkeypatch.setattr(streams, "_TRUSTED_BYTES", 1000)
+    monkeypatch.setattr(streams, "_PART_BYTES", 700)
     text = odd.day(odd.epochs()[:50]).encode()
     assert expand(pack(text) * 3, "day") == compression.Expanded(text * 3, cut_off=False)
 

@@ -5,7 +5,10 @@ from dataclasses import dataclass
 from datetime import date, timedelta
 from enum import StrEnum
 
+from nmri.constants import GPS_EPOCH
 from nmri.errors import InputError
+from nmri.formats.compression import bare_name
+from nmri.formats.unread import gnss_by_content, gnss_by_name
 from nmri.gpstime import full_year
 
 
@@ -17,16 +20,35 @@ class Kind(StrEnum):
     OTHER = "other"
 
 
-_VERSION_LINE = re.compile(rb"^.{20}(.).{39}RINEX VERSION / TYPE", re.MULTILINE)
+_VERSION_LINE = re.compile(rb"^(.{60})RINEX VERSION / TYPE", re.MULTILINE)
+_SP3_START = re.compile(rb"\s*#[a-d ][PV ]\d{4} [ \d]\d [ \d]\d .*\n\s*##", re.IGNORECASE)
 _REPORT_MARK = re.compile(rb"^(version: teqc|QC of .*file\(s\)| SV\+[-|]{20})", re.MULTILINE)
+_CONTROL_BYTES = re.compile(rb"[\0-\x08\x0e-\x19\x1c-\x1f]")
 
 
 def kind_of(text: bytes) -> Kind:
-    """The kind of an expanded file, from its first lines."""
-    if version_line := _VERSION_LINE.search(text, 0, 1024):
-        kinds = {b"O": Kind.OBSERVATIONS, b"N": Kind.NAVIGATION, b"M": Kind.WEATHER}
-        return kinds.get(version_line[1].upper(), Kind.OTHER)
+    """The kind of an expanded file, from its first lines.
+
+    `NAVIGATION` is any file of orbits: RINEX navigation of whatever system, or SP3.
+    """
+    if line := version_line(text):
+        kinds = {"O": Kind.OBSERVATIONS, "N": Kind.NAVIGATION, "M": Kind.WEATHER}
+        # RINEX 2 gave other systems' orbits letters of their own. C is for BeiDou or for clocks.
+        is_other_system = line[20] in "GHLEJ" or "NAV" in line[20:]
+        return kinds.get(line[20], Kind.NAVIGATION if is_other_system else Kind.OTHER)
+    if is_sp3(text):
+        return Kind.NAVIGATION
     return Kind.REPORT if _REPORT_MARK.search(text, 0, 32_768) else Kind.OTHER
+
+
+def version_line(text: bytes) -> str:
+    """The 60 columns of a RINEX file's version and type, in upper case; empty if it has none."""
+    found = _VERSION_LINE.search(text, 0, 1024)
+    return found[1].upper().decode("latin-1") if found else ""
+
+
+def is_sp3(text: bytes) -> bool:
+    return _SP3_START.match(text, 0, 1024) is not None
 
 
 def wrong_kind(text: bytes, file: str, wanted: str) -> InputError:
@@ -35,49 +57,97 @@ def wrong_kind(text: bytes, file: str, wanted: str) -> InputError:
         return InputError(file, "the file is empty")
     found = {
         Kind.OBSERVATIONS: "a RINEX observation file",
-        Kind.NAVIGATION: "a RINEX navigation file",
+        Kind.NAVIGATION: "an SP3 orbit file" if is_sp3(text) else "a RINEX navigation file",
         Kind.REPORT: "a teqc report",
         Kind.WEATHER: "a RINEX weather file",
     }.get(kind_of(text))
     if found is None and re.search(rb"<(!doctype|html|\?xml)", text[:512], re.IGNORECASE):
         found = "a web page"
-    if found is None:
-        return InputError(file, f"not {wanted}: it begins with {text[:24]!r}", line=1)
-    return InputError(file, f"this is {found}, not {wanted}")
+    if found is not None:
+        return InputError(file, f"this is {found}, not {wanted}")
+    if likeness := gnss_by_content(text) or gnss_by_name(file):
+        return InputError(file, f"not {wanted}: it looks like {likeness}")
+    if _CONTROL_BYTES.search(text, 0, 512):
+        return InputError(file, f"not {wanted}: it holds binary data")
+    beginning = decode_line(text.lstrip()[:200].splitlines()[0])
+    return InputError(file, f"not {wanted}: it begins with {excerpt(beginning, 24)}", line=1)
+
+
+def looks_like_gnss(text: bytes, file: str) -> str:
+    """Describe GNSS data that are not read as RINEX, orbits or a report; empty for anything else.
+
+    `text` is the expanded file or its head. The words can follow "it looks like", as in
+    "raw u-blox data (UBX)". Content is asked first, and then the name.
+    """
+    if kind_of(text) is not Kind.OTHER:
+        return "RINEX 1" if re.match(r" *1\b", version_line(text)) else ""
+    if found := gnss_by_content(text) or gnss_by_name(file):
+        return found
+    name = standard_name(file)
+    if name and (name.holds_multipath or name.holds_orbits):
+        return "GNSS data by its name, but not by its content"
+    return ""
+
+
+def excerpt(line: str, length: int = 60) -> str:
+    """The beginning of a line in quotes, for a message, with ? for all but printable ASCII."""
+    return "'" + re.sub(r"[^ -~]", "?", line[:length].rstrip().replace("\t", " ")) + "'"
 
 
 @dataclass(frozen=True)
 class StandardName:
-    station: str
+    station: str  # empty for SP3
     day: date
     holds_multipath: bool  # it names observations or a teqc report
-    holds_orbits: bool
+    holds_orbits: bool  # of GPS, alone or among others
 
 
-_PACKING = r"(?:\.(?:z|gz|bz2|zip))*"
+_FLAGS = re.IGNORECASE | re.ASCII
 _SHORT_NAME = re.compile(
-    r"(?P<station>\w{4})(?P<day>\d{3})[0-9a-x](?:\d\d)?\.(?P<year>\d\d)(?P<type>[a-z])" + _PACKING,
-    re.IGNORECASE | re.ASCII,
+    r"(?P<station>\w{4})(?P<day>\d{3})[0-9a-x](?:\d\d)?\.(?P<year>\d\d)(?P<type>[a-z])", _FLAGS
 )
 _LONG_NAME = re.compile(
     r"(?P<station>\w{4})\d\d[a-z]{3}_[rsu]_(?P<year>\d{4})(?P<day>\d{3})\d{4}_\d\d[a-z]_"
-    r"(?:\d\d[a-z]_)?[a-z](?P<type>[a-z])\.(?:rnx|crx)" + _PACKING,
-    re.IGNORECASE | re.ASCII,
+    r"(?:\d\d[a-z]_)?(?P<system>[a-z])(?P<type>[a-z])\.(?:rnx|crx)",
+    _FLAGS,
+)
+_SHORT_SP3_NAME = re.compile(
+    r"(?P<maker>[a-z]\w\w)(?P<week>\d{4})(?P<weekday>[0-6])(?:_\d\d)?\.(?:sp3[a-d]?|eph(?:_\w)?)",
+    _FLAGS,
+)
+_LONG_SP3_NAME = re.compile(
+    r"\w{4}(?P<project>\w{3})\w{3}_(?P<year>\d{4})(?P<day>\d{3})(?P<start>\d{4})_"
+    r"(?P<span>\d\d[a-z])_\d\d[a-z]_orb\.sp3",
+    _FLAGS,
 )
 
 
 def standard_name(file: str) -> StandardName | None:
-    """Take apart a RINEX 2 name (`p0410010.18d.Z`) or a long RINEX 3 name."""
-    name = re.split(r"[/\\]", file)[-1]
-    match = _SHORT_NAME.fullmatch(name) or _LONG_NAME.fullmatch(name)
+    """Take apart a RINEX 2 name (`p0410010.18d.Z`), a long RINEX 3 name, or an SP3 file's name.
+
+    The day of a two-day SP3 file is the first that it covers in full.
+    """
+    name = bare_name(file)
+    if match := _SHORT_SP3_NAME.fullmatch(name):
+        since_epoch = timedelta(weeks=int(match["week"]), days=int(match["weekday"]))
+        is_glonass = match["maker"].lower() == "igl"
+        return StandardName("", GPS_EPOCH + since_epoch, False, not is_glonass)
+    match = (
+        _SHORT_NAME.fullmatch(name) or _LONG_NAME.fullmatch(name) or _LONG_SP3_NAME.fullmatch(name)
+    )
     if match is None or not 1 <= int(match["day"]) <= 366:
         return None
     year = full_year(int(match["year"]))
     if not 1980 <= year < 2080:
         return None
     day = date(year, 1, 1) + timedelta(days=int(match["day"]) - 1)
-    letter = match["type"].lower()
-    return StandardName(match["station"].upper(), day, letter in "ods", letter == "n")
+    if match.re is _LONG_SP3_NAME:
+        if match["span"].upper() == "02D" and match["start"] != "0000":
+            day += timedelta(days=1)
+        return StandardName("", day, False, match["project"].upper() != "GLO")
+    letter, system = match["type"].lower(), match.groupdict().get("system", "g").lower()
+    holds_orbits = letter == "n" and system in "gm"
+    return StandardName(match["station"].upper(), day, letter in "ods", holds_orbits)
 
 
 def station_code(text: str) -> str | None:

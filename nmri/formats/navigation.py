@@ -1,4 +1,4 @@
-"""GPS broadcast ephemerides from RINEX 2, 3 and 4 navigation files."""
+"""GPS ephemerides from RINEX 2, 3 and 4 navigation files, and from SP3 files."""
 
 import re
 from datetime import date
@@ -9,10 +9,12 @@ from nmri.arrays import Array
 from nmri.constants import N_SATELLITES, WEEK_SECONDS
 from nmri.errors import InputError
 from nmri.formats.compression import require_size
-from nmri.formats.identify import Kind, kind_of, wrong_kind
+from nmri.formats.identify import Kind, excerpt, is_sp3, kind_of, version_line, wrong_kind
 from nmri.formats.rinex_header import body_start
+from nmri.formats.sp3 import read_sp3
 from nmri.gpstime import day_numbers, full_year, start_of, to_date
 from nmri.limits import MAX_TEXT_BYTES
+from nmri.multipath.osculating import MIN_EPOCHS
 from nmri.records import EPHEMERIS
 
 # Line of the record and field of the line.
@@ -37,16 +39,86 @@ FIELD_PLACES = {
 }
 _RECORD_LINES = 7  # the eighth holds nothing that an orbit needs
 _FIELD_WIDTH = 19
+_SYSTEM_NAMES = {
+    "G": "GPS",
+    "R": "GLONASS",
+    "E": "Galileo",
+    "C": "BeiDou",
+    "J": "QZSS",
+    "I": "NavIC",
+    "S": "SBAS",
+}
+# RINEX 2 has a type of file for each system, and its records do not name theirs.
+_SYSTEM_OF_TYPE = {"N": "G", "G": "R", "H": "S", "L": "E"}
 
 
 def read_navigation(text: bytes, file: str) -> Array:
-    """The GPS legacy (LNAV) ephemerides of an expanded file, as an array of `EPHEMERIS`.
+    """The GPS ephemerides of an expanded navigation or SP3 file, as an array of `EPHEMERIS`.
 
-    Other systems and messages are passed over, and so is a last record that is cut off.
+    Of RINEX, the legacy (LNAV) messages are read. Other systems and messages are passed over, and
+    so is a last record that is cut off. SP3 positions become records of `UNKNOWN_HEALTH`.
+    The array may be empty; `describe_orbits` then says what the file is.
     """
     if kind_of(text) is not Kind.NAVIGATION:
-        raise wrong_kind(text, file, "a RINEX navigation file")
+        raise wrong_kind(text, file, "a RINEX navigation file or SP3 orbits")
     require_size(len(text), file, MAX_TEXT_BYTES)
+    if is_sp3(text):
+        ephemerides = read_sp3(text, file).ephemerides()
+    elif _rinex_2_system(text) in ("", "G"):
+        ephemerides = _broadcast_ephemerides(text, file)
+    else:
+        ephemerides = np.empty(0, EPHEMERIS)
+    # Merged files carry the odd record of zeros or noise, which would put a satellite anywhere.
+    plausible = (abs(ephemerides["sqrt_axis"] - 5153.6) < 100) & (
+        abs(ephemerides["eccentricity"]) < 0.1
+    )
+    in_use = (ephemerides["prn"] >= 1) & (ephemerides["prn"] <= N_SATELLITES)
+    return np.compress(plausible & in_use, ephemerides)
+
+
+def describe_orbits(text: bytes, file: str) -> str:
+    """Say what a file that `read_navigation` takes is, in words that can follow "it is".
+
+    For example "an SP3 file of GPS orbits for 2020-06-25", "a navigation file of GLONASS orbits",
+    or "an SP3 file whose 2 epochs of 2020-06-25 are too few to interpolate".
+    """
+    kind = "an SP3 file" if is_sp3(text) else "a navigation file"
+    if days := days_covered(read_navigation(text, file)):
+        return f"{kind} of GPS orbits for {_span(days[0], days[-1])}"
+    if is_sp3(text):
+        orbits = read_sp3(text, file)
+        systems, count = set(orbits.systems), orbits.epochs.size
+        if "G" in systems and count < MIN_EPOCHS:
+            span = _span(*map(to_date, day_numbers(orbits.epochs[[0, -1]])))
+            epochs = f"1 epoch of {span} is" if count == 1 else f"{count} epochs of {span} are"
+            return f"{kind} whose {epochs} too few to interpolate"
+    elif system := _rinex_2_system(text):
+        systems = {system}
+    else:
+        letters = re.findall(rb"^([A-Z])[ \d]\d \d{4} ", text, re.MULTILINE)
+        systems = {letter.decode() for letter in letters}
+    if not systems or "G" in systems:
+        return f"{kind} without a usable GPS orbit"
+    names = [name for letter, name in _SYSTEM_NAMES.items() if letter in systems]
+    return f"{kind} of {' and '.join(names) or 'other'} orbits"
+
+
+def _span(first: date, last: date) -> str:
+    return str(first) if first == last else f"{first} to {last}"
+
+
+def _rinex_2_system(text: bytes) -> str:
+    """The letter of the one system that a RINEX 2 file is for; empty for a later version."""
+    line = version_line(text)
+    if not line.lstrip().startswith("2"):
+        return ""
+    for letter, name in _SYSTEM_NAMES.items():
+        if name.upper() in line:
+            return letter
+    return _SYSTEM_OF_TYPE.get(line[20], line[20])
+
+
+def _broadcast_ephemerides(text: bytes, file: str) -> Array:
     start = body_start(text, file)
     version = text.lstrip()[:1]
     if version not in (b"2", b"3", b"4"):
@@ -65,13 +137,7 @@ def read_navigation(text: bytes, file: str) -> Array:
         if opens_record(line) and is_legacy:
             indent = 3 if version == b"2" else 4
             records.append(_record(lines[index : index + _RECORD_LINES], indent, file))
-    ephemerides = np.array(records, EPHEMERIS)
-    # Merged files carry the odd record of zeros or noise, which would put a satellite anywhere.
-    plausible = (abs(ephemerides["sqrt_axis"] - 5153.6) < 100) & (
-        abs(ephemerides["eccentricity"]) < 0.1
-    )
-    in_use = (ephemerides["prn"] >= 1) & (ephemerides["prn"] <= N_SATELLITES)
-    return np.compress(plausible & in_use, ephemerides)
+    return np.array(records, EPHEMERIS)
 
 
 def _record(lines: list[tuple[int, str]], indent: int, file: str) -> tuple[float, ...]:
@@ -92,13 +158,17 @@ def _record(lines: list[tuple[int, str]], indent: int, file: str) -> tuple[float
         if not 1980 <= full_year(year) < 2080 or not 0 <= hour <= 24:
             raise ValueError
     except (ValueError, OverflowError):
-        raise InputError(file, f"malformed ephemeris: {line.rstrip()[:80]!r}", number) from None
+        raise InputError(file, f"malformed ephemeris: {excerpt(line, 80)}", number) from None
     # Some writers wrap the week number at 1024, so the week comes from the record's own date.
     fields["time"] += round((clock_time - fields["time"]) / WEEK_SECONDS) * WEEK_SECONDS
     return tuple(fields[name] for name in EPHEMERIS.names or ())
 
 
 def days_covered(ephemerides: Array) -> list[date]:
-    """The days that a file is about, without the few records that spill over midnight."""
+    """The days that a file is about, without the few records that spill over midnight.
+
+    A day needs a quarter of the records of the fullest one. So the closing epoch of an SP3 file at
+    24:00 makes no day, and each day of which an ultra-rapid file has six hours does.
+    """
     days, counts = np.unique(day_numbers(ephemerides["time"]), return_counts=True)
     return [to_date(day) for day in days[counts >= counts.max(initial=0) / 4]]

@@ -35,6 +35,8 @@ class Observations:
     prn: Ints
     values: Floats  # row × type, in RINEX's units; NaN where blank or zero
     cut_off_line: int | None  # the epoch that the file stops inside of, which is left out
+    declared: frozenset[str] = frozenset()  # the system's types in any header record of the file
+    damage: tuple[str, ...] = ()  # warnings that name a line, and what was left out for it
 
     def column(self, observation_type: str) -> Floats:
         return self.values[:, self.types.index(observation_type)]
@@ -69,8 +71,10 @@ def read_observations(
     slots[ord(system)] = 0
 
     rows, line, counted = 0, 1, 0
+    ever_declared: set[str] = set()
     while True:
         declared = header.types.get(system, [])
+        ever_declared.update(declared)
         columns = [types.index(name) if name in types else -1 for name in declared]
         while columns and columns[-1] < 0:
             columns.pop()
@@ -113,7 +117,13 @@ def read_observations(
         raise InputError(file, f"more than the limit of {MAX_EPOCHS:,} epochs; thin or split it")
     cut_off_line = _line_at(text, offset) if has_stub or outcome == kernels.CUT_OFF else None
     return Observations(
-        first_header, tuple(types), time[:rows], prn[:rows], values[:rows], cut_off_line
+        first_header,
+        tuple(types),
+        time[:rows],
+        prn[:rows],
+        values[:rows],
+        cut_off_line,
+        frozenset(ever_declared),
     )
 
 
