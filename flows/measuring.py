@@ -4,17 +4,19 @@ import math
 import time
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
+from itertools import groupby, islice
 from typing import Any
 
 import numpy as np
 
 from flows import progress
 from flows.fan_out import batches, cluster_threads, fan_out
+from flows.orbit_gaps import with_gaps_filled
 from nmri.pipeline.clients import Clients
 from nmri.pipeline.committing import commit_absences, commit_outcomes
 from nmri.pipeline.downloads import Download, last_words, plan_downloads, unread
 from nmri.pipeline.jobs import Orbits, Outcome
-from nmri.pipeline.orbit_supply import OrbitSupply
+from nmri.pipeline.orbit_supply import OrbitSupply, Spares
 from nmri.pipeline.plan import Ranking
 from nmri.pipeline.roster import Roster
 from nmri.pipeline.scope import Scope
@@ -24,7 +26,6 @@ from nmri.sources.daily_files import Remote
 from nmri.store.archive import Archive
 from nmri.store.asked import Asked
 from nmri.store.runs import Run
-from nmri.store.schema import day_at
 from tasks.access import Access
 from tasks.common import Parcel
 from tasks.measure import compute_orbits, download_days
@@ -60,25 +61,41 @@ def measure_service(setup: Setup, remote: Remote, ranking: Ranking) -> None:
     # One more than a worker's share of the connections, for the thread that is measuring.
     threads = math.ceil(service.connections / cluster_threads()) + 1
 
-    def items() -> Iterator[tuple[Sequence[Download], Any]]:
-        size = DAYS_PER_ORBIT_TASK * (4 if len(stations) < 8 else 1)  # so that batches fill up
-        for first in range(0, len(columns), size):
-            period = columns[first : first + size]
+    size = DAYS_PER_ORBIT_TASK * (4 if len(stations) < 8 else 1)  # so that batches fill up
+    spares = Spares(setup.orbits, run.warnings)
+
+    def items(
+        by_day: Iterator[list[Download]], with_spares: bool
+    ) -> Iterator[tuple[Sequence[Download], Any]]:
+        while period := list(islice(by_day, size)):
             orbits: Any = Parcel(Orbits({}, {}))
             if remote.origin is Origin.RINEX and not setup.clients.why_down(remote.service):
-                supplied = setup.orbits.of([day_at(plan.days[column]) for column in period])
-                orbits = compute_orbits.submit(Parcel(supplied), setup.access)
-            for batch in batches([d for column in period for d in plan.downloads(column)], 256, 8):
+                days = [downloads[0].day for downloads in period]
+                more = Parcel(spares.of(days)) if with_spares else None
+                orbits = compute_orbits.submit(
+                    Parcel(setup.orbits.of(days)), setup.access, spares=more
+                )
+            for batch in batches([d for downloads in period for d in downloads], 256, 8):
                 if setup.clients.why_down(remote.service):
                     return
                 yield batch, orbits
 
-    results = fan_out(
-        items(),
-        lambda item: download_days.submit(
-            Parcel(item[0]), item[1], remote, work.measuring, setup.access, threads
-        ),
-        lambda item, error: [unread(d, f"its task crashed: {error!r}") for d in item[0]],
+    def fetch(by_day: Iterator[list[Download]], with_spares: bool) -> Iterator[list[Outcome]]:
+        return fan_out(
+            items(by_day, with_spares),
+            lambda item: download_days.submit(
+                Parcel(item[0]), item[1], remote, work.measuring, setup.access, threads
+            ),
+            lambda item, error: [unread(d, f"its task crashed: {error!r}") for d in item[0]],
+        )
+
+    rows = {station.code: row for row, station in enumerate(plan.stations)}
+    results = with_gaps_filled(
+        fetch(map(plan.downloads, columns), False),
+        plan.waiting,
+        spares,
+        lambda code, day: plan.download(rows[code], day),
+        lambda again: fetch((list(own) for _, own in groupby(again, lambda d: d.day)), True),
     )
     absent: dict[tuple[str, bool], list[int]] = {}
     for outcomes in gathered(
@@ -115,7 +132,7 @@ def gathered(
     for outcomes in results:
         waiting += outcomes
         done += len(outcomes)
-        progress.report(stage, done, total)
+        progress.report(stage, done, max(done, total))
         if len(waiting) >= _COMMIT_SIZE or time.monotonic() > last_commit + _COMMIT_SECONDS:
             yield waiting
             waiting, last_commit = [], time.monotonic()

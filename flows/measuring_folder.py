@@ -2,22 +2,41 @@
 
 import time
 from collections.abc import Iterator, Sequence
+from dataclasses import replace
 from datetime import date
-from functools import lru_cache
+from functools import lru_cache, partial
 from itertools import groupby, islice
 from typing import Any
+
+import numpy as np
 
 from flows import progress
 from flows.fan_out import batches, fan_out
 from flows.measuring import DAYS_PER_ORBIT_TASK, Setup, gathered
+from flows.orbit_gaps import with_gaps_filled
+from nmri.arrays import Array
+from nmri.formats.compression import expand
 from nmri.formats.identify import Kind
+from nmri.formats.navigation import read_navigation
 from nmri.pipeline.committing import commit_outcomes
 from nmri.pipeline.inventory import Inventory, Period
 from nmri.pipeline.jobs import Outcome, to_retry
 from nmri.pipeline.local_weather import commit_local_weather
-from nmri.pipeline.plan import Held, Job, Plan, Ranking, absences, make_plan, selection_of
-from nmri.pipeline.survey import unreadable
-from nmri.records import Provider
+from nmri.pipeline.orbit_supply import Spares
+from nmri.pipeline.plan import (
+    Held,
+    Job,
+    Plan,
+    Ranking,
+    Selection,
+    absences,
+    make_plan,
+    selection_of,
+)
+from nmri.pipeline.roster import with_logged_positions
+from nmri.pipeline.scope import Redo
+from nmri.pipeline.survey import Contents, Entry, unreadable
+from nmri.records import Provider, Reason
 from nmri.sources.folder import Folder
 from nmri.store.runs import Problem
 from nmri.store.variable import STATION_CHUNK
@@ -25,50 +44,77 @@ from tasks.common import Parcel
 from tasks.measure import compute_orbits, measure_days, survey_files
 
 _SAVE_SECONDS = 300  # of surveying, which a crash may lose
+_MOST_PASSED_OVER = 50  # that are named; a receiver's own files may lie beside every RINEX file
 
 
 def measure_folder(setup: Setup, folder: Folder, ranking: Ranking) -> dict[str, list[date]]:
     """Returns the first and last day that the folder holds of each station."""
     archive, roster, run = setup.archive, setup.roster, setup.run
-    selection = selection_of(folder, roster, setup.scope)
+    selection = selection_of(folder, roster, setup.scope, setup.work.station)
+    described = with_logged_positions(roster, archive)
     with Inventory(archive.files, folder, selection) as inventory:
         _survey(setup, folder, inventory)
+        own_orbits = lru_cache(maxsize=8)(partial(_orbits_in, folder, inventory))
+        spares = Spares(setup.orbits, run.warnings, own_orbits)
 
         # All periods are planned once for the total, and again when their turn comes.
         @lru_cache(maxsize=1)
-        def plan_of(period: Period) -> Plan:
+        def plan_of(period: Period, selection: Selection) -> Plan:
             return make_plan(
                 archive,
                 inventory.entries(period)[0],
                 selection.during(*period),
                 setup.work.measuring,
                 ranking,
-                roster.stations,
+                described,
                 setup.orbits.has_sources,
             )
 
+        def carry_out(plan: Plan, total: int, done: int = 0) -> set[Entry]:
+            """Returns the corrected entries."""
+            corrected = set[Entry]()
+            results = _measure(setup, folder, plan, spares)
+            for outcomes in gathered(results, "Measuring", total, done):
+                commit_outcomes(
+                    archive, outcomes, folder.name, Provider.USER_FILES, plan.commit, roster, run
+                )
+                corrected.update(entry for outcome in outcomes for entry in outcome.corrected)
+            return corrected
+
+        refusals = dict[str, None]()
         held, sizes, with_weather = Held(), {}, []
         first_commit, periods = archive.state().commit, inventory.periods()
         for done, period in enumerate(periods):
             if len(periods) > 1:
                 progress.report("Planning", done, len(periods))
-            plan = plan_of(period)
+            plan = plan_of(period, selection)
             held.add(plan.held)
-            sizes[period] = len(plan.jobs)
+            if plan.jobs or plan.waiting:
+                sizes[period] = len(plan.jobs)
+            refusals |= dict.fromkeys(plan.refusals)
             with_weather += [period] * plan.has_weather
             run.warnings += plan.problems
             run.count("unchanged", plan.unchanged)
             run.count("still_failed", len(plan.still_failed))
             run.failures += plan.still_failed
 
-        done, total = 0, sum(sizes.values())
-        for period in filter(sizes.get, periods):
-            plan = plan_of(period)
-            for outcomes in gathered(_measure(setup, folder, plan), "Measuring", total, done):
-                commit_outcomes(
-                    archive, outcomes, folder.name, Provider.USER_FILES, plan.commit, roster, run
-                )
-            done += sizes[period]
+        done, total, corrected = 0, sum(sizes.values()), set[Entry]()
+        for period, size in sizes.items():
+            plan = plan_of(period, selection)
+            refusals |= dict.fromkeys(plan.refusals)  # against the stations of earlier periods
+            corrected |= carry_out(plan, total, done)
+            done += size
+        run.failures += [Problem(cause, Reason.BAD_FILE.name.lower()) for cause in refusals]
+
+        # Some files ran on past the midnight at which their beginning suggested they would end.
+        inventory.correct(corrected)
+        inventory.save()
+        for day in sorted({day for entry in corrected for day in entry.days}):
+            if selection.wants_day(day):
+                plan = plan_of((day, day), replace(selection, redo=Redo.NOTHING))
+                jobs = [job for job in plan.jobs if corrected.intersection(job.entries)]
+                held.add(plan.held)
+                carry_out(replace(plan, jobs=jobs, waiting=[]), len(jobs))
 
         missing = absences(held, selection)
         while updates := list(islice(missing, STATION_CHUNK)):
@@ -82,24 +128,44 @@ def measure_folder(setup: Setup, folder: Folder, ranking: Ranking) -> dict[str, 
     return held.spans()
 
 
-def _measure(setup: Setup, folder: Folder, plan: Plan) -> Iterator[list[Outcome]]:
-    def items() -> Iterator[tuple[Sequence[Job], Any]]:
-        days = (list(jobs) for _, jobs in groupby(plan.jobs, lambda job: job.day))
+def _orbits_in(folder: Folder, inventory: Inventory, day: date) -> Array | None:
+    contents = Contents(folder)
+    found = [
+        read_navigation(expand(contents.of(entry), entry.name).data, entry.name)
+        for entry in inventory.orbit_files(day)
+    ]
+    return np.concatenate(found) if found else None
+
+
+def _measure(setup: Setup, folder: Folder, plan: Plan, spares: Spares) -> Iterator[list[Outcome]]:
+    def items(jobs: Sequence[Job], with_spares: bool) -> Iterator[tuple[Sequence[Job], Any]]:
+        days = (list(own) for _, own in groupby(jobs, lambda job: job.day))
         while period := list(islice(days, DAYS_PER_ORBIT_TASK)):
-            files = {jobs[0].day: max(job.orbit_files for job in jobs) for jobs in period}
-            lacking = [jobs[0].day for jobs in period if any(job.needs_supply for job in jobs)]
+            files = {own[0].day: max((job.orbit_files for job in own), key=len) for own in period}
+            lacking = [own[0].day for own in period if any(job.needs_supply for job in own)]
+            more = Parcel(spares.of(files)) if with_spares else None
             orbits = compute_orbits.submit(
-                Parcel(setup.orbits.of(lacking)), setup.access, Parcel(files), folder.name
+                Parcel(setup.orbits.of(lacking)), setup.access, Parcel(files), folder.name, more
             )
-            for batch in batches([job for jobs in period for job in jobs], 256, smallest=8):
+            for batch in batches([job for own in period for job in own], 256, smallest=8):
                 yield batch, orbits
 
-    return fan_out(
-        items(),
-        lambda item: measure_days.submit(
-            Parcel(item[0]), item[1], folder.name, setup.work.measuring, setup.access
-        ),
-        lambda item, error: [to_retry(job, f"its task crashed: {error!r}") for job in item[0]],
+    def run(jobs: Sequence[Job], with_spares: bool) -> Iterator[list[Outcome]]:
+        return fan_out(
+            items(jobs, with_spares),
+            lambda item: measure_days.submit(
+                Parcel(item[0]), item[1], folder.name, setup.work.measuring, setup.access
+            ),
+            lambda item, error: [to_retry(job, f"its task crashed: {error!r}") for job in item[0]],
+        )
+
+    def run_again(jobs: Sequence[Job]) -> Iterator[list[Outcome]]:
+        setup.run.count("unchanged", -sum((job.station, job.day) not in planned for job in jobs))
+        return run(jobs, with_spares=True)
+
+    planned = {(job.station, job.day): job for job in plan.jobs}
+    return with_gaps_filled(
+        run(plan.jobs, False), plan.waiting, spares, lambda *key: planned[key], run_again
     )
 
 
@@ -124,8 +190,12 @@ def _survey(setup: Setup, folder: Folder, inventory: Inventory) -> None:
     run = setup.run
     run.count("files", inventory.known)
     run.failures += [Problem(problem) for problem in folder.unreadable]
+    passed_over = []
     for entry, was_known in inventory.troubles():
-        if entry.kind in (Kind.OTHER, Kind.WEATHER) and entry.lasting:
-            run.warnings += [] if was_known else [f"passed over {entry.problem}"]
-        else:
+        if entry.kind not in (Kind.OTHER, Kind.WEATHER) or not entry.lasting:
             run.failures.append(Problem(entry.problem))
+        elif not was_known:
+            passed_over.append(f"passed over {entry.problem}")
+    run.warnings += passed_over[:_MOST_PASSED_OVER]
+    if more := len(passed_over[_MOST_PASSED_OVER:]):
+        run.warnings.append(f"passed over {more:,} more files of {folder.name}")

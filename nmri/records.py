@@ -1,6 +1,7 @@
 """Plain records that pass between the readers, the science and the store."""
 
 import re
+from collections.abc import Iterable
 from dataclasses import dataclass, field
 from datetime import date
 from enum import IntEnum
@@ -48,6 +49,11 @@ class Reason(IntEnum):
     OTHER_SITE = 8
     NO_FILE = 9
     KILLS_WORKER = 10
+    INCOMPLETE_ORBITS = 11
+    MIXED_SYSTEMS = 12
+
+
+FOR_WANT_OF_ORBITS = (Reason.NO_ORBITS, Reason.INCOMPLETE_ORBITS)
 
 
 class Origin(IntEnum):
@@ -99,6 +105,30 @@ class Station:
 
 # Headers of one station differ by up to some hundred metres; other sites are farther off.
 SAME_SITE_METRES = 2000.0
+_SAME_ANTENNA_METRES = 10.0
+
+
+def site_name(marker: str) -> str:
+    """One spelling of a marker name. A nine-character name such as ESBC00DNK is its code."""
+    name = re.sub(r"[\W_]", "", marker.upper())
+    return name[:4] if re.fullmatch(r"\w{4}\d\d[A-Z]{3}", name) else name
+
+
+def are_two_sites(one: Station, other: Station) -> bool:
+    """Whether the headers of two files with one code tell of different antennas.
+
+    Markers that differ do so, unless both state the same position. Those that differ only in
+    their number, such as PLOT1 and PLOT2, always do: a receiver's settings are often copied.
+    """
+    distance, names = one.distance_to(other), (site_name(one.name), site_name(other.name))
+    if distance > SAME_SITE_METRES:
+        return True
+    if not all(names) or names[0] == names[1]:
+        return False
+    if not (one.position and other.position) or distance > _SAME_ANTENNA_METRES:
+        return True
+    stems = {re.sub(r"(\d+|.)$", "", name) for name in names}
+    return len(stems) == 1
 
 
 @dataclass(frozen=True)
@@ -147,8 +177,23 @@ class Measurement:
     constellations: str = ""
     equipment: Equipment = field(default_factory=Equipment)
     warnings: tuple[str, ...] = ()
+    awaited_satellites: frozenset[int] = frozenset()  # the PRNs whose orbits a rejected day lacks
+    used_known_position: bool = False  # whether another position of the station could change it
     ground: GroundDay | None = None
     ground_inputs: int = 0  # a digest of that stage's settings, if it ran
+
+
+def as_bits(satellites: Iterable[int]) -> int:
+    """A set of PRNs as the store keeps it, with the lowest bit for PRN 1."""
+    return sum({1 << (prn - 1) for prn in satellites})
+
+
+def from_bits(bits: int) -> frozenset[int]:
+    return frozenset(n + 1 for n in range(int(bits).bit_length()) if int(bits) >> n & 1)
+
+
+def satellite_names(satellites: Iterable[int]) -> str:
+    return ", ".join(f"G{prn:02}" for prn in sorted(satellites))
 
 
 # The low bits of a digest of a day's inputs stand for its files, the others for its settings.

@@ -6,6 +6,7 @@ environment variables of the service that they belong to.
 
 import difflib
 import os
+import re
 import tomllib
 from datetime import date
 from pathlib import Path
@@ -85,6 +86,9 @@ class Work(BaseModel):
         None, description="Sources of weather, snow and NDVI; the earlier wins"
     )
     stations: tuple[str, ...] = Field((), description="Codes, files that list them, or `pbo`")
+    station: str | None = Field(
+        None, description="The station of a folder's files that have no standard name"
+    )
     network: tuple[str, ...] = Field(
         (), description="`pbo`, `nota`, `cors`, or one of EarthScope's names such as `PERM:Alaska`"
     )
@@ -130,6 +134,13 @@ class Work(BaseModel):
     @classmethod
     def _listed(cls, value: Any) -> Any:
         return [value] if isinstance(value, str) else value
+
+    @field_validator("station")
+    @classmethod
+    def _is_code(cls, value: str | None) -> str | None:
+        if value is not None and not re.fullmatch(r"\w{4}", value, re.ASCII):
+            raise ValueError("it must be one code of four characters; see also --stations")
+        return value and value.upper()
 
     @field_validator("bbox", mode="before")
     @classmethod

@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 from datetime import date
 
+from nmri.arrays import Array
 from nmri.pipeline.downloads import Download, run_downloads
 from nmri.pipeline.downloads import deadly as deadly_download
 from nmri.pipeline.jobs import KILLS, Orbits, Outcome, deadly, run_jobs, tabulate_orbits
@@ -36,18 +37,20 @@ def survey_files(
 def compute_orbits(
     supplied: Parcel[Supplied],
     access: Access,
-    files: Parcel[dict[date, tuple[str, ...]]] | None = None,
+    files: Parcel[dict[date, tuple[Entry, ...]]] | None = None,
     source: str = "",
+    spares: Parcel[dict[date, Array]] | None = None,
 ) -> Parcel[Orbits]:
     paths, folder = (files.content, Folder(source)) if files else ({}, None)
     days = sorted({*supplied.content, *paths})
 
     def tabulate(some: Sequence[date]) -> list[Orbits]:
         given = {day: supplied.content[day] for day in some if day in supplied.content}
-        return [tabulate_orbits(given, {day: paths[day] for day in some if day in paths}, folder)]
+        own = {day: paths[day] for day in some if day in paths}
+        return [tabulate_orbits(given, own, folder, spares.content if spares else None)]
 
     def blame(day: date) -> Orbits:
-        names = ", ".join(paths.get(day, ())) or f"the orbit file of {day}"
+        names = ", ".join(entry.name for entry in paths.get(day, ())) or f"the orbit file of {day}"
         return Orbits({}, {day: (f"{names}: {KILLS}",)})
 
     parts = guarded(worker_gate(access), f"orbits {source} {days[:1]}", days, tabulate, blame)

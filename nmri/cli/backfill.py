@@ -23,7 +23,7 @@ _Stations = Annotated[
 _Network = Annotated[list[str] | None, typer.Option(metavar="NAME", help="pbo, nota or cors.")]
 _Orbits = Annotated[
     list[str] | None,
-    typer.Option(metavar="NAME|URL", help="Orbits for days on which a source has none."),
+    typer.Option(metavar="NAME|URL", help="Orbits for what a source lacks of them."),
 ]
 _DryRun = Annotated[
     bool, typer.Option("--dry-run", help="Only say how many station-days and requests it takes.")
@@ -41,9 +41,13 @@ def backfill(
     bbox: options.Box = None,
     environment: options.Environment = None,
     orbits: _Orbits = None,
+    station: options.FileStation = None,
     dry_run: _DryRun = False,
     retry_failed: Annotated[
-        bool, typer.Option("--retry-failed", help="Try failed and absent days again.")
+        bool,
+        typer.Option(
+            "--retry-failed", help="Try again failed and absent days, and those without orbits."
+        ),
     ] = False,
     remeasure: Annotated[
         bool, typer.Option("--remeasure", help="Fetch and measure these stations and dates again.")
@@ -70,6 +74,7 @@ def backfill(
         orbits=orbits,
         environment=environment,
         bbox=bbox,
+        station=station,
         start=start,
         end=end,
         scheduler=scheduler,
@@ -95,6 +100,7 @@ def nightly(
     bbox: options.Box = None,
     environment: options.Environment = None,
     orbits: _Orbits = None,
+    station: options.FileStation = None,
     dry_run: _DryRun = False,
     ground: options.Ground = None,
     scheduler: options.Scheduler = None,
@@ -111,6 +117,7 @@ def nightly(
         orbits=orbits,
         environment=environment,
         bbox=bbox,
+        station=station,
         scheduler=scheduler,
         workers=workers,
         ground={"enabled": ground},

@@ -6,9 +6,9 @@ from typing import Annotated, Any
 
 import typer
 
+from nmri.cli import given, options
 from nmri.cli import heights as shared
-from nmri.cli import options
-from nmri.cli.console import EXIT_FAILURE, say, warn
+from nmri.cli.console import say, warn
 from nmri.errors import NmriError
 from nmri.locations import explained, read_local
 
@@ -37,7 +37,10 @@ def _command(columns: Sequence[str]) -> Any:
             int | None, typer.Option(metavar="9", help="A month without snow; 3 in the south.")
         ] = None,
         equipment: options.Equipment = None,
-        nav: shared.Nav = None,
+        nav: given.Nav = None,
+        station: options.FileStation = None,
+        stations: given.StationList = None,
+        position: given.Place = None,
         refraction: shared.Refraction = None,
         azimuths: shared.Azimuths = None,
         elevations: shared.Elevations = None,
@@ -48,6 +51,7 @@ def _command(columns: Sequence[str]) -> Any:
         from nmri.formats.snr import holds_daily_heights
         from nmri.formats.tables import read_tables
         from nmri.pipeline.equipment import records_for_table
+        from nmri.pipeline.given_files import GivenFiles
         from nmri.pipeline.ground_series import Collector
         from nmri.settings import load_settings
 
@@ -56,19 +60,25 @@ def _command(columns: Sequence[str]) -> Any:
         # A month on the command line also goes before the station's own in the settings.
         settings = load_settings(equipment=equipment, ground=flags)
         ground = settings.ground.model_copy(update={"bare_months": {}} if bare_month else {})
-        options.check_distinct([*files, *(nav or ()), weather, *settings.equipment], [out, plot])
+        inputs = [*files, *(nav or ()), stations, weather, *settings.equipment]
+        options.check_distinct(inputs, [out, plot])
         table = weather and read_tables(read_local(weather), str(weather), needs_mp1rms=False)
-        collector, failed = Collector(ground), list[str]()
-        days = []
-        for file in files:
-            with shared.noting_failure(file, failed):
-                if holds_daily_heights(data := read_local(file), file):
-                    collector.add_heights(file, data)
+        collector, telling = Collector(ground), given.Telling()
+        hints = given.hints(nav, station, stations, position)
+        found = GivenFiles(files, hints, telling.notes)
+        for entry in list(filter(found.is_named, found.others)):
+            with telling.going_on():
+                found.others.remove(entry)
+                if holds_daily_heights(data := found.data_of(entry), entry.name):
+                    collector.add_heights(entry.name, data)
                 else:
-                    days.append(file)
-        for file, day in shared.read_days(days, nav, failed):
-            with shared.noting_failure(file, failed):
-                collector.add_day(file, day)
+                    found.others.append(entry)
+        for day in shared.read_days(found, telling) if found.others or found.recordings else ():
+            with telling.going_on():
+                collector.add_day(day)
+        telling.tell()
+        code = collector.station.code or hints.station or ""
+        collector.complete(code, found.position_of(code))
         records, unused = records_for_table(settings.equipment, collector.station)
         series = collector.series(table or [], [c for record in records for c in record.changes])
         for warning in (*collector.warnings, *unused):
@@ -83,8 +93,7 @@ def _command(columns: Sequence[str]) -> Any:
 
             name = collector.station.code or Path(files[0]).name
             save(draw_ground(series, name, collector.station.simulated), plot)
-        if failed:
-            raise typer.Exit(EXIT_FAILURE)
+        telling.end()
 
     return command
 

@@ -3,24 +3,23 @@
 import json
 import math
 from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from nmri.cli import options
-from nmri.cli.console import EXIT_FAILURE, say, warn
-from nmri.errors import InputError
-from nmri.locations import read_local
+from nmri.cli import given, options
+from nmri.cli.console import say, warn
 
 if TYPE_CHECKING:
+    from nmri.pipeline.given_files import GivenFiles
     from nmri.pipeline.snr_files import SnrDay
     from nmri.reflectometry.arcs import Arc
     from nmri.reflectometry.settings import GroundSettings
 
-Nav = Annotated[
-    list[Path] | None, typer.Option(metavar="FILE", help="Orbits, for RINEX files. Repeatable.")
+SnrFiles = Annotated[
+    list[str],
+    typer.Argument(help="gnssrefl's SNR files, or RINEX with its orbits; or folders of them."),
 ]
 Refraction = Annotated[
     bool | None, typer.Option("--refraction/--no-refraction", help="On unless the settings differ.")
@@ -56,31 +55,13 @@ def ground_settings(**flags: Any) -> "GroundSettings":
     return load_settings(ground=flags).ground
 
 
-@contextmanager
-def noting_failure(file: str, failed: list[str]) -> Iterator[None]:
-    """A file that cannot be used is reported and added to `failed`, and the others go on."""
-    try:
-        yield
-    except InputError as error:
-        warn(str(error), "error")
-        failed.append(file)
-
-
-def read_days(
-    files: Sequence[str], nav: list[Path] | None, failed: list[str]
-) -> Iterator[tuple[str, "SnrDay"]]:
-    from nmri.pipeline.navigation import OrbitFiles
+def read_days(found: "GivenFiles", telling: given.Telling) -> Iterator["SnrDay"]:
     from nmri.pipeline.snr_files import snr_days
 
-    orbits = OrbitFiles({str(path): read_local(path) for path in nav or ()})
-    for file in files:
-        days = []
-        with noting_failure(file, failed):
-            days = snr_days(read_local(file), file, orbits)
-        for day in days:
-            for warning in day.warnings:
-                warn(warning)
-            yield file, day
+    for day in snr_days(found, telling.notes):
+        telling.tell()
+        yield day
+    telling.tell()
 
 
 def as_json(record: dict[str, Any]) -> str:
@@ -95,8 +76,11 @@ def as_json(record: dict[str, Any]) -> str:
 
 
 def heights(
-    files: Annotated[list[str], typer.Argument(help="gnssrefl's SNR files, or RINEX with --nav.")],
-    nav: Nav = None,
+    files: SnrFiles,
+    nav: given.Nav = None,
+    station: options.FileStation = None,
+    stations: given.StationList = None,
+    position: given.Place = None,
     refraction: Refraction = None,
     azimuths: Azimuths = None,
     elevations: Elevations = None,
@@ -109,15 +93,18 @@ def heights(
     in_json: Annotated[bool, typer.Option("--json", help="One line of JSON each.")] = False,
 ) -> None:
     """Show the reflector height, amplitude and phase of each GPS arc."""
+    from nmri.pipeline.given_files import GivenFiles
     from nmri.pipeline.snr_files import arcs_across_midnight
 
     settings = ground_settings(
         refraction=refraction, azimuths=azimuths, elevations=elevations, heights=heights
     )
-    failed: list[str] = []
+    telling = given.Telling()
+    found = GivenFiles(files, given.hints(nav, station, stations, position), telling.notes)
     everything: list[Arc] = []
     labels, simulated, columns = [], False, _DAY_COLUMNS if daily else _ARC_COLUMNS
-    for file, day, arcs in arcs_across_midnight(read_days(files, nav, failed), settings):
+    for day, arcs in arcs_across_midnight(read_days(found, telling), settings):
+        file = day.file
         everything += arcs if plot else []
         simulated |= day.station.simulated
         labels.append(f"{day.station.code or Path(file).name} {day.day or ''}".strip())
@@ -147,8 +134,7 @@ def heights(
 
         name = labels[0] + f" to {labels[-1]}" * (len(labels) > 1)
         save(plot_arcs(everything, name=name, simulated=simulated), plot)
-    if failed:
-        raise typer.Exit(EXIT_FAILURE)
+    telling.end()
 
 
 def _warn_if_none(file: str, arcs: Sequence["Arc"]) -> None:

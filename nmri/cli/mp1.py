@@ -1,31 +1,41 @@
 """`nmri mp1`."""
 
-from collections import defaultdict
-from datetime import date
-from pathlib import Path
-from typing import Annotated
+from collections import Counter
+from itertools import groupby
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from nmri.cli import options
-from nmri.cli.console import EXIT_FAILURE, say, warn
-from nmri.errors import InputError
-from nmri.locations import read_local
+from nmri.cli import given, options
+from nmri.cli.console import say
+
+if TYPE_CHECKING:
+    from nmri.geodesy import Position
+    from nmri.records import Measurement
+
+_FULLER_ORBITS = "give fuller orbits, or also those of the day before or after, with --nav"
+# A day may have several faults and only one reason, so the advice goes by the words.
+_ADVICE = (
+    ("orbits lack", _FULLER_ORBITS),
+    ("orbits miss", _FULLER_ORBITS),
+    ("no GPS orbits", "give that day's navigation file with --nav"),
+    ("position", "give --stations a table of station, latitude and longitude, or --position"),
+)
 
 
 def mp1(
-    files: Annotated[list[str], typer.Argument(help="RINEX observation files or teqc reports.")],
-    nav: Annotated[
-        list[Path] | None,
-        typer.Option(metavar="FILE", help="A navigation file; give one for each day. Repeatable."),
-    ] = None,
+    files: Annotated[
+        list[str],
+        typer.Argument(help="RINEX observations, teqc reports and orbits, or folders of them."),
+    ],
+    nav: given.Nav = None,
     mask: options.Mask = None,
     join: Annotated[
         bool, typer.Option("--join", help="Join the pieces of each station's day.")
     ] = False,
-    stations: Annotated[
-        str | None, typer.Option(metavar="FILE", help="A list with positions, for files without.")
-    ] = None,
+    station: options.FileStation = None,
+    stations: given.StationList = None,
+    position: given.Place = None,
     as_json: Annotated[bool, typer.Option("--json", help="One line of JSON a file.")] = False,
     detail: Annotated[
         bool, typer.Option("--detail", help="Also show each satellite and azimuth sector.")
@@ -33,57 +43,54 @@ def mp1(
 ) -> None:
     """Show the daily MP1rms of RINEX files or teqc reports."""
     from nmri.cli import mp1_output
-    from nmri.formats.station_list import read_station_list
-    from nmri.pipeline.measure import Recording, measure_day, read_recording
-    from nmri.pipeline.navigation import OrbitFiles
-    from nmri.records import Origin, Reason
+    from nmri.pipeline.given_files import GivenFiles
+    from nmri.pipeline.measure import measure_day
+    from nmri.records import Reason
     from nmri.settings import load_settings
 
-    settings = load_settings(measure={"mask_deg": mask}).measuring
-    listed = read_station_list(read_local(stations), stations) if stations else []
-    places = {station.code: station.position for station in listed}
-    orbits = OrbitFiles({str(path): read_local(path) for path in nav or ()})
-    for path in orbits.without_gps:
-        warn(f"{path}: it holds no GPS orbits")
-    failed, has_heading = False, as_json
-    waiting: dict[tuple[str, date], list[Recording]] = defaultdict(list)
+    settings, telling = load_settings(measure={"mask_deg": mask}).measuring, given.Telling()
+    found = GivenFiles(files, given.hints(nav, station, stations, position), telling.notes)
+    for entry in found.others:
+        found.pass_over(entry)
+    if not (found.recordings or telling.notes.errors):
+        telling.notes.errors.append(found.lack_of("RINEX observations or teqc reports"))
 
-    def show(recordings: list[Recording], day: date) -> None:
-        nonlocal has_heading
-        file, code = (
-            ", ".join(recording.file for recording in recordings),
-            recordings[0].station.code,
+    # The files of one archive belong together, so they are joined in any case.
+    by_file = groupby(found.recordings, lambda entry: entry.file.path)
+    groups = [found.recordings] if join else [list(entries) for _, entries in by_file]
+    has_heading, short_days = as_json, Counter[str]()
+    for group in groups:
+        for day, recordings in found.days(group):
+            file, code = ", ".join(r.file for r in recordings), recordings[0].station.code
+            known = found.position_of(code)
+            result = measure_day(recordings, day, found.orbits.of(day), settings, known)
+            telling.tell(*result.warnings, *(f"{file}: {t}" for t in _remarks(result, mask, known)))
+            short_days[f"{code} {day}"] += result.reason is Reason.TOO_SHORT
+            if not has_heading:
+                say(mp1_output.HEADING)
+                has_heading = True
+            say((mp1_output.as_json if as_json else mp1_output.as_text)(file, result, detail))
+        telling.tell()
+    if any(count > 1 for count in short_days.values()):
+        telling.tell("some files are pieces of one day; add --join for the day's value")
+    telling.end()
+
+
+def _remarks(result: "Measurement", mask: float | None, known: "Position | None") -> list[str]:
+    """Why the day would stay out of the index, with what to do; and flags that had no effect."""
+    from nmri.records import SAME_SITE_METRES, Origin, Station
+
+    remarks = []
+    if result.detail:
+        advice = ""
+        if result.origin is Origin.RINEX:
+            advice = next((f"; {text}" for words, text in _ADVICE if words in result.detail), "")
+        remarks.append(result.detail + advice)
+    if mask is not None and result.mask_deg not in (None, mask):
+        remarks.append(f"a report keeps the mask it was made with, {result.mask_deg:g}°")
+    if (distance := result.station.distance_to(Station("", position=known))) > SAME_SITE_METRES:
+        remarks.append(
+            f"the list puts {result.station.code} {distance / 1000:.0f} km from the position in "
+            "this file, and the observations do not bear that out; keeping the file's"
         )
-        result = measure_day(recordings, day, orbits.of(day), settings, places.get(code))
-        for warning in result.warnings:
-            if day == recordings[0].days[0] or warning not in recordings[0].warnings:
-                warn(warning)
-        if result.detail:
-            lacks_nav = result.origin is Origin.RINEX and result.reason is Reason.NO_ORBITS
-            advice = "; give that day's navigation file with --nav" if lacks_nav else ""
-            if "station list" in result.detail:
-                advice = "; give --stations a table of station, latitude and longitude"
-            warn(f"{file}: {result.detail}{advice}")
-        if mask is not None and result.mask_deg not in (None, mask):
-            warn(f"{file}: a report keeps the mask it was made with, {result.mask_deg:g}°")
-        if not has_heading:
-            say(mp1_output.HEADING)
-            has_heading = True
-        say((mp1_output.as_json if as_json else mp1_output.as_text)(file, result, detail))
-
-    for file in files:
-        try:
-            recording = read_recording(read_local(file), file)
-        except InputError as error:
-            warn(str(error), "error")
-            failed = True
-            continue
-        for day in recording.days:
-            if join:
-                waiting[recording.station.code, day].append(recording)
-            else:
-                show([recording], day)
-    for (_, day), recordings in sorted(waiting.items()):
-        show(recordings, day)
-    if failed:
-        raise typer.Exit(EXIT_FAILURE)
+    return remarks

@@ -103,6 +103,10 @@ StationCode = Annotated[
     str | None,
     typer.Option(metavar="CODE", help="The table's station, or the one to pick from several."),
 ]
+FileStation = Annotated[
+    str | None,
+    typer.Option(metavar="CODE", help="The station of the files that have no standard name."),
+]
 Scheduler = Annotated[
     str | None, typer.Option(metavar="ADDRESS", help="A Dask scheduler instead of a local cluster.")
 ]

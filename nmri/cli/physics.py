@@ -1,12 +1,14 @@
 """`nmri swe` and `nmri forward`."""
 
+from collections.abc import Iterable
+from itertools import islice
 from typing import Annotated
 
 import typer
 
+from nmri.cli import given, options
 from nmri.cli import heights as shared
-from nmri.cli import options
-from nmri.cli.console import EXIT_FAILURE, say, warn
+from nmri.cli.console import say, warn
 from nmri.errors import NmriError
 
 _Height = Annotated[float, typer.Option(metavar="M", help="Of the antenna above the soil.")]
@@ -15,11 +17,14 @@ _SoilTemperature = Annotated[float, typer.Option(metavar="CELSIUS", help="Frozen
 
 
 def swe(
-    files: Annotated[list[str], typer.Argument(help="gnssrefl's SNR files, or RINEX with --nav.")],
+    files: shared.SnrFiles,
     height: _Height,
     moisture: _Moisture = 0.15,
     soil_temperature: _SoilTemperature = -3.0,
-    nav: shared.Nav = None,
+    nav: given.Nav = None,
+    station: options.FileStation = None,
+    stations: given.StationList = None,
+    position: given.Place = None,
     refraction: shared.Refraction = None,
     azimuths: shared.Azimuths = None,
     elevations: shared.Elevations = None,
@@ -27,24 +32,28 @@ def swe(
     in_json: Annotated[bool, typer.Option("--json", help="One line of JSON a day.")] = False,
 ) -> None:
     """Fit each day's snow depth, density and water equivalent. Experimental."""
+    from nmri.pipeline.given_files import GivenFiles
+    from nmri.pipeline.snr_files import SnrDay
     from nmri.reflectometry.arcs import find_arcs
     from nmri.reflectometry.daily import swe_of_arcs
     from nmri.reflectometry.ground import Ground, Soil
     from nmri.reflectometry.swe import CAVEAT
 
-    if plot and len(files) > 1:
-        raise NmriError("--plot shows one day, so give one file")
     settings = shared.ground_settings(
         refraction=refraction, azimuths=azimuths, elevations=elevations
     )
-    ground, failed = Ground(Soil(moisture=moisture, temperature=soil_temperature)), list[str]()
+    ground, telling = Ground(Soil(moisture=moisture, temperature=soil_temperature)), given.Telling()
+    found = GivenFiles(files, given.hints(nav, station, stations, position), telling.notes)
+    days: Iterable[SnrDay] = shared.read_days(found, telling)
+    if plot and len(days := list(islice(days, 2))) > 1:
+        raise NmriError("--plot shows one day, so give one file")
     warn(CAVEAT)
-    for file, day in shared.read_days(files, nav, failed):
+    for day in days:
+        file = day.file
         try:
             fit = swe_of_arcs(find_arcs(day.snr, settings), height, ground=ground)
         except NmriError as error:
-            warn(f"{file}: {error}", "error")
-            failed.append(file)
+            telling.notes.errors.append(NmriError(f"{file}: {error}"))
             continue
         if in_json:
             record = {
@@ -74,8 +83,7 @@ def swe(
             from nmri.plots.swe import plot_swe
 
             save(plot_swe(fit, name=day.station.code, simulated=day.station.simulated), plot)
-    if failed:
-        raise typer.Exit(EXIT_FAILURE)
+    telling.end()
 
 
 def forward(

@@ -5,7 +5,7 @@ from typing import Annotated
 import typer
 
 from nmri.cli import options
-from nmri.cli.console import say
+from nmri.cli.console import say, warn
 from nmri.errors import NmriError
 
 
@@ -26,11 +26,14 @@ def relocate(
     from nmri.store.archive import Archive
     from nmri.store.files import open_files
     from nmri.store.merge import Update
+    from nmri.store.migration import migrate
 
     archive = Archive(open_files(checked_store(load_settings(store=store).store)))
     state, code = archive.state(), station.upper()
     if code not in state.rows():
         raise NmriError(f"{archive.files.url} has no station {code}")
+    if news := migrate(archive):
+        warn(news)
     position = Position(latitude, signed_longitude(longitude), np.nan if height is None else height)
     no_days = np.zeros(0, np.int64)
     archive.commit(

@@ -1,6 +1,6 @@
 """Which of a file's GPS signals go into MP1."""
 
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from dataclasses import dataclass, replace
 from datetime import date
 from typing import NamedTuple
@@ -13,15 +13,34 @@ from nmri.errors import InputError
 from nmri.formats.observations import Observations, read_observations
 from nmri.formats.rinex_header import SYSTEMS, Header, read_header
 from nmri.limits import MAX_DAYS_IN_FILE
+from nmri.multipath.signal_choice import choose_by_arc
 
-# The precise code, the civil code that stands in for it, and the two phases.
-_RINEX_2 = ("P1", "C1", "L1", "L2")
-_RINEX_3 = ("C1W", "C1C", "L1C", "L2W")
-# For a file that lacks the usual signal, in order of likeness to it.
-_OTHER_CODES = ("C1P", "C1Y", "C1X", "C1L", "C1S")
-_OTHER_PHASES_1 = ("L1W", "L1P", "L1Y", "L1X", "L1L", "L1S")
-_OTHER_PHASES_2 = ("L2P", "L2Y", "L2D", "L2X", "L2L", "L2S", "L2C")
-_MINOR_SHARE = 0.05
+
+class _Types(NamedTuple):
+    """A RINEX version's observation types. The usual one comes first, the others by likeness."""
+
+    precise_code: str
+    civil_codes: tuple[str, ...]
+    phases1: tuple[str, ...]
+    phases2: tuple[str, ...]
+
+    def usual(self) -> tuple[str, ...]:
+        return self.precise_code, self.civil_codes[0], self.phases1[0], self.phases2[0]
+
+    def others(self) -> tuple[str, ...]:
+        return *self.civil_codes[1:], *self.phases1[1:], *self.phases2[1:]
+
+
+# The types with two letters are those of RINEX 2.12 for the civil signals.
+_RINEX_2 = _Types("P1", ("C1", "CA", "CB"), ("L1", "LA", "LB"), ("L2", "LC"))
+_RINEX_3 = _Types(
+    "C1W",
+    ("C1C", "C1P", "C1Y", "C1X", "C1L", "C1S"),
+    ("L1C", "L1W", "L1P", "L1Y", "L1X", "L1L", "L1S"),
+    ("L2W", "L2P", "L2Y", "L2D", "L2X", "L2L", "L2S", "L2C"),
+)
+# A type with a smaller share of the observations is not named. One satellite has about 3%.
+_MINOR_CODE_SHARE, _MINOR_PHASE_SHARE = 0.05, 0.01
 # For L1, L2 and L5. The civil signals come first: tracking without the code loses the faint wave.
 _STRENGTHS = (
     ("S1", "S1C", "S1L", "S1X", "S1S", "S1P", "S1Y", "S1W"),
@@ -37,6 +56,12 @@ class Strengths(NamedTuple):
     values: Floats  # dB-Hz; row × L1, L2 and L5
 
 
+class Ranges(NamedTuple):
+    time: Floats
+    prn: Ints
+    code: Floats  # m
+
+
 @dataclass(frozen=True)
 class Signals:
     """The GPS observations that have a code and both phases, in the file's order."""
@@ -50,33 +75,29 @@ class Signals:
     phase1: Floats  # cycles
     phase2: Floats
     names: str  # such as "P1/C1 L1 L2"
+    ranges: Ranges  # the same rows; if there are none, all that have a code
+    lack: str  # what keeps a file from giving any MP1, in words
     cut_off_line: int | None
+    damage: tuple[str, ...]  # what had to be left out, in words
     strengths: Strengths | None = None  # if they were asked for
-    strengths_fault: InputError | None = None  # why there are none all the same
 
 
 def read_signals(text: bytes, file: str, with_strengths: bool = False) -> Signals:
+    """The signals of an expanded observation file."""
     header, _ = read_header(text, file)
-    usual = _RINEX_2 if header.version < 3 else _RINEX_3
-    # A record in mid-file may declare more types, so those of RINEX 2 are asked for in any case.
-    on_offer = header.types.get("G", ()) if header.version >= 3 else ("S1", "S2", "S5")
-    more = [n for names in _STRENGTHS for n in names if with_strengths and n in on_offer]
-    try:
-        observations = read_observations(text, file, (*usual, *more))
-    except InputError as fault:
-        if not more:
-            raise
-        return replace(read_signals(text, file), strengths_fault=fault)
-    signals = _select(observations, usual)
-    strengths = _strengths(observations) if with_strengths else None
-    if header.version >= 3 and signals.time.size < observations.time.size / 4:
-        candidates = (*usual, *_OTHER_CODES, *_OTHER_PHASES_1, *_OTHER_PHASES_2)
-        declared = [name for name in candidates if name in (*usual, *header.types.get("G", ()))]
-        observations = read_observations(text, file, declared)
-        signals = _select(observations, _best_filled(observations))
-    if not signals.has_gps:
-        return replace(signals, epochs=read_epochs(text, file), strengths=strengths)
-    return replace(signals, strengths=strengths)
+    types = _RINEX_2 if header.version < 3 else _RINEX_3
+    strengths = [name for names in _STRENGTHS for name in names if with_strengths]
+
+    def wanted(declared: Collection[str]) -> tuple[str, ...]:
+        return *types.usual(), *(n for n in (*types.others(), *strengths) if n in declared)
+
+    observations = read_observations(text, file, wanted(header.types.get("G", ())))
+    if wanted(observations.declared) != observations.types:  # a record in mid-file added some
+        observations = read_observations(text, file, wanted(observations.declared))
+    signals = _select(observations, types)
+    if with_strengths:
+        signals = replace(signals, strengths=_strengths(observations))
+    return signals if signals.has_gps else replace(signals, epochs=read_epochs(text, file))
 
 
 def _strengths(observations: Observations) -> Strengths:
@@ -113,40 +134,64 @@ def require_days(days: Sequence[date], file: str) -> None:
         )
 
 
-def _best_filled(observations: Observations) -> tuple[str, ...]:
-    counts = dict(zip(observations.types, (~np.isnan(observations.values)).sum(0), strict=True))
+def _select(observations: Observations, types: _Types) -> Signals:
+    time, prn = observations.time, observations.prn
 
-    def choose(*names: str) -> str:
-        most = max(counts.get(name, 0) for name in names)
-        return next(name for name in names if counts.get(name, 0) >= most / 2)
+    def chosen(names: Sequence[str], first: Floats, is_phase: bool) -> tuple[Floats, Ints]:
+        """Each row's value, and the place of its type in `names`."""
+        places = [n for n, name in enumerate(names) if n == 0 or name in observations.types]
+        columns = [first, *(observations.column(names[n]) for n in places[1:])]
+        values, choice = choose_by_arc(time, prn, columns, is_phase)
+        return values, np.array(places)[choice]
 
-    precise, civil, phase1, phase2 = _RINEX_3
-    code = choose(precise, civil, *_OTHER_CODES)
-    codes = (precise, civil) if code in (precise, civil) else (code, code)
-    return *codes, choose(phase1, *_OTHER_PHASES_1), choose(phase2, *_OTHER_PHASES_2)
-
-
-def _select(observations: Observations, types: tuple[str, ...]) -> Signals:
-    precise, civil, phase1, phase2 = map(observations.column, types)
+    # teqc takes the civil code for each observation that lacks the precise one.
+    precise, civil = map(observations.column, types.usual()[:2])
     lacks_precise = np.isnan(precise)
-    code = np.where(lacks_precise, civil, precise)
-    prn = observations.prn
-    rows = np.flatnonzero(~np.isnan(code + phase1 + phase2) & (prn >= 1) & (prn <= N_SATELLITES))
-    civil_share = np.count_nonzero(lacks_precise[rows]) / max(rows.size, 1)
-    shares = zip(types, (1 - civil_share, civil_share), strict=False)
-    codes = "/".join(name for name, share in shares if share > _MINOR_SHARE)
+    code, code_type = chosen(types.civil_codes, np.where(lacks_precise, civil, precise), False)
+    (phase1, type1), (phase2, type2) = (
+        chosen(names, observations.column(names[0]), True)
+        for names in (types.phases1, types.phases2)
+    )
+    has_code = ~np.isnan(code) & (prn >= 1) & (prn <= N_SATELLITES)
+    rows = np.flatnonzero(has_code & ~np.isnan(phase1 + phase2))
+    code_type += lacks_precise | (code_type > 0)
+    names = (
+        _named((types.precise_code, *types.civil_codes), code_type[rows], _MINOR_CODE_SHARE),
+        _named(types.phases1, type1[rows], _MINOR_PHASE_SHARE),
+        _named(types.phases2, type2[rows], _MINOR_PHASE_SHARE),
+    )
+    complete = Ranges(time[rows], prn[rows], code[rows])
     return Signals(
         header=observations.header,
-        epochs=_distinct(observations.time),
+        epochs=_distinct(time),
         has_gps=prn.size > 0,
-        time=observations.time[rows],
-        prn=prn[rows],
-        code=code[rows],
+        time=complete.time,
+        prn=complete.prn,
+        code=complete.code,
         phase1=phase1[rows],
         phase2=phase2[rows],
-        names=f"{codes} {types[2]} {types[3]}" if rows.size else "",
+        names=" ".join(names).strip(),
+        ranges=complete if rows.size else Ranges(time[has_code], prn[has_code], code[has_code]),
+        lack="" if rows.size else _lack(code, phase1, phase2, observations.declared),
         cut_off_line=observations.cut_off_line,
+        damage=observations.damage,
     )
+
+
+def _named(names: Sequence[str], places: Ints, minor_share: float) -> str:
+    counts = np.bincount(places, minlength=len(names))
+    return "/".join(n for n, c in zip(names, counts, strict=True) if c > minor_share * places.size)
+
+
+def _lack(code: Floats, phase1: Floats, phase2: Floats, declared: Collection[str]) -> str:
+    cause = "no GPS satellite has an L1 code and both phases"
+    needs = {"L1 code": code, "L1 phase": phase1, "L2 phase": phase2}
+    if not (absent := [name for name, values in needs.items() if np.isnan(values).all()]):
+        return cause
+    cause += f": MP1 needs L1 and L2, and the file has no {' and no '.join(absent)}"
+    if "L2 phase" in absent and any(name.startswith("L5") for name in declared):
+        cause += ". Its L5 cannot stand in for L2"
+    return cause
 
 
 def _distinct(time: Floats) -> Floats:

@@ -54,9 +54,14 @@ def read_snr_table(data: bytes, file: str) -> SnrTable:
             strength = table[:, column]
             _require(is_gps & (strength > _MAX_DB), strength, f"{signal} SNR in dB-Hz", lines, file)
             signals[signal] = np.where(strength > 0, strength, np.nan)[is_gps]
+    return SnrTable(*snr_name(file), table[is_gps, :4].T, signals, warnings)
+
+
+def snr_name(file: str) -> tuple[str, date | None]:
+    """The station and day in gnssrefl's name for an SNR file, as far as it tells them."""
     name = _NAME.match(re.split(r"[/\\]", file)[-1])
     day = _day(full_year(int(name[3])), int(name[2])) if name and name[3] else None
-    return SnrTable(name[1].upper() if name else "", day, table[is_gps, :4].T, signals, warnings)
+    return name[1].upper() if name else "", day
 
 
 def holds_daily_heights(data: bytes, file: str) -> bool:

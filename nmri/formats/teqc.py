@@ -16,15 +16,13 @@ from nmri.gpstime import full_year
 from nmri.limits import MAX_TEXT_BYTES
 from nmri.records import Breakdown, Equipment
 
+# The systems with signals in teqc's bands 1 and 2. Galileo, SBAS and IRNSS give no MP12.
 _SYSTEM_LETTERS = {
     "NAVSTAR GPS": "G",
     "GLONASS": "R",
-    "Galileo": "E",
     "Beidou": "C",
     "Compass": "C",
     "QZSS": "J",
-    "SBAS": "S",
-    "IRNSS": "I",
 }
 _MONTHS = ("jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec")
 _MAX_COUNT = 10**9  # the store keeps counts in 32 bits
@@ -45,6 +43,7 @@ class Report:
     equipment: Equipment
     position: Position | None
     satellites: Breakdown | None  # GPS, in a long report
+    without_orbit: frozenset[int]  # the GPS satellites that were observed, and had no ephemeris
     is_whole: bool
     simulated: bool
 
@@ -98,6 +97,7 @@ def read_report(data: bytes, file: str) -> Report:
         equipment=Equipment(receiver, receiver_serial, firmware, antenna, antenna_serial),
         position=from_cartesian(*map(float, xyz)) if len(xyz) == 3 else None,
         satellites=_gps_breakdown(table) if table else None,
+        without_orbit=_listed(text, "w/o NAV") - _listed(text, "w/o OBS"),
         is_whole=text.endswith("\n") and "\nSUM " in text,
         simulated=SIMULATED_COMMENT in text,
     )
@@ -136,6 +136,13 @@ def _satellite_table(text: str) -> dict[tuple[str, int], tuple[int, float]]:
         for system, prn, seen, deleted, rms in re.findall(row, section[1] if section else "", re.M)
         if int(seen) > int(deleted) and float(rms) > 0
     }
+
+
+def _listed(text: str, label: str) -> frozenset[int]:
+    """The PRNs of a line such as `NAVSTAR GPS SVs w/o NAV :  4  26`, and of its further lines."""
+    lines = re.search(rf"^ *(?:NAVSTAR GPS )?SVs {label} *:(.*(?:\n +[\d ]+$)*)", text, re.M)
+    numbers = map(int, re.findall(r"\d+", lines[1]) if lines else ())
+    return frozenset(prn for prn in numbers if 1 <= prn <= N_SATELLITES)
 
 
 def _constellations(text: str, table: dict[tuple[str, int], tuple[int, float]]) -> str:

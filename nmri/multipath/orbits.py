@@ -1,5 +1,6 @@
 """Where the GPS satellites are, and how they appear from a station."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -9,6 +10,7 @@ from nmri.arrays import Array, Bools, Floats, Ints
 from nmri.compiled import compiled
 from nmri.constants import DAY_SECONDS, EARTH_GM, EARTH_ROTATION, N_SATELLITES, WEEK_SECONDS
 from nmri.geodesy import Position, local_axes, to_cartesian
+from nmri.records import EPHEMERIS, UNKNOWN_HEALTH
 
 # A cubic through nodes five minutes apart stays within a few metres of the orbit.
 _STEP = 300.0
@@ -56,14 +58,28 @@ class DayOrbits:
     healthy: Bools  # PRN − 1 × node, from that node to the next
 
 
-def day_orbits(ephemerides: Array, day_start: float) -> DayOrbits:
+def merged_ephemerides(offers: Iterable[Array], day_start: float) -> Array:
+    """Each satellite's ephemerides from the first of the `offers` that has any near the day.
+
+    Within an offer, broadcast records come before those of a precise orbit, as only they say
+    whether a satellite is healthy.
+    """
+    merged = np.zeros(0, EPHEMERIS)
+    for offer in offers:
+        recent = offer[abs(offer["time"] - day_start - DAY_SECONDS / 2) < _MAX_EPHEMERIS_AGE]
+        is_precise = recent["health"] == UNKNOWN_HEALTH
+        for part in (recent[~is_precise], recent[is_precise]):
+            merged = np.concatenate([merged, part[~np.isin(part["prn"], merged["prn"])]])
+    return merged
+
+
+def day_orbits(ephemerides: Array, day_start: float, *spares: Array) -> DayOrbits:
     """Tabulate the day that begins at GPS time `day_start` [s], each node from the nearest
-    ephemeris."""
+    ephemeris. The `spares` serve, in their order, for satellites that `ephemerides` lacks."""
     nodes = day_start + _STEP * (np.arange(_N_NODES) - _MARGIN_NODES)
     positions = np.full((N_SATELLITES, _N_NODES, 3), np.nan, np.float32)
     healthy = np.ones((N_SATELLITES, _N_NODES), bool)
-    from_noon = abs(ephemerides["time"] - day_start - DAY_SECONDS / 2)
-    recent = np.sort(ephemerides[from_noon < _MAX_EPHEMERIS_AGE], order=["prn", "time"])
+    recent = np.sort(merged_ephemerides([ephemerides, *spares], day_start), order=["prn", "time"])
     prns, firsts, counts = np.unique(recent["prn"], return_index=True, return_counts=True)
     nearest = np.empty((len(prns), _N_NODES), np.int64)
     for row, (first, count) in enumerate(zip(firsts, counts, strict=True)):
@@ -72,7 +88,7 @@ def day_orbits(ephemerides: Array, day_start: float) -> DayOrbits:
         nearest[row] = first + np.searchsorted(handovers, nodes + _STEP / 2)
     rows = prns.astype(np.int64) - 1
     positions[rows] = satellite_positions(recent[nearest], nodes)
-    healthy[rows] = recent["health"][nearest] == 0
+    healthy[rows] = np.isin(recent["health"][nearest], (0, UNKNOWN_HEALTH))
     return DayOrbits(float(nodes[0]), positions, healthy)
 
 
@@ -98,27 +114,54 @@ def look_angles(orbits: DayOrbits, station: Position, time: Floats, prn: Ints) -
     return LookAngles(elevation.astype(np.float64), azimuth.astype(np.float64), healthy)
 
 
+def orbit_positions(orbits: DayOrbits, time: Floats, prn: Ints) -> Floats:
+    """Earth-fixed x, y, z [m] of each observation's satellite; NaN for one without ephemeris."""
+    return _interpolated(orbits.positions, (time - orbits.first_node) / _STEP, prn)
+
+
+@compiled
+def _is_tabulated(positions: Array, node: float, prn: int) -> bool:
+    return 1 <= prn <= len(positions) and 1 <= node < _N_NODES - 2
+
+
+@compiled
+def _cubic(positions: Array, node: float, prn: int) -> tuple[float, float, float]:
+    """Lagrange's cubic at the fractional `node`."""
+    index = int(node)
+    u = node - index
+    inner, outer = u * (u - 1) / 6, (u + 1) * (u - 2) / 2
+    weights = (-inner * (u - 2), outer * (u - 1), -outer * u, inner * (u + 1))
+    x = y = z = 0.0
+    for k in range(4):
+        x += weights[k] * positions[prn - 1, index - 1 + k, 0]
+        y += weights[k] * positions[prn - 1, index - 1 + k, 1]
+        z += weights[k] * positions[prn - 1, index - 1 + k, 2]
+    return x, y, z
+
+
+@compiled
+def _interpolated(positions: Array, node: Floats, prn: Ints) -> Floats:
+    found = np.full((node.size, 3), np.nan)
+    for row in range(node.size):
+        if _is_tabulated(positions, node[row], prn[row]):
+            found[row, 0], found[row, 1], found[row, 2] = _cubic(positions, node[row], prn[row])
+    return found
+
+
 @compiled
 def _lines_of_sight(
     positions: Array, health: Bools, node: Floats, prn: Ints, station: Floats, axes: Floats
 ) -> tuple[Array, Array, Array, Bools]:
-    """Unit vectors to the satellites, by Lagrange's cubic at the fractional `node`."""
+    """Unit vectors to the satellites, as east, north and up, and whether each is healthy."""
     local = np.full((3, node.size), np.nan, np.float32)
     healthy = np.ones(node.size, np.bool_)
     for row in range(node.size):
-        if not (1 <= prn[row] <= len(positions) and 1 <= node[row] < _N_NODES - 2):
+        if not _is_tabulated(positions, node[row], prn[row]):
             continue
-        satellite, index = prn[row] - 1, int(node[row])
-        u = node[row] - index
-        inner, outer = u * (u - 1) / 6, (u + 1) * (u - 2) / 2
-        weights = (-inner * (u - 2), outer * (u - 1), -outer * u, inner * (u + 1))
-        x, y, z = -station[0], -station[1], -station[2]
-        for k in range(4):
-            x += weights[k] * positions[satellite, index - 1 + k, 0]
-            y += weights[k] * positions[satellite, index - 1 + k, 1]
-            z += weights[k] * positions[satellite, index - 1 + k, 2]
+        x, y, z = _cubic(positions, node[row], prn[row])
+        x, y, z = x - station[0], y - station[1], z - station[2]
         per_metre = 1 / np.sqrt(x * x + y * y + z * z)
         for k in range(3):
             local[k, row] = (axes[k, 0] * x + axes[k, 1] * y + axes[k, 2] * z) * per_metre
-        healthy[row] = health[satellite, index]
+        healthy[row] = health[prn[row] - 1, int(node[row])]
     return local[0], local[1], local[2], healthy

@@ -12,12 +12,13 @@ import numpy as np
 from nmri.arrays import Array
 from nmri.errors import InputError
 from nmri.geodesy import Position
+from nmri.multipath.orbits import DayOrbits
 from nmri.pipeline.jobs import KILLS, Orbits, Outcome, Spent, stopwatch
 from nmri.pipeline.measure import Recording, measure_day, read_recording
 from nmri.pipeline.plan import Ranking, digest, lacks_ground
 from nmri.pipeline.reflections import ground_digest
 from nmri.pipeline.scope import Redo, Scope
-from nmri.records import SAME_SITE_METRES, Measurement, Origin, Reason, Station, Status
+from nmri.records import SAME_SITE_METRES, Measurement, Origin, Reason, Station, Status, from_bits
 from nmri.settings import Measuring
 from nmri.sources.daily_files import MANY_STATIONS, DailyFiles, Remote
 from nmri.sources.errors import ServiceDownError, SourceError, UnreadableError
@@ -56,6 +57,12 @@ class DownloadPlan:
     stations: Sequence[Station]
     days: range
     needs: Array  # station × day
+    # The days that are asked for only once one of these satellites has an orbit.
+    waiting: Sequence[tuple[Download, frozenset[int]]] = ()
+
+    def download(self, row: int, day: date) -> Download:
+        need = Need(int(self.needs[row, day_index(day) - self.days.start]))
+        return Download(self.stations[row].code, self.stations[row].position, day, need, False)
 
     def downloads(self, column: int) -> list[Download]:
         rows, day = np.flatnonzero(self.needs[:, column]), day_at(self.days[column])
@@ -102,6 +109,7 @@ def plan_downloads(
         for own in digests if scope.redo is Redo.NOTHING else ():
             is_gone[n] |= asked.days(_gone(station.code, own, settings), days)
     needs = (is_open | (scope.redo is Redo.FAILED)).astype(np.uint8)
+    waiting = []
     for start in range(0, len(state.stations), STATION_CHUNK):
         block = range(start, start + STATION_CHUNK)
         members = [n for n, station in enumerate(stations) if rows.get(station.code, -1) in block]
@@ -111,6 +119,7 @@ def plan_downloads(
         for first in firsts if members else ():
             period = range(max(first, days.start), min(first + TIME_CHUNK, days.stop))
             names = ["status", "reason", "origin", "hours", "inputs", "source"]
+            names += ["awaited_satellites"]
             names += ["ground_inputs"] * bool(settings.ground)
             stored = {n: v[within] for n, v in archive.read("mp1rms", names, block, period).items()}
             cells = members, slice(period.start - days.start, period.stop - days.start)
@@ -118,11 +127,22 @@ def plan_downloads(
             if settings.ground and remote.origin is Origin.RINEX:
                 is_stale |= lacks_ground(stored, settings.ground) & ~is_gone[cells]
             has_nothing = ~np.isin(stored["status"], (Status.DONE, Status.REJECTED))
-            is_wanted = is_open[cells] | (has_nothing & (scope.redo is Redo.FAILED))
-            needs[cells] = _needs(
-                stored, is_wanted, is_stale | (scope.redo is Redo.ALL), remote, ranking
-            )
-    return DownloadPlan(state.commit, stations, days, needs)
+            is_unsolved = has_nothing | (stored["reason"] == Reason.NO_ORBITS)
+            is_wanted = is_open[cells] | (is_unsolved & (scope.redo is Redo.FAILED))
+            is_stale |= scope.redo is Redo.ALL
+            # Any RINEX file of such a day would meet the same gap, whichever source it is from.
+            is_own = stored["source"] == remote.name
+            waits = (stored["awaited_satellites"] != 0) & (remote.origin is Origin.RINEX)
+            waits &= ~(is_own & is_stale) & (scope.redo is not Redo.ALL)
+            is_wanted |= waits & is_own & ~is_gone[cells]
+            own_needs = _needs(stored, is_wanted, is_stale, remote, ranking)
+            needs[cells] = np.where(waits, 0, own_needs)
+            for row, column in np.argwhere(waits & (own_needs != 0)).tolist():
+                station, need = stations[members[row]], Need(int(own_needs[row, column]))
+                day, need = day_at(period[column]), need | Need.WITH_ORBITS
+                download = Download(station.code, station.position, day, need, False)
+                waiting.append((download, from_bits(stored["awaited_satellites"][row, column])))
+    return DownloadPlan(state.commit, stations, days, needs, waiting)
 
 
 def _needs(
@@ -228,9 +248,7 @@ def _run(
                         Station(code), day, Status.FAILED, Reason.BAD_FILE, str(error)
                     )
                 raise
-            result = _mismatch(recording, download) or measure_day(
-                [recording], day, table, settings, download.position
-            )
+            result = _measured(recording, download, table, settings)
             spent = since()
         if recording.is_cut_off:  # on the way, unless it comes like this again and again
             if _falls_short(result, download.need):
@@ -245,6 +263,8 @@ def _run(
             raise
 
     needs_place = result.reason in (Reason.NO_POSITION, Reason.OTHER_SITE)
+    # With orbits, the observations of what seemed another site may yet show a wrong header.
+    lacked_orbits = table is None and remote.origin is Origin.RINEX
     inputs = _inputs(remote, settings, *[download.position] * needs_place)
     replaces = Need.REPLACES_VALUE if result.status is Status.DONE else Need.REPLACES_FAILURE
     had_result = Need.HAD_RESULT in download.need
@@ -256,7 +276,8 @@ def _run(
         spent=spent,
         overrules=replaces in download.need,
         is_final=not (
-            result.reason is Reason.NO_ORBITS and result.origin is Origin.RINEX and not table
+            result.awaited_satellites
+            or (lacked_orbits and result.reason in (Reason.NO_ORBITS, Reason.OTHER_SITE))
         ),
     )
 
@@ -268,14 +289,18 @@ def _falls_short(result: Measurement, need: Need) -> bool:
     return Need.HAD_VALUE in need
 
 
-def _mismatch(recording: Recording, download: Download) -> Measurement | None:
+def _measured(
+    recording: Recording, download: Download, orbits: DayOrbits | None, settings: Measuring
+) -> Measurement:
+    """The file's result, or a failure if it is of another day or site than was asked for."""
     station = Station(download.station, position=download.position)
     if download.day not in recording.days:
         reason, cause = Reason.BAD_FILE, f"its epochs are of {recording.days[0]}"
-    elif (distance := station.distance_to(recording.station)) > SAME_SITE_METRES:
-        reason, cause = Reason.OTHER_SITE, f"its site is {distance / 1000:.0f} km from this station"
     else:
-        return None
+        result = measure_day([recording], download.day, orbits, settings, download.position)
+        if (distance := station.distance_to(result.station)) <= SAME_SITE_METRES:
+            return result
+        reason, cause = Reason.OTHER_SITE, f"its site is {distance / 1000:.0f} km from this station"
     return Measurement(
         Station(station.code), download.day, Status.FAILED, reason, f"{recording.file}: {cause}"
     )

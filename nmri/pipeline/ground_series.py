@@ -1,7 +1,7 @@
 """One station's snow and soil from the days that a user hands over, without a store."""
 
 from collections.abc import Sequence
-from dataclasses import fields
+from dataclasses import fields, replace
 from datetime import date
 from typing import Any
 
@@ -10,6 +10,7 @@ import numpy as np
 from nmri.errors import InputError, NmriError
 from nmri.formats.snr import read_daily_heights, station_of_heights
 from nmri.formats.tables import Table
+from nmri.geodesy import Position
 from nmri.pipeline.reflections import measure_ground
 from nmri.pipeline.snr_files import SnrDay
 from nmri.records import Station
@@ -43,7 +44,12 @@ class Collector:
             raise InputError(file, f"it is of {station.code}, and others of {self.station.code}")
         self.station = station if station.position or not self.station.code else self.station
 
-    def add_day(self, file: str, found: SnrDay) -> None:
+    def complete(self, code: str, position: Position | None) -> None:
+        """Give the station its code and position, where its files tell neither."""
+        self.station = replace(self.station, code=code, position=self.station.position or position)
+
+    def add_day(self, found: SnrDay) -> None:
+        file = found.file
         if found.day is None:
             raise InputError(file, "its name has no date; gnssrefl's are like p0410010.18.snr66")
         self._admit(file, found.station)

@@ -10,9 +10,9 @@ import json
 import sqlite3
 import zlib
 from collections.abc import Iterable, Iterator
-from dataclasses import astuple
+from dataclasses import astuple, replace
 from datetime import date
-from typing import Self
+from typing import Any, Self
 
 from isal import igzip
 
@@ -35,6 +35,7 @@ CREATE TABLE files (
 );
 CREATE INDEX files_by_year ON files (year);
 CREATE TABLE days (day INT, file INT, PRIMARY KEY (day, file)) WITHOUT ROWID;
+CREATE TABLE orbits (day INT, file INT, PRIMARY KEY (day, file)) WITHOUT ROWID;
 """
 
 
@@ -61,7 +62,7 @@ class Inventory:
     def list_files(self) -> Iterator[int]:
         """List the source and recall what is known of its files. Yields their count so far."""
         count = 0
-        for count, file in enumerate(self._folder.files(self._selection.wants_part), 1):
+        for count, file in enumerate(self._folder.files(self._selection.may_want_part), 1):
             name, wanted = standard_name(file.path), self._selection.may_want_file(file.path)
             self._database.execute(
                 "INSERT OR IGNORE INTO files (path, size, stamp, year, wanted) VALUES (?,?,?,?,?)",
@@ -103,6 +104,12 @@ class Inventory:
             self._enter(row, entry, _dump(entry), is_old=False)
             self._changed_years.add(year)
 
+    def correct(self, entries: Iterable[Entry]) -> None:
+        """Replace the entries of files that hold more days than their beginning showed."""
+        for entry in entries:
+            self.add([entry])
+            self.known -= 1
+
     def save(self) -> None:
         for year in sorted(self._changed_years):
             packed = io.BytesIO()
@@ -139,7 +146,18 @@ class Inventory:
             [day.toordinal() for day in period],
         )
         found = [(_parse(line), is_old) for line, is_old in rows]
-        return [entry for entry, _ in found], {entry.file for entry, is_old in found if is_old}
+        parts = [part for entry, _ in found for part in entry.parts()]
+        return parts, {entry.file for entry, is_old in found if is_old}
+
+    def orbit_files(self, day: date) -> list[Entry]:
+        """The files with orbits of a day, whether that day is wanted or not."""
+        rows = self._database.execute(
+            "SELECT entry FROM files WHERE rowid IN (SELECT file FROM orbits WHERE day = ?) "
+            "ORDER BY path",
+            [day.toordinal()],
+        )
+        parts = (part for (line,) in rows for part in _parse(line).parts())
+        return [part for part in parts if part.kind is Kind.NAVIGATION and day in part.days]
 
     def _key(self, year: int) -> str:
         digest = hashlib.sha256(self._folder.name.encode(errors="replace")).hexdigest()[:16]
@@ -163,7 +181,7 @@ class Inventory:
         listed = self._database.execute(
             "SELECT rowid, size, stamp FROM files WHERE path = ?", (path,)
         ).fetchone()
-        if entry.problem and self._selection.redo is not Redo.NOTHING:
+        if any(part.problem for part in entry.parts()) and self._selection.redo is not Redo.NOTHING:
             return
         if listed and listed[1:] == (entry.file.size, entry.file.stamp):
             self._enter(listed[0], entry, line, is_old=True)
@@ -184,20 +202,44 @@ class Inventory:
             "INSERT OR IGNORE INTO days VALUES (?, ?)", [(day.toordinal(), row) for day in days]
         )
         self.known += 1
-        if entry.problem and not entry.days:
-            self._undated.append((entry, is_old))
+        for part in entry.parts():
+            if part.kind is Kind.NAVIGATION:
+                self._database.executemany(
+                    "INSERT OR IGNORE INTO orbits VALUES (?, ?)",
+                    [(day.toordinal(), row) for day in part.days],
+                )
+            if part.problem and not part.days:
+                self._undated.append((part, is_old))
 
 
 def _dump(entry: Entry) -> str:
+    return json.dumps([astuple(entry.file), *map(_fields, (entry, *entry.members))])
+
+
+def _fields(entry: Entry) -> list[object]:
     days = [day.toordinal() for day in entry.days]
-    return json.dumps(
-        [astuple(entry.file), entry.kind, entry.station, days, entry.problem, entry.position]
-    )
+    site = entry.position, entry.marker, entry.is_by_marker
+    return [entry.kind, entry.station, days, entry.problem, *site, entry.is_precise, entry.member]
 
 
 def _parse(line: str) -> Entry:
-    file, kind, code, days, problem, place = json.loads(line)
-    dates = tuple(map(date.fromordinal, days))
+    file, *parts = json.loads(line)
+    entry, *members = (_from_fields(SourceFile(*file), fields) for fields in parts)
+    return replace(entry, members=tuple(members))
+
+
+def _from_fields(file: SourceFile, fields: list[Any]) -> Entry:
+    kind, code, days, problem, place, marker, is_by_marker, is_precise, member = fields
+    dates, position = tuple(map(date.fromordinal, days)), place and Position(*place)
     return Entry(
-        SourceFile(*file), Kind(kind), code, dates, problem, position=place and Position(*place)
+        file,
+        Kind(kind),
+        code,
+        dates,
+        problem,
+        position=position,
+        marker=marker,
+        is_by_marker=is_by_marker,
+        is_precise=is_precise,
+        member=member,
     )

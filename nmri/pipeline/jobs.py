@@ -12,15 +12,15 @@ import numpy as np
 
 from nmri.arrays import Array
 from nmri.errors import InputError, NmriError
-from nmri.formats.compression import expand, require_size
+from nmri.formats.compression import expand
 from nmri.formats.navigation import read_navigation
 from nmri.gpstime import start_of
-from nmri.limits import MAX_FILE_BYTES
 from nmri.locations import is_bucket
 from nmri.multipath.orbits import DayOrbits, day_orbits
 from nmri.pipeline.measure import Recording, measure_day, read_recording
 from nmri.pipeline.orbit_supply import Supplied
 from nmri.pipeline.plan import Job
+from nmri.pipeline.survey import Contents, Entry
 from nmri.records import Measurement, Reason, Station, Status
 from nmri.settings import Measuring
 from nmri.sources.errors import SourceError
@@ -60,45 +60,64 @@ class Outcome:
     had_result: bool = False  # whether the archive has one from the same service's file
     had_value: bool = False  # and whether that was done
     spent: Spent = _NO_TIME  # from the file's bytes to the result
+    corrected: tuple[Entry, ...] = ()  # of its files that hold more days than the survey saw
 
 
 def tabulate_orbits(
-    supplied: Supplied, files: Mapping[date, Sequence[str]], source: Folder | None
+    supplied: Supplied,
+    files: Mapping[date, Sequence[Entry]],
+    source: Folder | None,
+    spares: Mapping[date, Array] | None = None,
 ) -> Orbits:
-    """Each day's orbits, from what was supplied or from all of its navigation files."""
+    """Each day's orbits, from what was supplied or from all of its navigation files.
+
+    `spares` serve for the satellites that those lack.
+    """
+    contents = source and Contents(source)
 
     @lru_cache(maxsize=8)
-    def ephemerides(path: str) -> Array:
-        assert source is not None
-        return read_navigation(expand(source.read(path), path).data, path)
+    def ephemerides(entry: Entry) -> Array:
+        assert contents is not None
+        return read_navigation(expand(contents.of(entry), entry.name).data, entry.name)
 
-    tables, problems = {}, defaultdict[date, tuple[str, ...]](tuple)
+    found, problems = (
+        defaultdict[date, list[Array]](list),
+        defaultdict[date, tuple[str, ...]](tuple),
+    )
     for day, supply in supplied.items():
         if isinstance(supply, str):
             problems[day] = (supply,)
         else:
-            tables[day] = day_orbits(supply, start_of(day))
-    for day, paths in files.items():
-        found = []
-        for path in paths:
+            found[day].append(supply)
+    for day, entries in files.items():
+        for entry in entries:
             try:
-                found.append(ephemerides(path))
+                records = ephemerides(entry)
             except NmriError as error:
                 problems[day] += (str(error),)
-        if found:
-            tables[day] = day_orbits(np.concatenate(found), start_of(day))
+            else:
+                found[day].append(records)
+    tables = {}
+    for day, parts in found.items():
+        more = [spares[day]] if spares and day in spares else []
+        tables[day] = day_orbits(np.concatenate(parts), start_of(day), *more)
     return Orbits(tables, dict(problems))
 
 
 def run_jobs(
     source: Folder, jobs: Sequence[Job], orbits: Orbits, settings: Measuring
 ) -> Iterator[Outcome]:
-    def read(job: Job) -> list[bytes] | SourceError:
+    reader = Contents(source)
+
+    def content_of(entry: Entry) -> bytes | InputError:
         try:
-            return [
-                b"" if e.file.size > MAX_FILE_BYTES else source.read(e.file.path)
-                for e in job.entries
-            ]
+            return reader.of(entry)
+        except InputError as error:
+            return error
+
+    def read(job: Job) -> list[bytes | InputError] | SourceError:
+        try:
+            return [content_of(entry) for entry in job.entries]
         except SourceError as error:
             return error
 
@@ -112,12 +131,12 @@ def run_jobs(
             outcome = _run(content, job, orbits, settings)
             yield replace(outcome, spent=spent())
         except Exception as error:
-            paths = ", ".join(entry.file.path for entry in job.entries)
+            paths = ", ".join(entry.name for entry in job.entries)
             yield to_retry(job, f"{paths}: unexpected {error!r}")
 
 
 def deadly(job: Job) -> Outcome:
-    cause = f"{', '.join(entry.file.path for entry in job.entries)}: {KILLS}"
+    cause = f"{', '.join(entry.name for entry in job.entries)}: {KILLS}"
     failure = Measurement(Station(job.station), job.day, Status.FAILED, Reason.KILLS_WORKER, cause)
     return Outcome(failure, job.inputs)
 
@@ -128,14 +147,18 @@ def to_retry(job: Job, cause: str) -> Outcome:
     return Outcome(failure, inputs=0)
 
 
-def _run(contents: list[bytes], job: Job, orbits: Orbits, settings: Measuring) -> Outcome:
+def _run(
+    contents: list[bytes | InputError], job: Job, orbits: Orbits, settings: Measuring
+) -> Outcome:
     recordings: list[Recording] = []
     problems = list(orbits.problems.get(job.day, ()))
     inputs, damaged = 0 if problems else job.inputs, []
+    corrected = []
     for entry, content in zip(job.entries, contents, strict=True):
-        path = entry.file.path
+        path = entry.name
         try:
-            require_size(entry.file.size, path, MAX_FILE_BYTES)
+            if isinstance(content, InputError):
+                raise content
             recording = read_recording(content, path, entry.station, bool(settings.ground))
         except InputError as error:
             damaged.append(str(error))
@@ -143,20 +166,23 @@ def _run(contents: list[bytes], job: Job, orbits: Orbits, settings: Measuring) -
         if job.day not in recording.days:
             damaged.append(f"{path}: its epochs are of {recording.days[0]}, not of {job.day}")
             continue
-        if unplanned := sorted(set(recording.days) - set(entry.days)):
-            problems.append(f"{path}: also holds {unplanned[0]}; split the file to measure that")
+        if set(recording.days) - set(entry.days):
+            corrected.append(replace(entry, days=tuple(recording.days)))
         recordings.append(recording)
 
     result = Measurement(Station(job.station), job.day, Status.FAILED)
     if recordings:
         table = orbits.tables.get(job.day)
         result = measure_day(recordings, job.day, table, settings, job.known_position)
-        if inputs and (result.reason is Reason.NO_POSITION or not result.station.position):
+        if inputs and result.used_known_position:
             inputs = job.inputs_with_position
         if job.needs_supply and table is None:
             inputs = 0  # the orbits may yet come
     if damaged and result.status is not Status.DONE:
         failure = Status.FAILED, Reason.BAD_FILE, "; ".join(damaged)
-        return Outcome(Measurement(result.station, job.day, *failure), inputs)
+        return Outcome(
+            Measurement(result.station, job.day, *failure), inputs, corrected=tuple(corrected)
+        )
     result = replace(result, warnings=(*result.warnings, *damaged, *problems))
-    return Outcome(result, inputs, job.replaces_value and result.status is Status.DONE)
+    overrules = job.replaces_value and result.status is Status.DONE
+    return Outcome(result, inputs, overrules, corrected=tuple(corrected))

@@ -10,8 +10,9 @@ from nmri.errors import NmriError
 from nmri.formats.compression import expand
 from nmri.formats.identify import Kind
 from nmri.formats.weather import read_weather
+from nmri.pipeline.naming import with_stations
 from nmri.pipeline.plan import Selection
-from nmri.pipeline.survey import Entry
+from nmri.pipeline.survey import Contents, Entry
 from nmri.records import Provider, Station
 from nmri.sources.folder import Folder, SourceFile
 from nmri.sources.station_weather import daily_weather
@@ -36,7 +37,7 @@ def commit_local_weather(
 ) -> Iterator[tuple[int, int]]:
     """Read the days of the archive's stations that have new files. Yields progress."""
     stations, files = archive.state().rows(), defaultdict(list)
-    for entry in entries:
+    for entry in with_stations(entries, selection.unnamed, {})[0]:
         if (
             entry.kind is Kind.WEATHER
             and entry.station in stations
@@ -44,7 +45,7 @@ def commit_local_weather(
         ):
             for day in filter(selection.wants_day, entry.days):
                 if FIRST_DAY <= day <= last_storable_day():
-                    files[entry.station, day].append(entry.file)
+                    files[entry.station, day].append(entry)
     if not files:
         return
     asked, axis = (
@@ -55,15 +56,15 @@ def commit_local_weather(
     wanted = [
         (code, day)
         for (code, day), own in files.items()
-        if not was_read[code][day_index(day)] or any(file not in seen_before for file in own)
+        if not was_read[code][day_index(day)] or any(entry.file not in seen_before for entry in own)
     ]
+
+    contents = Contents(folder)
 
     def read(key: tuple[str, date]) -> list[Update] | NmriError:
         code, day = key
         try:
-            parts = [
-                read_weather(expand(folder.read(f.path), f.path).data, f.path) for f in files[key]
-            ]
+            parts = [read_weather(expand(contents.of(e), e.name).data, e.name) for e in files[key]]
         except NmriError as error:
             return error
         days, provider = np.array([day_index(day)]), np.array([Provider.RINEX_WEATHER])

@@ -6,7 +6,6 @@ from datetime import date
 
 import numpy as np
 
-from nmri.arrays import Floats, Ints
 from nmri.formats.compression import expand
 from nmri.formats.identify import Kind, kind_of, standard_name, station_code, station_of, wrong_kind
 from nmri.formats.signals import Signals, read_signals, require_days
@@ -14,10 +13,13 @@ from nmri.formats.teqc import Report, read_report
 from nmri.geodesy import Position
 from nmri.gpstime import days_of
 from nmri.multipath.daily import daily_multipath
-from nmri.multipath.orbits import DayOrbits, LookAngles, look_angles
-from nmri.pipeline.pieces import Piece, hours_of, join, on_day
+from nmri.multipath.orbit_gaps import MAX_BIAS, largest_bias, weighted_rms
+from nmri.multipath.orbits import DayOrbits
+from nmri.pipeline.pieces import Piece, hours_of, join, of_one_site, on_day
+from nmri.pipeline.placing import look, place
 from nmri.pipeline.reflections import ground_digest, measure_ground, snr_of_day
 from nmri.records import (
+    FOR_WANT_OF_ORBITS,
     SAME_SITE_METRES,
     Measurement,
     Multipath,
@@ -26,16 +28,14 @@ from nmri.records import (
     Station,
     Status,
     precedence,
+    satellite_names,
 )
 from nmri.reflectometry.result import GroundDay
 from nmri.reflectometry.settings import GroundSettings
 from nmri.settings import Measuring
 
-# Raise the number when a change alters measured values: days are then measured again.
-METHOD = "nmri 1"
-# teqc's rule counts a satellite without ephemeris down to the horizon. That is harmless for
-# one or two, and no mask at all for many.
-_MAX_SHARE_WITHOUT_ORBIT = 0.15
+# Stored with each day. A new number alone has no day measured again; see `nmri.pipeline.plan`.
+METHOD = "nmri 2"
 _FINEST_USUAL_INTERVAL = 10.0  # s
 
 
@@ -56,7 +56,7 @@ def read_recording(
 ) -> Recording:
     """Read a RINEX observation file or a teqc report, compressed or not.
 
-    `code` is its station, where the file's path tells that.
+    `code` is its station, where the file's path or the user tells that.
     """
     expanded = expand(data, file)
     warnings, is_cut_off = [], expanded.cut_off
@@ -72,12 +72,11 @@ def read_recording(
                 warnings.append(f"cut off at line {content.cut_off_line}; whole epochs are kept")
             elif expanded.cut_off:
                 warnings.append("the compressed stream is cut off; whole epochs are kept")
+            warnings += content.damage
         case Kind.REPORT:
             content = read_report(expanded.data, file)
             marker, position, simulated = content.marker, content.position, content.simulated
             days, is_cut_off = [content.day], is_cut_off or not content.is_whole
-            if content.constellations != "G":
-                warnings.append(f"teqc's value mixes the systems {content.constellations}")
         case _:
             raise wrong_kind(expanded.data, file, "RINEX observations or a teqc report")
 
@@ -100,30 +99,21 @@ def measure_day(
 ) -> Measurement:
     """The best result that one station's recordings give for a day.
 
-    Pieces of RINEX are joined. `known_position` serves files that state none.
+    Pieces of RINEX are joined. `known_position` serves files that state none, or a wrong one.
     """
     results = [
         _from_report(recording, recording.content, settings)
         for recording in recordings
         if isinstance(recording.content, Report)
     ]
-    pieces = [
-        Piece(
-            recording.file,
-            recording.station,
-            recording.content,
-            on_day(recording.content.epochs, day),
-        )
-        for recording in recordings
-        if isinstance(recording.content, Signals)
-    ]
+    pieces, left_out = pieces_of_day(recordings, day, orbits, known_position)
     if pieces:
-        results.append(_from_rinex(pieces, day, orbits, settings, known_position))
+        results.append(_from_rinex(pieces, day, orbits, settings))
     best = max(
         results, key=lambda result: (int(precedence(result.status, result.origin)), result.hours)
     )
     if pieces and settings.ground:  # also where a report of the same day is the better
-        ground, troubles = _ground(results[-1], pieces, orbits, settings.ground, known_position)
+        ground, troubles = _ground(results[-1], pieces, orbits, settings.ground)
         best = replace(
             best,
             ground=ground,
@@ -131,17 +121,50 @@ def measure_day(
             warnings=(*best.warnings, *troubles),
         )
     warnings = [warning for recording in recordings for warning in recording.warnings]
-    return replace(best, warnings=(*warnings, *best.warnings))
+    used_known = any(piece.placing.is_known for piece in pieces) or best.station.position is None
+    return replace(
+        best,
+        warnings=(*warnings, *left_out, *best.warnings),
+        used_known_position=used_known or bool(left_out) or best.reason is Reason.NO_POSITION,
+    )
+
+
+def pieces_of_day(
+    recordings: Sequence[Recording],
+    day: date,
+    orbits: DayOrbits | None,
+    known_position: Position | None,
+) -> tuple[list[Piece], list[str]]:
+    """The RINEX files' shares of a day at one site, the fullest first; and warnings."""
+    pieces, warnings = [], []
+    for recording in recordings:
+        if isinstance(signals := recording.content, Signals):
+            placing = place(signals.ranges, day, orbits, recording.station.position, known_position)
+            station = replace(recording.station, position=placing.position)
+            pieces.append(
+                Piece(recording.file, station, signals, on_day(signals.epochs, day), placing)
+            )
+            if placing.warning:
+                warnings.append(f"{recording.file}: {placing.warning}")
+    known = Station("", position=known_position)
+    at_home = [
+        piece
+        for piece in pieces
+        if piece.placing.position and piece.station.distance_to(known) <= SAME_SITE_METRES
+    ]
+    if known_position and at_home:  # else a fuller file from another site would oust them
+        away = {piece.file for piece in pieces} - {piece.file for piece in at_home}
+        warnings += [f"{file}: left out, from another site" for file in sorted(away)]
+        pieces = at_home
+    pieces, left_out = of_one_site(pieces)
+    return pieces, warnings + left_out
 
 
 def _from_rinex(
-    pieces: list[Piece],
-    day: date,
-    orbits: DayOrbits | None,
-    settings: Measuring,
-    known_position: Position | None,
+    pieces: list[Piece], day: date, orbits: DayOrbits | None, settings: Measuring
 ) -> Measurement:
-    (file, station, signals, _), interval, rows, warnings = join(pieces)
+    file, station, signals, _, placing = pieces[0]
+    interval, rows, names, warnings = join(pieces)
     if interval < _FINEST_USUAL_INTERVAL:
         warnings.append(
             f"{file}: at {interval:g} s teqc's rule gives less than at 30 s; mp1rms_arc does not"
@@ -153,26 +176,45 @@ def _from_rinex(
         origin=Origin.RINEX,
         method=f"{METHOD} as teqc {settings.teqc_version}",
         interval=interval,
-        signals=signals.names,
+        signals=names,
         equipment=signals.header.equipment,
         warnings=tuple(warnings),
     )
     if not signals.has_gps:
         return _rejected(result, [(Reason.NO_GPS, "the file has no GPS observations")])
     if not rows.time.size:
-        cause = "no GPS satellite has an L1 code and both phases"
+        cause = signals.lack or f"no GPS satellite has an L1 code and both phases on {day}"
         return _rejected(result, [(Reason.NO_DUAL_FREQUENCY, cause)])
 
     # Only epochs that yield MP1 count: a receiver can lose L2 for most of a day.
     hours = hours_of(rows.time, interval)
-    angles, problems = look(rows.time, rows.prn, day, orbits, station.position or known_position)
+    view = look(rows.time, rows.prn, day, orbits, placing)
     gaps_reset = settings.teqc_version == "2019Feb25"
-    if any(reason is Reason.NO_POSITION for reason, _ in problems):
+    if view.reason is Reason.NO_POSITION:
         result = replace(result, station=replace(result.station, position=None))
-    teqc, arc = daily_multipath(*rows, angles, settings.mask_deg, gaps_reset)
-    mask_deg = settings.mask_deg if angles else None
+    teqc, arc = daily_multipath(*rows, view.angles, settings.mask_deg, gaps_reset)
+    mask_deg = settings.mask_deg if view.angles else None
     result = replace(result, teqc=teqc, arc=arc, mask_deg=mask_deg, hours=hours, constellations="G")
-    return _rejected(result, _shortness(result, settings) + problems)
+    if view.angles:
+        problems = _orbit_gaps(teqc, view.without_orbit)
+    else:
+        problems = [(view.reason, f"{view.cause}, so the value is unmasked")]
+    result = _rejected(result, _shortness(result, settings) + problems)
+    if result.reason in FOR_WANT_OF_ORBITS:
+        result = replace(result, awaited_satellites=view.without_orbit)
+    return result
+
+
+def _orbit_gaps(teqc: Multipath, without_orbit: frozenset[int]) -> list[tuple[Reason, str]]:
+    if not without_orbit:
+        return []
+    if teqc.satellites and largest_bias(teqc.satellites, without_orbit) <= MAX_BIAS:
+        return []
+    cause = (
+        f"the orbits lack {satellite_names(without_orbit)}, which teqc's rule then counts down to "
+        f"the horizon, so the value may be off by over {MAX_BIAS:.1%}"
+    )
+    return [(Reason.INCOMPLETE_ORBITS, cause)]
 
 
 def _ground(
@@ -180,52 +222,20 @@ def _ground(
     pieces: list[Piece],
     orbits: DayOrbits | None,
     settings: GroundSettings,
-    known_position: Position | None,
 ) -> tuple[GroundDay | None, list[str]]:
     """The day's reflections, and warnings: the stage's trouble never costs a day its MP1rms."""
-    faults = filter(None, (piece.signals.strengths_fault for piece in pieces))
-    warnings = [f"{fault}; it gives no reflector heights" for fault in faults]
-    place = result.station.position or known_position
-    parts = [
-        piece.signals.strengths
-        for piece in pieces
-        if piece.signals.strengths and piece.station.distance_to(result.station) <= SAME_SITE_METRES
-    ]
+    position = result.station.position
+    parts = [piece.signals.strengths for piece in pieces if piece.signals.strengths]
     has_directions = result.mask_deg is not None or result.reason is Reason.NO_DUAL_FREQUENCY
-    if not (orbits and place and has_directions and parts):
-        return None, warnings
+    if not (orbits and position and has_directions and parts):
+        return None, []
     try:
-        snr = snr_of_day(parts, result.day, orbits, place)
+        snr = snr_of_day(parts, result.day, orbits, position)
         if not snr.seconds.size:
-            return None, warnings
-        return measure_ground(snr, result.station.code, settings), warnings
+            return None, []
+        return measure_ground(snr, result.station.code, settings), []
     except Exception as error:
-        warning = f"{pieces[0].file}: no reflector heights, for an unexpected {error!r}"
-        return None, [*warnings, warning]
-
-
-def look(
-    time: Floats, prn: Ints, day: date, orbits: DayOrbits | None, position: Position | None
-) -> tuple[LookAngles | None, list[tuple[Reason, str]]]:
-    """The satellites' directions, or why there can be no mask."""
-    if orbits is None:
-        return None, [(Reason.NO_ORBITS, f"no GPS orbits for {day}, so the value is unmasked")]
-    if position is None:
-        cause = "no APPROX POSITION XYZ or station list gives a position, so the value is unmasked"
-        return None, [(Reason.NO_POSITION, cause)]
-    angles = look_angles(orbits, position, time, prn)
-    lacking = np.count_nonzero(np.isnan(angles.elevation)) / time.size
-    if lacking > _MAX_SHARE_WITHOUT_ORBIT:
-        cause = f"the orbits miss {lacking:.0%} of the observations, so the value is unmasked"
-        return None, [(Reason.NO_ORBITS, cause)]
-    hidden = np.count_nonzero(angles.elevation < -5) / time.size
-    if hidden > 0.02:
-        cause = (
-            f"{hidden:.0%} of the observations are below the horizon of the station's stated "
-            "position, so it or the date is wrong and the value is unmasked"
-        )
-        return None, [(Reason.NO_POSITION, cause)]
-    return angles, []
+        return None, [f"{pieces[0].file}: no reflector heights, for an unexpected {error!r}"]
 
 
 def _from_report(recording: Recording, report: Report, settings: Measuring) -> Measurement:
@@ -247,6 +257,16 @@ def _from_report(recording: Recording, report: Report, settings: Measuring) -> M
     problems = _shortness(result, settings)
     if report.mask_deg is None:
         problems.append((Reason.NO_ORBITS, "teqc ran without orbits, so the value is unmasked"))
+    else:
+        problems += _orbit_gaps(result.teqc, report.without_orbit)
+    if report.constellations != "G":
+        mixture = f"teqc's {report.mp1rms:.6f} m mixes the systems {report.constellations}"
+        if report.satellites and (rms := weighted_rms(report.satellites)) > 0:
+            gps = Multipath(rms, int(report.satellites.n_obs.sum()), report.satellites)
+            warning = f"{recording.file}: {mixture}; taking the mean of its GPS satellites"
+            result = replace(result, teqc=gps, constellations="G", warnings=(warning,))
+        else:
+            problems.append((Reason.MIXED_SYSTEMS, f"{mixture}, and it gives none for GPS alone"))
     return _rejected(result, problems)
 
 

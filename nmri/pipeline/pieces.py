@@ -11,7 +11,8 @@ from nmri.formats.signals import Signals
 from nmri.gpstime import start_of
 from nmri.multipath.combination import ionospheric_delay, mp1
 from nmri.multipath.daily import in_order_without_repeats
-from nmri.records import SAME_SITE_METRES, Station
+from nmri.pipeline.placing import Placing
+from nmri.records import Station, are_two_sites
 
 _JITTER = 0.01  # s, by which an unsteered receiver's epochs lie off
 _HOLE = 600.0  # s; another file may fill a longer gap
@@ -19,9 +20,10 @@ _HOLE = 600.0  # s; another file may fill a longer gap
 
 class Piece(NamedTuple):
     file: str
-    station: Station
+    station: Station  # at the position that the piece is measured from
     signals: Signals
     epochs: Floats  # those of the day
+    placing: Placing
 
 
 class Rows(NamedTuple):
@@ -53,20 +55,35 @@ def hours_of(time: Floats, interval: float) -> float:
     return float(np.nan_to_num(seconds / 3600))
 
 
-def join(pieces: list[Piece]) -> tuple[Piece, float, Rows, list[str]]:
-    """The fullest piece; the interval [s]; its rows and what the others add; warnings."""
+def of_one_site(pieces: list[Piece]) -> tuple[list[Piece], list[str]]:
+    """The fullest piece and the others of its site, by fullness; and warnings about the rest."""
 
-    def fullness(piece: Piece) -> tuple[bool, float, int]:
+    def fullness(piece: Piece) -> tuple[bool, bool, float, int]:
         hours = hours_of(piece.epochs, interval_of(piece.epochs))
-        return bool(piece.signals.time.size), round(hours, 1), piece.epochs.size
+        is_placed = piece.placing.position is not None
+        return bool(piece.signals.time.size), is_placed, round(hours, 1), piece.epochs.size
 
     pieces = sorted(pieces, key=fullness, reverse=True)
+    own, warnings = [], []
+    for piece in pieces:
+        if piece is pieces[0] or not _is_elsewhere(piece, pieces[0]):
+            own.append(piece)
+        else:
+            warnings.append(f"{piece.file}: left out, from another site than {pieces[0].file}")
+    return own, warnings
+
+
+def _is_elsewhere(piece: Piece, main: Piece) -> bool:
+    is_refuted = bool(piece.placing.refutation) and main.placing.position is not None
+    return is_refuted or are_two_sites(piece.station, main.station)
+
+
+def join(pieces: list[Piece]) -> tuple[float, Rows, str, list[str]]:
+    """The interval [s], rows and signals of the first piece and what the others add; warnings."""
     main, warnings = pieces[0], list[str]()
     interval, taken, parts = interval_of(main.epochs), np.zeros(0), list[Rows]()
-    for file, station, signals, own in pieces:
-        if station.distance_to(main.station) > SAME_SITE_METRES:
-            warnings.append(f"{file}: left out, from another site than {main.file}")
-            continue
+    names = main.signals.names
+    for file, _, signals, own, _ in pieces:
         wanted = (signals.time >= own[0]) & (signals.time <= own[-1])
         if parts:
             wanted &= _is_new(signals.time, taken)
@@ -77,6 +94,7 @@ def join(pieces: list[Piece]) -> tuple[Piece, float, Rows, list[str]]:
                 warnings.append(
                     f"{file}: its signals {signals.names} are joined to {main.signals.names}"
                 )
+                names = _both(names, signals.names)
         code, phase1, phase2 = signals.code, signals.phase1, signals.phase2
         rows = Rows(
             signals.time, signals.prn, mp1(code, phase1, phase2), ionospheric_delay(phase1, phase2)
@@ -87,7 +105,13 @@ def join(pieces: list[Piece]) -> tuple[Piece, float, Rows, list[str]]:
     if not in_order_without_repeats(rows.time, rows.prn):
         _, order = np.unique(np.round(rows.time * 1000).astype(np.int64) * 64 + rows.prn, True)
         rows = rows.taking(order)
-    return main, interval if len(parts) == 1 else interval_of(taken), rows, warnings
+    return interval if len(parts) == 1 else interval_of(taken), rows, names, warnings
+
+
+def _both(names: str, others: str) -> str:
+    """Such as "C1C L1C L2W/L2L", from "C1C L1C L2W" and "C1C L1C L2L"."""
+    pairs = zip(names.split(), others.split(), strict=True)
+    return " ".join("/".join(dict.fromkeys("/".join(pair).split("/"))) for pair in pairs)
 
 
 def _is_new(time: Floats, taken: Floats) -> Bools:

@@ -12,12 +12,12 @@ import numpy as np
 from nmri.arrays import Array, Ints
 from nmri.formats.identify import Kind, standard_name
 from nmri.geodesy import Box, Position
-from nmri.pipeline.measure import METHOD
+from nmri.pipeline.naming import with_stations
 from nmri.pipeline.reflections import ground_digest
 from nmri.pipeline.roster import Roster
 from nmri.pipeline.scope import Redo, Scope
 from nmri.pipeline.survey import Entry
-from nmri.records import FILE_BITS, Origin, Reason, Station, Status, have_same_files
+from nmri.records import FILE_BITS, Origin, Reason, Station, Status, from_bits, have_same_files
 from nmri.reflectometry.settings import GroundSettings
 from nmri.settings import Measuring
 from nmri.sources.folder import Folder
@@ -26,6 +26,10 @@ from nmri.store.merge import Update
 from nmri.store.runs import Problem
 from nmri.store.schema import FIRST_DAY, day_at, day_index, last_storable_day
 from nmri.store.variable import STATION_CHUNK, TIME_CHUNK
+
+# Part of every digest. Changing it has every stored day fetched and measured again, so a fault
+# that touches only some days is mended by a migration or by `--remeasure` instead.
+_MEASURING = "nmri 1"
 
 
 @dataclass(frozen=True)
@@ -37,12 +41,17 @@ class Selection:
     end: date | None = None
     box: Box | None = None
     redo: Redo = Redo.NOTHING
+    unnamed: str | None = None  # the station of the files that have no standard name
 
     def wants_place(self, position: Position | None) -> bool:
         return self.box is None or (position is not None and self.box.holds(position))
 
-    def wants_part(self, code: str | None, first: date, last: date) -> bool:
-        in_time = (self.start or last) <= last and first <= (self.end or first)
+    def may_want_part(self, code: str | None, first: date, last: date) -> bool:
+        """A file of the day before may run on past midnight, and the orbits of both neighbouring
+        days fill gaps."""
+        in_time = ((self.start or last) - last).days <= 1 and (
+            first - (self.end or first)
+        ).days <= 1
         return in_time and (code is None or self.wants_station(code))
 
     def wants_station(self, code: str) -> bool:
@@ -60,10 +69,10 @@ class Selection:
         return name is None or not name.holds_multipath or self.wants_station(name.station)
 
 
-def selection_of(folder: Folder, roster: Roster, scope: Scope) -> Selection:
+def selection_of(folder: Folder, roster: Roster, scope: Scope, unnamed: str | None) -> Selection:
     codes = None if roster.is_open else frozenset(roster.stations)
     start = scope.template_start if folder.is_template else scope.start
-    return Selection(codes, start, scope.end, roster.box, scope.redo)
+    return Selection(codes, start, scope.end, roster.box, scope.redo, unnamed)
 
 
 @dataclass(frozen=True)
@@ -79,7 +88,7 @@ class Job:
     station: str
     day: date
     entries: tuple[Entry, ...]
-    orbit_files: tuple[str, ...]
+    orbit_files: tuple[Entry, ...]
     inputs: int  # a digest of everything that the result depends on
     inputs_with_position: int  # the same, for a day whose files give no usable position
     known_position: Position | None
@@ -94,6 +103,9 @@ class Plan:
     unchanged: int = 0  # station-days that the archive has from these very inputs
     still_failed: list[Problem] = field(default_factory=list)  # those of them that had failed
     held: dict[str, list[date]] = field(default_factory=dict)  # each station's days in the source
+    # Those of the unchanged that were rejected for want of some satellites' orbits.
+    waiting: list[tuple[Job, frozenset[int]]] = field(default_factory=list)
+    refusals: list[str] = field(default_factory=list)  # of files whose station cannot be told
     problems: list[str] = field(default_factory=list)
     has_weather: bool = False
 
@@ -126,13 +138,17 @@ def make_plan(
     described: Mapping[str, Station],
     has_orbit_sources: bool,
 ) -> Plan:
-    """`described` has the positions that lists give to stations which the archive lacks."""
+    """`described` has the positions that lists and logs give to stations which the archive lacks."""
     state = archive.state()
     plan, latest = Plan(state.commit), last_storable_day()
     orbits: dict[date, list[Entry]] = defaultdict(list)
     recordings: dict[tuple[str, date], list[Entry]] = defaultdict(list)
     places = {code: station.position for code, station in described.items()}
     places |= {station.code: station.position for station in state.stations if station.position}
+    # A name from the user's list says nothing of the markers in earlier files.
+    listed = {code for code, station in described.items() if station.name}
+    stored_sites = {s.code: s for s in state.stations if s.code not in listed}
+    entries, plan.refusals = with_stations(entries, selection.unnamed, stored_sites)
     for entry in entries:
         if entry.kind is Kind.WEATHER:
             plan.has_weather = True
@@ -142,7 +158,7 @@ def make_plan(
             if entry.kind is Kind.NAVIGATION:
                 orbits[day].append(entry)
             elif not FIRST_DAY <= day <= latest:
-                plan.problems.append(f"{entry.file.path}: {day} is outside {FIRST_DAY} to today")
+                plan.problems.append(f"{entry.name}: {day} is outside {FIRST_DAY} to today")
             elif is_inside and selection.wants_station(entry.station):
                 recordings[entry.station, day].append(entry)
 
@@ -155,6 +171,7 @@ def make_plan(
         box_rows = range(block * STATION_CHUNK, (block + 1) * STATION_CHUNK)
         box_days = range(period * TIME_CHUNK, (period + 1) * TIME_CHUNK)
         names = ["status", "reason", "detail", "inputs", "inputs_outranked", "source"]
+        names += ["awaited_satellites"]
         names += ["origin", "ground_inputs"] * bool(settings.ground)
         stored = archive.read("mp1rms", names, box_rows, box_days) if block >= 0 else None
         for code, day in keys:
@@ -173,8 +190,9 @@ def make_plan(
             failed_since = cell["inputs_outranked"] in digests and bool(
                 have_same_files(cell["inputs"], cell["inputs_outranked"])
             )
+            is_unsolved = cell["status"] == Status.FAILED or cell["reason"] == Reason.NO_ORBITS
             redone = selection.redo is Redo.ALL or (
-                selection.redo is Redo.FAILED and (cell["status"] == Status.FAILED or failed_since)
+                selection.redo is Redo.FAILED and (is_unsolved or failed_since)
             )
             if settings.ground and cell["inputs"] in digests and not failed_since:
                 redone |= bool(lacks_ground(cell, settings.ground))
@@ -184,6 +202,8 @@ def make_plan(
                 )
                 continue
             plan.unchanged += 1
+            if cell["awaited_satellites"] and cell["inputs"] in digests:
+                plan.waiting.append((job, from_bits(cell["awaited_satellites"])))
             if cell["status"] == Status.FAILED:
                 reason = Reason(cell["reason"]).name.lower()
                 plan.still_failed.append(Problem(cell["detail"], reason, code, str(day)))
@@ -209,7 +229,9 @@ def _job(
     has_orbit_sources: bool,
 ) -> Job:
     needs_orbits = any(entry.kind is Kind.OBSERVATIONS for entry in own)
-    navigation = navigation if needs_orbits else []
+    # Beside broadcast orbits, precise ones only fill gaps.
+    broadcast = [entry for entry in navigation if not entry.is_precise]
+    navigation = (broadcast or navigation) if needs_orbits else []
     needs_supply = needs_orbits and has_orbit_sources and not navigation
     # Folders are left out, so files may move.
     files = sorted(
@@ -219,8 +241,7 @@ def _job(
         digest((files, needs_supply), settings),
         digest((files, needs_supply), settings, position),
     )
-    paths = tuple(entry.file.path for entry in navigation)
-    return Job(code, day, tuple(own), paths, *digests, position, needs_supply)
+    return Job(code, day, tuple(own), tuple(navigation), *digests, position, needs_supply)
 
 
 def absences(held: Held, selection: Selection) -> Iterator[Update]:
@@ -250,5 +271,5 @@ def digest(files: object, settings: Measuring, *more: object) -> int:
             int.from_bytes(hashlib.sha256(ascii(thing).encode()).digest()) % ((1 << bits) - 1) + 1
         )
 
-    how = hashed((METHOD, settings.model_dump(), more), 63 - FILE_BITS)
+    how = hashed((_MEASURING, settings.model_dump(), more), 63 - FILE_BITS)
     return how << FILE_BITS | hashed(files, FILE_BITS)

@@ -19,6 +19,7 @@ from nmri.services import nearest_of
 from nmri.settings import Work
 from nmri.sources import networks
 from nmri.sources.errors import CredentialError, NotThereError, SourceError
+from nmri.store import equipment
 from nmri.store.archive import Archive
 from nmri.store.merge import Update
 from nmri.store.runs import Problem, Run
@@ -144,6 +145,17 @@ def draw_up(
     state = archive.state()
     archive.commit(roster.introductions(state.rows()), state.commit)
     return roster
+
+
+def with_logged_positions(roster: Roster, archive: Archive) -> dict[str, Station]:
+    """The roster's stations and those of the archive's site logs, with a position if either has
+    one. A log may be of another site with the same code, so the roster does not learn it."""
+    stations = dict(roster.stations)
+    for record in equipment.load(archive.files)[0]:
+        own = stations.get(record.station, Station(record.station))
+        if record.position and not own.position:
+            stations[record.station] = replace(own, position=record.position)
+    return stations
 
 
 class _Directory:

@@ -10,9 +10,10 @@ from nmri.errors import InputError
 from nmri.formats.signals import Signals
 from nmri.locations import read_local
 from nmri.multipath.arc_rule import arc_residuals
-from nmri.pipeline.measure import look, read_recording
+from nmri.pipeline.measure import pieces_of_day, read_recording
 from nmri.pipeline.navigation import OrbitFiles
-from nmri.pipeline.pieces import Piece, join, on_day
+from nmri.pipeline.pieces import join
+from nmri.pipeline.placing import look
 from nmri.records import Station
 
 
@@ -25,18 +26,19 @@ class Sky(NamedTuple):
 
 
 def read_sky(file: str, nav: str) -> Sky:
-    """Of the file's first day."""
+    """Return MP1 along each satellite's track, for the first day in the file."""
     recording = read_recording(read_local(file), file)
     signals, day = recording.content, recording.days[0]
     if not isinstance(signals, Signals):
         raise InputError(file, "a teqc report has no epochs; give the RINEX file")
     if not signals.time.size:
-        raise InputError(file, "no GPS satellite has an L1 code and both phases")
-    rows = join([Piece(file, recording.station, signals, on_day(signals.epochs, day))])[2]
+        raise InputError(file, signals.lack)
     orbits = OrbitFiles({nav: read_local(nav)}).of(day)
-    angles, problems = look(rows.time, rows.prn, day, orbits, recording.station.position)
+    pieces, _ = pieces_of_day([recording], day, orbits, None)
+    rows = join(pieces)[1]
+    angles, _, cause, _ = look(rows.time, rows.prn, day, orbits, pieces[0].placing)
     if angles is None:
-        raise InputError(file, problems[0][1].partition(", so")[0])
+        raise InputError(file, cause)
     residual = arc_residuals(*rows)
     if not (shown := ~np.isnan(residual) & (angles.elevation > 0)).any():
         raise InputError(file, "no satellite is tracked for five minutes")

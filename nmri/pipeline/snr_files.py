@@ -5,6 +5,7 @@ from collections import deque
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import replace
 from datetime import date, timedelta
+from heapq import merge
 from itertools import chain
 from pathlib import Path
 from typing import NamedTuple
@@ -14,16 +15,16 @@ import numpy as np
 from nmri.arrays import Array
 from nmri.constants import DAY_SECONDS
 from nmri.errors import InputError
-from nmri.formats.compression import expand
+from nmri.formats.compression import bare_name, expand
 from nmri.formats.identify import Kind, kind_of, wrong_kind
-from nmri.formats.signals import Signals
-from nmri.formats.snr import read_snr_table
+from nmri.formats.snr import read_snr_table, snr_name
 from nmri.gpstime import start_of
-from nmri.locations import read_local
-from nmri.pipeline.measure import look, read_recording
-from nmri.pipeline.navigation import OrbitFiles
+from nmri.pipeline.given_files import GivenFiles, Hints, Notes
+from nmri.pipeline.measure import Recording, pieces_of_day
+from nmri.pipeline.placing import look
 from nmri.pipeline.reflections import snr_of_day
-from nmri.records import Station
+from nmri.pipeline.survey import Entry
+from nmri.records import Station, satellite_names
 from nmri.reflectometry.arcs import Arc, Snr, find_arcs
 from nmri.reflectometry.settings import ArcSettings
 
@@ -31,65 +32,97 @@ _BORROWED = 7200.0  # s
 
 
 class SnrDay(NamedTuple):
+    file: str  # or several, with commas between them
     station: Station  # its code is empty if the file does not tell
     day: date | None
     snr: Snr
-    warnings: list[str]
 
 
 def read_snr(file: str | Path, *, nav: Iterable[str | Path] | str | Path = ()) -> Snr:
     """The GPS signal strengths of a gnssrefl SNR file, or of a RINEX file's first day.
 
-    RINEX needs that day's navigation file as `nav`.
+    RINEX needs that day's navigation or SP3 file as `nav`.
     """
-    paths = [nav] if isinstance(nav, str | Path) else nav
-    orbits = OrbitFiles({str(path): read_local(path) for path in paths})
-    first = snr_days(read_local(file), str(file), orbits)[0]
-    for text in first.warnings:
-        warnings.warn(text, stacklevel=2)
+    paths, notes = [nav] if isinstance(nav, str | Path) else list(nav), Notes()
+    given = GivenFiles([str(file)], Hints(paths), notes)
+    # The result has no station, so a file need not name one.
+    given.recordings = [replace(e, station=e.station or "NONE") for e in given.recordings]
+    first = next(snr_days(given, notes), None)
+    if first is None:
+        raise notes.errors[0]
+    for text in (*notes.warnings, *notes.errors):
+        warnings.warn(str(text), stacklevel=2)
     return first.snr
 
 
-def snr_days(data: bytes, file: str, orbits: OrbitFiles) -> list[SnrDay]:
-    expanded = expand(data, file)
-    kind = kind_of(expanded.data)
-    if kind is Kind.OBSERVATIONS:
-        return _from_rinex(data if expanded.cut_off else expanded.data, file, orbits)
-    if kind is not Kind.OTHER:
-        raise wrong_kind(expanded.data, file, "an SNR file or RINEX observations")
-    table = read_snr_table(data if expanded.cut_off else expanded.data, file)
-    satellite, elevation, azimuth, seconds = table.columns
-    snr = Snr(
-        seconds=seconds,
-        satellite=satellite.astype(np.int64),
-        elevation=elevation,
-        azimuth=azimuth,
-        snr_db=table.snr_db,
+def snr_days(given: GivenFiles, notes: Notes) -> Iterator[SnrDay]:
+    """The days of all files, in order of station and date. The pieces of a RINEX day are joined."""
+    tables = []
+    for entry in given.others:
+        is_snr = ".snr" in bare_name(entry.name).lower()
+        if not entry.lacks_gps_orbits and (is_snr or given.is_named(entry)):
+            tables.append(entry)
+        else:
+            given.pass_over(entry)
+    for entry in given.recordings:
+        if entry.kind is Kind.REPORT and given.is_named(entry):
+            tables.append(entry)  # to be refused as what it is
+    rinex = [entry for entry in given.recordings if entry.kind is Kind.OBSERVATIONS]
+    if not (tables or rinex or notes.errors):
+        notes.errors.append(given.lack_of("SNR files or RINEX observations"))
+
+    def place_in_order(station: str, day: date | None) -> tuple[str, date]:
+        return station, day or date.min
+
+    tables.sort(key=lambda entry: place_in_order(*snr_name(entry.name)))
+    return merge(
+        _from_tables(given, tables, notes),
+        _from_rinex(given, rinex, notes),
+        key=lambda found: place_in_order(found.station.code, found.day),
     )
-    return [SnrDay(Station(table.station), table.day, snr, table.warnings)]
+
+
+def _from_tables(given: GivenFiles, entries: list[Entry], notes: Notes) -> Iterator[SnrDay]:
+    for entry in entries:
+        try:
+            text = expand(data := given.data_of(entry), entry.name).data
+            if kind_of(text) is not Kind.OTHER:
+                raise wrong_kind(text, entry.name, "an SNR file or RINEX observations")
+            table = read_snr_table(data, entry.name)
+        except InputError as error:
+            notes.errors.append(error)
+            continue
+        satellite, elevation, azimuth, seconds = table.columns
+        snr = Snr(
+            seconds=seconds,
+            satellite=satellite.astype(np.int64),
+            elevation=elevation,
+            azimuth=azimuth,
+            snr_db=table.snr_db,
+        )
+        notes.warnings += table.warnings
+        station = Station(table.station, position=given.position_of(table.station))
+        yield SnrDay(entry.name, station, table.day, snr)
 
 
 def arcs_across_midnight(
-    days: Iterable[tuple[str, SnrDay]], settings: ArcSettings
-) -> Iterator[tuple[str, SnrDay, list[Arc]]]:
-    """Each file's day with its arcs. One that crosses midnight is completed from the day before or
+    days: Iterable[SnrDay], settings: ArcSettings
+) -> Iterator[tuple[SnrDay, list[Arc]]]:
+    """Each day with its arcs. One that crosses midnight is completed from the day before or
     after it in `days`, and belongs to the day that has its middle."""
-    window: deque[tuple[str, SnrDay] | None] = deque([None], maxlen=3)
+    window: deque[SnrDay | None] = deque([None], maxlen=3)
     for item in chain(days, [None]):
         window.append(item)
-        if len(window) < 3 or window[1] is None:
+        if len(window) < 3 or (own := window[1]) is None:
             continue
-        file, own = window[1]
         parts, hours = [own.snr], [-np.inf, np.inf]
         for shift, other in ((-1, window[0]), (1, window[2])):
             day = own.day and own.day + timedelta(days=shift)
-            if other and day and (other[1].station.code, other[1].day) == (own.station.code, day):
-                parts.append(
-                    replace(other[1].snr, seconds=other[1].snr.seconds + shift * DAY_SECONDS)
-                )
+            if other and day and (other.station.code, other.day) == (own.station.code, day):
+                parts.append(replace(other.snr, seconds=other.snr.seconds + shift * DAY_SECONDS))
                 hours[shift > 0] = 24 * (shift > 0)
         arcs = find_arcs(_joined(parts) if parts[1:] else own.snr, settings)
-        yield file, own, [arc for arc in arcs if hours[0] <= arc.hour < hours[1]]
+        yield own, [arc for arc in arcs if hours[0] <= arc.hour < hours[1]]
 
 
 def _joined(parts: list[Snr]) -> Snr:
@@ -113,27 +146,48 @@ def _joined(parts: list[Snr]) -> Snr:
     )
 
 
-def _from_rinex(data: bytes, file: str, orbits: OrbitFiles) -> list[SnrDay]:
-    recording = read_recording(data, file, with_strengths=True)
-    assert isinstance(recording.content, Signals)
-    if recording.content.strengths_fault:
-        raise recording.content.strengths_fault
-    strengths, place = recording.content.strengths, recording.station.position
-    if strengths is None or not strengths.time.size:
-        raise InputError(file, "it has no GPS signal strengths (S1, S2 or S5) in dB-Hz")
-    found, notes, lacks = [], list(recording.warnings), []
-    for day in recording.days:
-        if place is None or (table := orbits.of(day)) is None:
-            no_orbits = f"no GPS orbits for {day}; give that day's navigation file with --nav"
-            lacks.append(no_orbits if place else "its header has no APPROX POSITION XYZ")
-            continue
-        snr = snr_of_day([strengths], day, table, place)
-        time = snr.seconds + start_of(day)
-        if time.size and (problems := look(time, snr.satellite, day, table, place)[1]):
-            lacks.append(problems[0][1].partition(", so")[0])
+def _from_rinex(given: GivenFiles, entries: list[Entry], notes: Notes) -> Iterator[SnrDay]:
+    """A day that gives nothing is an error, unless its files serve another day."""
+    lacks, served = [], set[str]()
+    for day, recordings in given.days(entries, with_strengths=True):
+        files = [recording.file for recording in recordings]
+        try:
+            found = _joined_day(given, day, recordings, notes.warnings)
+        except InputError as error:
+            lacks.append((files, error))
         else:
-            found.append(SnrDay(recording.station, day, snr, []))
-    if not found:
-        raise InputError(file, lacks[0])
-    found[0].warnings.extend(notes + [f"{file}: {lack}" for lack in lacks])
-    return found
+            served.update(files)
+            yield found
+    for files, lack in lacks:
+        if served.issuperset(files):
+            notes.warnings.append(str(lack))
+        else:
+            notes.errors.append(lack)
+
+
+def _joined_day(
+    given: GivenFiles, day: date, recordings: list[Recording], warnings: list[str]
+) -> SnrDay:
+    file, code = ", ".join(recording.file for recording in recordings), recordings[0].station.code
+    orbits = given.orbits.of(day)
+    pieces, left_out = pieces_of_day(recordings, day, orbits, given.position_of(code))
+    parts = [part for piece in pieces if (part := piece.signals.strengths) and part.time.size]
+    if not parts:
+        raise InputError(file, "it has no GPS signal strengths (S1, S2 or S5) in dB-Hz")
+    placing, advice = pieces[0].placing, "give --position, or a list of positions to --stations"
+    if placing.position is None:
+        cause = placing.refutation or "its header has no APPROX POSITION XYZ"
+        raise InputError(file, f"{cause}; {advice}")
+    if orbits is None:
+        cause = f"no GPS orbits for {day}; give that day's navigation file with --nav"
+        raise InputError(file, cause)
+    warnings += [warning for recording in recordings for warning in recording.warnings] + left_out
+    snr = snr_of_day(parts, day, orbits, placing.position)
+    if snr.seconds.size:
+        view = look(snr.seconds + start_of(day), snr.satellite, day, orbits, placing)
+        if view.angles is None:
+            raise InputError(file, view.cause)
+        if view.without_orbit:
+            names = satellite_names(view.without_orbit)
+            warnings.append(f"{file}: the orbits of {day} lack {names}, so those arcs are left out")
+    return SnrDay(file, pieces[0].station, day, snr)

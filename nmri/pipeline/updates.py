@@ -12,7 +12,7 @@ from nmri.errors import InputError
 from nmri.formats.tables import Table, read_tables
 from nmri.pipeline.jobs import Outcome
 from nmri.pipeline.reflections import ground_cells
-from nmri.records import Multipath, Origin, Provider, Station, Status
+from nmri.records import Multipath, Origin, Provider, Station, Status, as_bits
 from nmri.store.merge import Update
 from nmri.store.schema import ARCHIVE, FIRST_DAY, day_index, last_storable_day
 
@@ -36,6 +36,7 @@ def from_outcomes(outcomes: Iterable[Outcome], source: str, provider: Provider) 
 
 def _cells(outcome: Outcome, source: str) -> dict[str, Any]:
     result = outcome.measurement
+    awaited = result.awaited_satellites
     plain = ("status", "reason", "origin", "method", "mask_deg", "hours", "interval", "signals")
     return {
         **{name: getattr(result, name) for name in (*plain, "constellations")},
@@ -45,6 +46,7 @@ def _cells(outcome: Outcome, source: str) -> dict[str, Any]:
         "detail": "; ".join(filter(None, (result.detail, *result.warnings))),
         "source": source,
         "inputs": outcome.inputs,
+        **({"awaited_satellites": as_bits(awaited)} if awaited else {}),
         **({"ground_inputs": result.ground_inputs} if result.ground_inputs else {}),
         **(ground_cells(result.ground) if result.ground else {}),
     }

@@ -24,8 +24,8 @@ class SourceFile:
 
 
 class Folder:
-    def __init__(self, location: str) -> None:
-        root, self._template = split_template(location)
+    def __init__(self, location: str, may_be_template: bool = True) -> None:
+        root, self._template = split_template(location) if may_be_template else (location, [])
         self.url = normalise(root)
         self.name = "/".join([self.url, *self._template])
         self.is_template = bool(self._template)

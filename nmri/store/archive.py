@@ -10,7 +10,7 @@ wakes up late overwrites nothing.
 import hashlib
 import json
 from collections import defaultdict
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -48,11 +48,31 @@ class Archive:
             after, receipt = merge(state, updates, seen, self._read_cells)
             if not after.patches:
                 return receipt
-            layout = _layout(after)
-            after = replace(after, layout=layout, new_layout=layout != state.layout)
-            if self.files.replace(STATE_KEY, dump_state(after), version):
-                self._settled_state()
+            if self._replace(after, version):
                 return receipt
+
+    def amend(self, change: Callable[[State], State]) -> State:
+        """Commit what `change` makes of the latest state, with patches that no rule has to accept.
+
+        It may read the archive: it is called again if another commit came in between.
+        """
+        while True:
+            state, version = self._settled_state()
+            after = change(state)
+            if after == state:
+                return after
+            revision = state.commit + 1 if after.patches else state.revision
+            after = replace(after, commit=state.commit + 1, revision=revision)
+            if self._replace(after, version):
+                return after
+
+    def _replace(self, state: State, version: str | None) -> bool:
+        layout = _layout(state)
+        state = replace(state, layout=layout, new_layout=layout != state.layout)
+        is_replaced = self.files.replace(STATE_KEY, dump_state(state), version)
+        if is_replaced:
+            self._settled_state()
+        return bool(is_replaced)
 
     def read(
         self, dataset: str, names: Iterable[str], rows: range, days: range

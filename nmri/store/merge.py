@@ -11,7 +11,9 @@ from nmri.constants import N_SATELLITES, N_SECTORS, SECTOR_DEGREES
 from nmri.errors import StoreError
 from nmri.limits import MAX_STATIONS
 from nmri.records import (
+    FOR_WANT_OF_ORBITS,
     SAME_SITE_METRES,
+    Origin,
     Provider,
     Reason,
     Station,
@@ -182,7 +184,8 @@ def _accepted(
     """The patches for some results of `mp1rms`, and which of the results they hold.
 
     A result replaces a worse one. Unless the stored one is newer than the plan, it also replaces
-    its equal, and whatever other settings made of the very same files.
+    its equal, and whatever other settings made of the very same files. Poorer orbits say
+    nothing against the files, so they never take a value away.
     """
     stored = read("mp1rms", ["status", "origin", "commit", "inputs"], *offered.cells)
     numbers = _cell_numbers(offered.cells)
@@ -195,8 +198,10 @@ def _accepted(
     new, old = precedence(status, origin), precedence(stored["status"], stored["origin"])
     is_current = stored["commit"] <= seen
     same_files = (inputs != 0) & have_same_files(inputs, stored["inputs"])
+    lacks_orbits = np.isin(offered.values.get("reason", nothing), FOR_WANT_OF_ORBITS)
+    lacks_orbits &= (origin == Origin.RINEX) & (stored["origin"] == Origin.RINEX)
     supersedes = ((new == old) & (status != Status.ABSENT)) | (
-        same_files & (status == Status.REJECTED)
+        same_files & (status == Status.REJECTED) & ~lacks_orbits
     )
     wins = (new > old) | (is_current & (supersedes | overrules))
 

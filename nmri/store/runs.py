@@ -15,6 +15,7 @@ from nmri.errors import StoreError
 from nmri.records import Status
 from nmri.store.archive import Archive
 from nmri.store.files import Files
+from nmri.store.migration import migrate
 from nmri.store.schema import FORMAT_VERSION
 from nmri.version import __version__
 
@@ -104,11 +105,13 @@ class Run:
 
 @contextmanager
 def recorded(command: str, archive: Archive, settings: dict[str, Any]) -> Iterator[Run]:
-    """A run whose record is saved however it ends."""
+    """A run on an archive of today's format, whose record is saved however it ends."""
     archive.state()  # a store of a newer format is refused before anything is written to it
     run = Run(command, archive.files.url, settings)
     run.save(archive.files, has_ended=False)  # a killed run leaves this much
     try:
+        if news := migrate(archive):
+            run.warnings.append(news)
         yield run
     except BaseException as error:
         run.error = str(error) or type(error).__name__

@@ -1,7 +1,7 @@
 """The one declaration of every variable. Zarr's metadata, the catalog and the docs follow it.
 
 After a change, run `make reference`. Once a format is released, a change also needs a new
-`FORMAT_VERSION` and a migration.
+`FORMAT_VERSION`, and a step in `nmri.store.migration`.
 """
 
 from datetime import UTC, date, datetime, timedelta
@@ -15,7 +15,7 @@ from nmri.store.variable import TEXT, Dataset, Variable
 from nmri.vegetation.changes import Cause, Witness
 from nmri.vegetation.result import DROPPING, Flag, Reference, SnowEvidence, Verdict, flag_names
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 FIRST_DAY = date(1994, 1, 1)
 DAYS = f"days since {FIRST_DAY}"
 
@@ -99,6 +99,11 @@ _PROVENANCE = (
     _daily("antenna_serial", TEXT, "antenna serial number"),
     _daily("inputs", "int64", "digest of the files and settings behind the day; 0 to try again"),
     _daily("inputs_outranked", "int64", "digest of other inputs, which gave a worse result"),
+    _daily(
+        "awaited_satellites",
+        "uint32",
+        "the PRNs whose orbits a rejected day lacks, as bits; the lowest is PRN 1",
+    ),
     _daily("commit", "int32", "the commit that wrote the day"),
 )
 _BREAKDOWNS = tuple(

@@ -36,6 +36,7 @@ class State:
     layout: str = ""  # a digest of what Zarr's metadata was last written from
     patches: list[Patch] = field(default_factory=list)  # of `commit`, until all are applied
     new_layout: bool = False  # whether `commit` still has to write Zarr's metadata
+    migrating_from: int | None = None  # an earlier format, until its migration is complete
 
     @property
     def is_settled(self) -> bool:
@@ -68,6 +69,7 @@ def dump_state(state: State) -> bytes:
 
     document = {
         "format_version": FORMAT_VERSION,
+        "migrating_from": state.migrating_from,
         "commit": state.commit,
         "revision": state.revision,
         "n_days": state.n_days,
@@ -105,8 +107,9 @@ def load_state(data: bytes, url: str) -> State:
 
     try:
         document = json.loads(data)
-        check_format(document["format_version"], url)
+        check_format(version := document["format_version"], url)
         return State(
+            migrating_from=version if version < FORMAT_VERSION else document["migrating_from"],
             commit=document["commit"],
             revision=document["revision"],
             n_days=document["n_days"],

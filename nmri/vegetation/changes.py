@@ -98,7 +98,8 @@ _SAME_DATE, _SAME_EQUIPMENT = timedelta(days=3), timedelta(days=45)
 
 def comparable(text: str) -> str:
     """One spelling for each piece of equipment; empty for a placeholder."""
-    text = " ".join(text.upper().split())
+    # A new version of our own method mends single days, and leaves the level as it was.
+    text = re.sub(r"^NMRI \d+ ", "NMRI ", " ".join(text.upper().split()))
     return "" if _PLACEHOLDER.fullmatch(text) else text.removesuffix(" NONE").lstrip("0")
 
 
