@@ -7,6 +7,7 @@ MAX_ARCHIVE_FILES = 50_000  # with those of the archives in it; a year has 35,04
 MAX_EPOCHS = 2_000_000  # a day at 20 Hz, or three weeks at 1 s
 MAX_OBSERVATION_TYPES = 200  # of one system; RINEX 4 defines some 80 for BeiDou
 MAX_DAYS_IN_FILE = 32
+MAX_DAMAGED_PLACES = 10_000  # in one file of observations
 # Of navigation and weather files, reports, tables, lists and logs.
 MAX_TEXT_BYTES = 256 << 20
 MAX_COLUMNS = 1000

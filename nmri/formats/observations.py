@@ -9,16 +9,11 @@ import numpy as np
 from nmri.arrays import Floats, Ints
 from nmri.errors import InputError
 from nmri.formats import rinex_kernels as kernels
+from nmri.formats.rinex_damage import Gap, is_epoch_line, leave_out_damage, line_at, next_start
 from nmri.formats.rinex_header import Header, read_header, with_records
-from nmri.limits import MAX_EPOCHS
+from nmri.limits import MAX_DAMAGED_PLACES, MAX_EPOCHS
 from nmri.records import SAME_SITE_METRES, Station
 
-_CAUSES = {
-    kernels.BAD_EPOCH: "an epoch line was expected",
-    kernels.BAD_SATELLITE: "a satellite's name is malformed",
-    kernels.BAD_NUMBER: "an observation is not a number",
-    kernels.NO_ARC: "a Hatanaka difference has no starting value, so lines are missing above it",
-}
 _PART = 1 << 22
 _FILE_START = re.compile(rb".{60}(CRINEX VERS|RINEX VERSION)")
 _HEADER_LINES = re.compile(rb"(.{60}[A-Z#][A-Z0-9 #/:,()-]{6,19} *\r?\n)+")
@@ -47,7 +42,8 @@ def read_observations(
 ) -> Observations:
     """Decode the given observation types of one system from an expanded file.
 
-    A type that the file does not have is a column of NaN.
+    A type that the file does not have is a column of NaN. Damaged epochs and values are left
+    out and named in `damage`, and much damage raises `InputError`: `rinex_damage` has the rules.
     """
     first_header, offset = read_header(text, file)
     if (
@@ -67,11 +63,14 @@ def read_observations(
     )
     time, prn = np.empty(capacity), np.empty(capacity, np.int64)
     values = np.empty((capacity, len(types)))
+    faults, origins = np.empty(values.shape, np.uint8), np.empty(capacity, np.int64)
     slots = np.full(128, -1, np.int64)
     slots[ord(system)] = 0
 
     rows, line, counted = 0, 1, 0
     ever_declared: set[str] = set()
+    gaps: list[Gap] = []
+    notes = _check_type_count(text, file, header, system, types)
     while True:
         declared = header.types.get(system, [])
         ever_declared.update(declared)
@@ -89,33 +88,41 @@ def read_observations(
             time,
             prn,
             values,
+            faults,
+            origins,
             rows,
         )
         if header.scales:
             values[first_row:rows] /= [header.scale(system, name) for name in types]
-        if outcome not in (kernels.EVENT, kernels.BAD_EPOCH):
+        if outcome in (kernels.END, kernels.CUT_OFF):
             break
-        is_event = outcome == kernels.EVENT
-        records = (
-            _event_records(text, offset, long_form) if is_event else _bare_records(text, offset)
-        )
+        records = None
+        if outcome == kernels.EVENT:
+            records = _event_records(text, offset, header)
+        elif outcome == kernels.BAD_EPOCH:
+            records = _bare_records(text, offset)
         if records is None:
-            outcome = kernels.CUT_OFF if is_event or _FILE_START.match(text, offset) else outcome
-            break
+            if outcome == kernels.EVENT or _FILE_START.match(text, offset):
+                outcome = kernels.CUT_OFF
+                break
+            gaps.append(Gap(outcome, offset, next_start(text, offset, header), header.hatanaka))
+            offset = gaps[-1].stop
+            if len(gaps) > MAX_DAMAGED_PLACES:
+                break
+            continue
         if _MATTERS.search(text, records.start, records.stop):
             line, counted = line + text.count(b"\n", counted, records.start), records.start
-            header = _continued(header, text[records], file, line)
+            header = _continued(header, text[records], file, line, system)
         offset = records.stop
 
     if outcome == kernels.CUT_OFF and not text[offset:].strip():
         outcome = kernels.END  # blank lines after the last epoch
-    if outcome in _CAUSES:
-        culprit = text[text.rfind(b"\n", 0, offset) + 1 : text.index(b"\n", offset)]
-        shown = culprit[:60].decode("latin-1").rstrip()
-        raise InputError(file, f"{_CAUSES[outcome]}: {shown!r}", _line_at(text, offset))
     if rows > MAX_EPOCHS and np.count_nonzero(time[1:rows] != time[: rows - 1]) >= MAX_EPOCHS:
         raise InputError(file, f"more than the limit of {MAX_EPOCHS:,} epochs; thin or split it")
-    cut_off_line = _line_at(text, offset) if has_stub or outcome == kernels.CUT_OFF else None
+    warnings = leave_out_damage(
+        text, file, gaps, types, time[:rows], values[:rows], faults[:rows], origins
+    )
+    cut_off_line = line_at(text, offset) if has_stub or outcome == kernels.CUT_OFF else None
     return Observations(
         first_header,
         tuple(types),
@@ -124,7 +131,25 @@ def read_observations(
         values[:rows],
         cut_off_line,
         frozenset(ever_declared),
+        (*notes, *warnings),
     )
+
+
+def _check_type_count(
+    text: bytes, file: str, header: Header, system: str, types: Sequence[str]
+) -> list[str]:
+    """A warning if the header lists more types than it announces, and the list proves right."""
+    line = header.undercounted.get(system)
+    if line is None or not types:
+        return []
+    listed = header.types[system]
+    fault = f"the header lists {len(listed)} observation types and announces fewer"
+    # A name too many would move values to the wrong types, and leave the last column empty.
+    if list(types) != listed[-1:]:
+        last = read_observations(text, file, listed[-1:], system).values
+        if last.size and np.isnan(last).all():
+            raise InputError(file, f"{fault}, and the epochs have no {listed[-1]}", line)
+    return [f"line {line}: {fault}; the list is taken to be right"]
 
 
 def _whole_lines(text: bytes, header: Header) -> tuple[bytes, bool]:
@@ -141,11 +166,14 @@ def _whole_lines(text: bytes, header: Header) -> tuple[bytes, bool]:
     return text[:start], bool(last)
 
 
-def _event_records(text: bytes, offset: int, long_form: bool) -> slice | None:
+def _event_records(text: bytes, offset: int, header: Header) -> slice | None:
     """The lines that follow an event's epoch line, or None if the file stops among them."""
+    long_form = header.version >= 3
     start = stop = text.index(b"\n", offset) + 1
     count = text[offset:start][slice(32, 35) if long_form else slice(29, 32)].strip()
     for _ in range(int(count) if count.isdigit() else 0):
+        if is_epoch_line(text, stop, header):
+            break  # the count is too high
         stop = text.find(b"\n", stop) + 1
         if stop == 0:
             return None
@@ -161,7 +189,7 @@ def _bare_records(text: bytes, offset: int) -> slice | None:
     return slice(*lines.span()) if lines else None
 
 
-def _continued(header: Header, records: bytes, file: str, line: int) -> Header:
+def _continued(header: Header, records: bytes, file: str, line: int, system: str) -> Header:
     """The header that holds after some records in mid-file."""
     is_whole = _FILE_START.match(records) and b"END OF HEADER" in records
     changed = with_records(
@@ -169,6 +197,8 @@ def _continued(header: Header, records: bytes, file: str, line: int) -> Header:
     )
     if (changed.version >= 3) != (header.version >= 3):
         raise InputError(file, f"it goes on as RINEX {changed.version:g}; split it here", line)
+    if changed.undercounted.get(system) and changed.types[system] != header.types.get(system):
+        raise InputError(file, "more observation types are listed than announced", line)
     distance = Station("", position=header.position).distance_to(
         Station("", position=changed.position)
     )
@@ -177,7 +207,3 @@ def _continued(header: Header, records: bytes, file: str, line: int) -> Header:
             file, f"it goes on at a site {distance / 1000:.0f} km away; split it here", line
         )
     return changed
-
-
-def _line_at(text: bytes, offset: int) -> int:
-    return text.count(b"\n", 0, offset) + 1

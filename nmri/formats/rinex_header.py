@@ -40,6 +40,8 @@ class Header:
     simulated: bool = False
     types: dict[str, list[str]] = field(default_factory=dict)  # by system, in column order
     scales: dict[tuple[str, str], float] = field(default_factory=dict)  # by system and type
+    # By system: the line of a list that has more types than it announces.
+    undercounted: dict[str, int] = field(default_factory=dict)
 
     def scale(self, system: str, observation_type: str) -> float:
         """What the file's numbers of this type have to be divided by."""
@@ -67,10 +69,15 @@ def read_header(text: bytes, file: str) -> tuple[Header, int]:
 
 def with_records(header: Header, records: bytes, file: str, first_line: int) -> Header:
     """A copy of `header` with the given header lines applied."""
-    header = replace(header, types=dict(header.types), scales=dict(header.scales))
+    header = replace(
+        header,
+        types=dict(header.types),
+        scales=dict(header.scales),
+        undercounted=dict(header.undercounted),
+    )
     for line, label, content in _records(records, first_line):
         try:
-            _apply(header, label, content)
+            _apply(header, label, content, line)
         except (ValueError, IndexError, OverflowError) as error:
             raise InputError(file, f"cannot read {label} ({error})", line) from None
     return header
@@ -96,7 +103,7 @@ def _records(records: bytes, first_line: int) -> Iterator[tuple[int, str, str]]:
     return iter(found)
 
 
-def _apply(header: Header, label: str, content: str) -> None:
+def _apply(header: Header, label: str, content: str, line: int) -> None:
     first, second, third = (" ".join(content[i : i + 20].split()) for i in (0, 20, 40))
     match label:
         case "CRINEX VERS   / TYPE":
@@ -117,22 +124,27 @@ def _apply(header: Header, label: str, content: str) -> None:
             numbers = re.findall(r"-?\d+\.?\d*(?:[eE][-+]?\d+)?", content)
             header.position = from_cartesian(*map(float, numbers)) if len(numbers) == 3 else None
         case "# / TYPES OF OBSERV":
-            header.types = dict.fromkeys(SYSTEMS, _counted(content))
+            _set_types(header, SYSTEMS, content, line)
         case "SYS / # / OBS TYPES":
-            header.types[content[0]] = _counted(content[1:])
+            _set_types(header, content[0], content[1:], line)
         case "OBS SCALE FACTOR":
             _set_scale(header, SYSTEMS, content)
         case "SYS / SCALE FACTOR":
             _set_scale(header, content[0], content[1:])
 
 
-def _counted(content: str) -> list[str]:
+def _set_types(header: Header, systems: str, content: str, line: int) -> None:
     count, *types = content.split()
-    if int(count) != len(types) or not types:
+    # If the list is the shorter, nothing tells which of the columns has lost its name.
+    if int(count) > len(types) or not types:
         raise ValueError(f"it announces {count} types and lists {len(types)}")
     if len(types) > MAX_OBSERVATION_TYPES:
-        raise ValueError(f"{count} types, and the limit is {MAX_OBSERVATION_TYPES}")
-    return types
+        raise ValueError(f"{len(types)} types, and the limit is {MAX_OBSERVATION_TYPES}")
+    for system in systems:
+        header.types[system] = types
+        header.undercounted.pop(system, None)
+        if int(count) < len(types):
+            header.undercounted[system] = line
 
 
 def _set_scale(header: Header, systems: str, content: str) -> None:
