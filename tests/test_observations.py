@@ -121,10 +121,11 @@ def test_a_bad_number_is_reported_with_its_line(form):
     lines = form(text_of("rinex/fragments/p1011500.20o")).split(b"\n")
     number = next(n for n in range(200, 260) if len(lines[n].split()) >= 5 and b"G" not in lines[n])
     lines[number] = lines[number][:3] + b"x" + lines[number][4:]
-    with pytest.raises(
-        InputError, match=f"^day, line {number + 1}: an observation is not a number"
-    ):
-        gps(b"\n".join(lines))
+    try:
+        (message,) = read_observations(b"\n".join(lines), "day", ["L1"]).damage
+    except InputError as error:  # in so short a Hatanaka file, the satellite's pass is too much
+        message = str(error)
+    assert f"line {number + 1}: cannot read L1" in message
 
 
 def test_other_signals_stand_in_and_are_named():

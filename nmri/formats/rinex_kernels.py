@@ -36,7 +36,7 @@ END, EVENT, CUT_OFF, BAD_EPOCH, BAD_SATELLITE, SHORT_EPOCH, LONG_EPOCH, OUT_OF_S
 SOUND, IRREGULAR, UNREADABLE, UNANCHORED = range(4)
 
 _NEWLINE, _SPACE, _AMPERSAND, _MINUS, _POINT, _ZERO, _NINE, _ARROW, _GPS = b"\n &-.09>G"
-_STAR, _HASH, _SLASH, _A, _Z = b"*#/AZ"
+_RETURN, _STAR, _HASH, _SLASH, _A, _Z = b"\r*#/AZ"
 _END_OF_DOS_FILE = 26
 _COMMENT = np.frombuffer(b"COMMENT", np.uint8)
 _EPOCH_LINE_BYTES = 41 + 3 * 999
@@ -351,7 +351,7 @@ def _are_flags(text: Bytes, start: int, end: int, n_types: int) -> bool:
     """Whether the rest of a line can be flags, and not numbers that a stray blank pushed there."""
     if end - start > 2 * n_types:
         return False
-    while start < end and _at(text, start) != _MINUS:
+    while start < end and _at(text, start) >= _SPACE and _at(text, start) != _MINUS:
         start += 1
     return start >= end
 
@@ -446,23 +446,23 @@ def read_hatanaka(
             time[row], satellite[row] = now, name
             for column in range(values.shape[1]):
                 values[row, column], faults[row, column] = np.nan, SOUND
-            begin, slot = offset, name // 100
+            begin, slot, own = offset, np.uint64(name // 100), np.uint64(name)
             first_lost, lacks_start = n_types, False
             for field in range(n_types):
                 byte = _at(text, offset)
                 if byte <= _SPACE:
-                    depths[name, field] = _ABSENT
+                    depths[own, field] = _ABSENT
                     offset += byte == _SPACE
                     continue
                 column = columns[slot, field] if field < columns.shape[1] else -1
-                depth = depths[name, field]
+                depth = depths[own, field]
                 if _at(text, offset + 1) == _AMPERSAND and _ZERO <= byte <= _ZERO + _MAX_ORDER:
                     if column >= 0:
-                        arcs[name, column, _ORDER] = byte - _ZERO
+                        arcs[own, np.uint64(column), _ORDER] = byte - _ZERO
                     depth = 0
                     offset += 2
                 elif depth >= 0 and column >= 0:
-                    depth = min(depth + 1, arcs[name, column, _ORDER])
+                    depth = min(depth + 1, arcs[own, np.uint64(column), _ORDER])
                 negative = _at(text, offset) == _MINUS
                 offset += negative
                 digits_start, number = offset, 0
@@ -471,10 +471,9 @@ def read_hatanaka(
                     number = number * 10 + byte - _ZERO
                     offset += 1
                     byte = _at(text, offset)
-                # A control character ends a field only at the end of its line.
-                is_ended = byte == _SPACE or (
-                    byte < _SPACE and _content_end(text, offset, _next_line(text, offset)) == offset
-                )
+                is_ended = byte == _SPACE or byte == _NEWLINE
+                if byte == _RETURN:
+                    is_ended = _at(text, offset + 1) <= _RETURN
                 if not (is_ended and 0 < offset - digits_start <= 18):
                     first_lost = field  # with those after it, as a blank may be what was garbled
                     break
@@ -482,23 +481,25 @@ def read_hatanaka(
                     first_lost, lacks_start = 0, True
                     break
                 offset += byte == _SPACE
-                depths[name, field] = depth
+                depths[own, field] = depth
                 if column < 0:
                     continue
                 if depth == _LOST:
                     faults[row, column] = UNANCHORED
                     continue
                 number = -number if negative else number
-                arcs[name, column, depth] = number
+                arcs[own, np.uint64(column), depth] = number
                 for level in range(depth - 1, -1, -1):
-                    number += arcs[name, column, level]
-                    arcs[name, column, level] = number
+                    number += arcs[own, np.uint64(column), np.uint64(level)]
+                    arcs[own, np.uint64(column), np.uint64(level)] = number
                 if number != 0:
                     values[row, column] = number / 1000
-            flags_start, offset = offset, _next_line(text, offset)
-            if first_lost == n_types and offset - flags_start > 1:
+            if _at(text, offset) == _NEWLINE:
+                offset += 1
+            else:
+                flags_start, offset = offset, _next_line(text, offset)
                 end = _content_end(text, flags_start, offset)
-                if not _are_flags(text, flags_start, end, n_types):
+                if first_lost == n_types and not _are_flags(text, flags_start, end, n_types):
                     first_lost = 0
             if first_lost < n_types:
                 depths[name, first_lost:] = _LOST
