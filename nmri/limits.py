@@ -6,8 +6,11 @@ MAX_RATIO, ANY_RATIO_BYTES = 200, 64 << 20  # the ratio counts only beyond that 
 MAX_EPOCHS = 2_000_000  # a day at 20 Hz, or three weeks at 1 s
 MAX_OBSERVATION_TYPES = 200  # of one system; RINEX 4 defines some 80 for BeiDou
 MAX_DAYS_IN_FILE = 32
-# Of navigation and weather files, reports, tables, lists and logs.
+# Of navigation and weather files, reports and logs, and of an expanded workbook.
 MAX_TEXT_BYTES = 256 << 20
+MAX_WORKBOOK_RATIO, ANY_RATIO_WORKBOOK_BYTES = 100, 4 << 20  # real ones pack 5 to 30 times
+# Room for the most station-days in rows of 100 characters, and for blank and repeated rows.
+MAX_TABLE_BYTES, MAX_TABLE_LINES = 1 << 30, 25_000_000
 MAX_COLUMNS = 1000
 MAX_TABLE_STATION_DAYS = 10_000_000  # counted from each station's first day to its last
 MAX_STATIONS = 50_000

@@ -72,7 +72,7 @@ def test_station_info():
         ("*SITE  Session Start\n P041  2004 400 00", "line 2: cannot read the session start"),
         (
             "3.1  Receiver Type : NETRS\n  Date Installed : 2010-13-01",
-            "line 2: cannot read the date",
+            "no four- or nine-character ID",
         ),
     ],
 )

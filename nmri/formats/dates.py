@@ -4,7 +4,7 @@ import calendar
 import re
 from collections.abc import Callable, Iterable
 from datetime import date, timedelta
-from functools import partial
+from functools import lru_cache, partial
 
 _MONTHS = ("jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec")
 _MONTH = f"({'|'.join(_MONTHS)})[a-z]*\\.?"
@@ -14,6 +14,7 @@ _EITHER_ORDER = re.compile(rf"(\d\d?)[-/.](\d\d?)[-/.](\d{{4}}){_CLOCK}", re.ASC
 _WEEKDAY = re.compile(r"^(mon|tue|wed|thu|fri|sat|sun)[a-z]*\.?,? ", re.IGNORECASE)
 
 
+@lru_cache(maxsize=1 << 14)  # the tables of one import mostly have the same dates
 def parse_date(text: str, day_first: bool | None = None) -> date:
     """A time of day after it is dropped. `day_first` settles 01/02/2012."""
 

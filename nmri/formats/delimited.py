@@ -1,91 +1,88 @@
-"""Text tables as spreadsheets and people save them: encoding, separator and header."""
+"""Text as spreadsheets and people save it: its encoding, and the quotation marks in its rows."""
 
 import csv
 import re
-from collections.abc import Callable
-from dataclasses import dataclass
+from functools import cache
 
 from nmri.errors import InputError
 from nmri.formats.compression import expand
-from nmri.limits import MAX_COLUMNS, MAX_TEXT_BYTES
+from nmri.limits import MAX_TEXT_BYTES
 
-_SEPARATORS = (",", ";", "\t", "|", " ")
-_MAX_PREAMBLE_LINES = 200
-_TOTALS = re.compile(r"(grand )?(totals?|sum|mean|average)\b:?", re.IGNORECASE)
-
-
-@dataclass(frozen=True)
-class Sheet:
-    preamble: list[str]  # the lines above the header
-    header_line: int
-    headings: list[str]
-    rows: list[tuple[int, list[str]]]  # line number and cells, as many as there are headings
-    separator: str
+_MAX_ROW_BYTES = 100_000  # of a row that runs over several lines
 
 
 def decode_text(data: bytes, file: str) -> str:
     """The text of a file that may be compressed, in UTF-8, UTF-16 or a Windows code page."""
-    expanded = expand(data, file, MAX_TEXT_BYTES)
+    return as_utf8(data, file, MAX_TEXT_BYTES).decode()
+
+
+def as_utf8(data: bytes, file: str, limit: int) -> bytes:
+    """The text that `decode_text` gives, as bytes, so that a large table need not be copied."""
+    expanded = expand(data, file, limit)
     if expanded.cut_off:
         raise InputError(file, "the compressed stream is cut off")
-    data = expanded.data
     try:
-        return data.decode()
+        if not expanded.data.isascii():
+            expanded.data.decode()
     except UnicodeDecodeError:
-        return data.decode("cp1252", errors="replace")
+        return expanded.data.decode("cp1252", errors="replace").encode()
+    return expanded.data
 
 
-def read_sheet(data: bytes, file: str, is_header: Callable[[list[str]], bool], needs: str) -> Sheet:
-    """Split a table at the first line that `is_header`, which may be a `#` comment.
+def row_at(text: bytes, start: int, separator: str) -> str:
+    """The row that begins at `start`, in a text whose every line ends in LF.
 
-    `needs` says in words what such a line holds.
+    It is one line, unless a quoted cell holds line breaks, as RFC 4180 allows. A quotation mark
+    that is never closed, or a ditto mark, must not swallow the rows below it: such a cell ends
+    with its line.
     """
-    lines = re.split(r"\r\n|\r|\n", decode_text(data, file).rstrip("\x1a"))
-    if not any(map(str.strip, lines)):
-        raise InputError(file, "the file is empty")
-    for index, line in enumerate(lines[:_MAX_PREAMBLE_LINES]):
-        for separator in _SEPARATORS:
-            headings = _cells(line.lstrip("#% ")[: 100 * MAX_COLUMNS], separator)
-            if is_header(headings):
-                if len(headings) > MAX_COLUMNS:
-                    raise InputError(
-                        file, f"more than the limit of {MAX_COLUMNS} columns", index + 1
-                    )
-                rows = _rows(lines, index + 1, separator, headings, file)
-                return Sheet(lines[:index], index + 1, headings, rows, separator)
-    raise InputError(file, f"found no header line with {needs}")
+    line = text[start : text.index(b"\n", start)].decode()
+    if '"' not in line:
+        return line
+    whole = _well_quoted_row(separator).match(text, start, start + _MAX_ROW_BYTES)
+    if whole is None:
+        return line
+    row = whole[0].decode()
+    opening = split_cells(line, separator)
+    if any(_resembles(later, opening, separator) for later in row.split("\n")[1:]):
+        return line
+    return row
 
 
-def _cells(line: str, separator: str) -> list[str]:
+@cache
+def _well_quoted_row(separator: str) -> re.Pattern[bytes]:
+    mark = re.escape(separator)
+    padding = "" if separator == " " else " *+"
+    cell = rf'(?: *+"(?:[^"]++|"")*+"{padding}|(?! *")[^{mark}\n]*+)'
+    return re.compile(rf"{cell}(?:{mark}{cell})*+(?=\n)".encode())
+
+
+def _resembles(line: str, row: list[str], separator: str) -> bool:
+    """Whether a line has the cells of the row, and begins like it with a date or a station."""
+    cells = line.split(None if separator == " " else separator)
+    if len(cells) < max(len(row), 2):
+        return False
+    first, other = cells[0].strip(), row[0]
+    if re.fullmatch(r"\w{4} \w{4}", f"{first} {other}"):
+        return True
+    return bool(re.search(r"\d", first)) and _shape(first) == _shape(other)
+
+
+def _shape(cell: str) -> str:
+    return re.sub(r"\d+", "0", re.sub(r"[^\W\d]+", "a", cell.strip('"')))
+
+
+def split_cells(row: str, separator: str) -> list[str]:
+    """The cells of one row, without their quotation marks and the blanks around them."""
     if separator == " ":
-        line = line.strip()
-    if '"' not in line and separator != " ":
-        return [cell.strip() for cell in line.split(separator)]
+        row = row.strip()
+    if '"' not in row and separator != " ":
+        return [cell.strip() for cell in row.split(separator)]
     try:
-        cells = next(csv.reader([line], delimiter=separator, skipinitialspace=True), [])
+        cells = next(csv.reader([row], delimiter=separator, skipinitialspace=True), [])
     except csv.Error:
-        return [line]
+        return [row]
     return [cell.strip() for cell in cells]
-
-
-def _rows(
-    lines: list[str], start: int, separator: str, headings: list[str], file: str
-) -> list[tuple[int, list[str]]]:
-    rows, width = [], len(headings)
-    for number, line in enumerate(lines[start:], start + 1):
-        cells = _cells(line, separator)
-        if not any(cells) or cells[0].startswith("#") or cells == headings:
-            continue
-        # Between blanks, a missing cell would move the later ones into the wrong columns.
-        if any(cells[width:]) or (separator == " " and len(cells) < width):
-            cause = f"{len(cells)} cells under {width} headings: {line.strip()[:60]!r}"
-            raise InputError(file, cause, number)
-        rows.append((number, (cells + [""] * width)[:width]))
-    if (
-        rows and _TOTALS.fullmatch(rows[-1][1][0]) and len(rows[-1][1][0]) != 4
-    ):  # MEAN may be a code
-        rows.pop()
-    return rows
 
 
 def as_spreadsheet_text(text: str) -> str:

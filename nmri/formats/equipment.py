@@ -7,15 +7,19 @@ from datetime import date, timedelta
 
 from nmri.errors import InputError
 from nmri.formats.columns import squeezed
-from nmri.formats.dates import column_reader, day_of_year, parse_date
-from nmri.formats.delimited import decode_text, read_sheet
+from nmri.formats.dates import day_of_year, parse_date
+from nmri.formats.delimited import decode_text
+from nmri.formats.edits import read_edits
 from nmri.formats.identify import station_code
+from nmri.formats.log_entries import Entry, antenna_fields, changes_between, is_stated, stated
+from nmri.formats.workbooks import is_workbook
 from nmri.geodesy import Position, from_cartesian
-from nmri.records import is_station_code
-from nmri.vegetation.changes import Action, Change, Edit, Witness, comparable, logged_changes
+from nmri.vegetation.changes import Change, Edit, Witness
 
-_Session = tuple[date, dict[str, str]]
+_Section = dict[str, tuple[int, str]]  # fields by their squeezed label, with their first line
 _SUPPRESSION = re.compile(r"multi-?path|smooth|everest|apme|mitigat", re.IGNORECASE)
+_LEFT_OUT = "what changed then is left out, and the rest of the log is used"
+_BEFORE_ALL = date(1980, 1, 6)  # when GPS time began
 
 
 @dataclass(frozen=True)
@@ -28,11 +32,14 @@ class EquipmentRecord:
     changes: tuple[Change, ...] = ()
     edits: tuple[Edit, ...] = ()
     position: Position | None = None
+    # These two are about the reading of the file, and a store does not keep them.
+    warnings: tuple[str, ...] = ()
+    last_entry: date | None = None  # of a log, whether or not it changed anything
 
 
 def read_equipment(data: bytes, file: str) -> list[EquipmentRecord]:
     """Any of the three formats, told apart by content."""
-    lines = _lines(decode_text(data, file))
+    lines = [] if is_workbook(data, file) else _lines(decode_text(data, file))
     if any(re.match(r"\*SITE\s", line, re.IGNORECASE) for line in lines):
         return _station_info(lines, file)
     if any(re.match(r"\s*3\.\d+\s+Receiver Type", line, re.IGNORECASE) for line in lines):
@@ -61,7 +68,8 @@ def _first_full_day(day: date, hour: int) -> date:
 def _station_info(lines: list[str], file: str) -> list[EquipmentRecord]:
     """The line `*SITE` names the columns and gives their places."""
     starts: dict[str, int] = {}
-    sessions: dict[str, list[_Session]] = defaultdict(list)
+    sessions: dict[str, list[Entry]] = defaultdict(list)
+    faults: dict[str, list[InputError]] = defaultdict(list)
     for number, line in enumerate(lines, 1):
         if re.match(r"\*SITE\s", line, re.IGNORECASE):
             starts = {squeezed(name[0]): name.start() for name in re.finditer(r"\S+( \S+)*", line)}
@@ -73,38 +81,44 @@ def _station_info(lines: list[str], file: str) -> list[EquipmentRecord]:
             for (name, start), end in zip(starts.items(), ends, strict=True)
         }
         cells = defaultdict(str, {name: text.split("!")[0].strip() for name, text in cells.items()})
+        code, first_day = cells["site"].upper(), None
         try:
             year, day, hour = map(int, cells["sessionstart"].split()[:3])
             first_day = _first_full_day(day_of_year(year, max(day, 1)), hour)
         except (ValueError, OverflowError):
             cause = f"cannot read the session start {cells['sessionstart']!r}"
-            raise InputError(file, cause, number) from None
-        session = {
-            "receiver": cells["receivertype"],
-            "receiver_serial": cells["receiversn"],
-            "firmware": cells["vers"] if comparable(cells["vers"]) else "",
-            "antenna": _antenna(cells["antennatype"], cells["dome"]),
-            "antenna_serial": cells["antennasn"],
-        }
-        sessions[cells["site"].upper()].append((first_day, session))
+            faults[code].append(InputError(file, cause, number))
+        fields = stated(
+            receiver=cells["receivertype"],
+            receiver_serial=cells["receiversn"],
+            firmware=cells["vers"],
+        )
+        fields |= antenna_fields(cells["antennatype"], cells["dome"])
+        fields |= stated(antenna_serial=cells["antennasn"])
+        sessions[code].append(Entry(first_day, fields))
     if not sessions:
         raise InputError(file, "the station.info has no sessions")
-    witness = Witness.STATION_INFO
+    if not any(entry.day for own in sessions.values() for entry in own):
+        raise next(iter(faults.values()))[0]
     return [
-        EquipmentRecord(file, code, witness, tuple(logged_changes(own, witness)))
+        EquipmentRecord(
+            file,
+            code,
+            Witness.STATION_INFO,
+            tuple(changes_between(own, Witness.STATION_INFO)),
+            warnings=tuple(f"{fault}; {_LEFT_OUT}" for fault in faults[code]),
+            last_entry=_last_day(own),
+        )
         for code, own in sessions.items()
     ]
 
 
-def _antenna(kind: str, radome: str) -> str:
-    """The radome is part of the type's field, or has one of its own, or both."""
-    kind, radome = (kind[:16], kind[16:]) if len(kind) == 20 else (kind, radome)
-    return f"{kind.strip()} {radome}" if comparable(kind) and comparable(radome) else kind
+def _last_day(entries: list[Entry]) -> date | None:
+    return max((entry.day for entry in entries if entry.day), default=None)
 
 
 def _site_log(lines: list[str], file: str) -> EquipmentRecord:
-    # Each section's fields by their squeezed label, with the line that each begins on.
-    sections: dict[str, dict[str, tuple[int, str]]] = defaultdict(dict)
+    sections: dict[str, _Section] = defaultdict(dict)
     section, label = "", ""
     for number, line in enumerate(lines, 1):
         if opening := re.match(r" ?(\d+\.[\dxX.]*)\s", line):
@@ -120,99 +134,102 @@ def _site_log(lines: list[str], file: str) -> EquipmentRecord:
     def value(section: str, label: str) -> str:
         return sections[section].get(label, (0, ""))[1]
 
-    sessions: list[_Session] = []
+    receivers, antennas, warnings = list[Entry](), list[Entry](), []
     for section in [name for name in sections if re.fullmatch(r"[34]\.\d+\.?", name)]:
-        if not comparable(value(section, "receivertype") or value(section, "antennatype")):
+        if not is_stated(value(section, "receivertype") or value(section, "antennatype")):
             continue  # the form's blank
-        number, stamp = sections[section].get(
-            "dateinstalled", (min(sections[section].values())[0], "")
-        )
-        if not re.search(r"\d{4}", stamp):  # left blank: it went up when the last one came down
-            kind, ordinal = section.split(".")[:2]
-            stamp = (
-                value(f"{kind}.{int(ordinal) - 1}", "dateremoved")
-                if ordinal != "1"
-                else "1980-01-06"
-            )
-        try:
-            hour = re.search(r"[T ](\d\d?):\d\d", stamp)
-            day = parse_date(re.split(r"[T ]\S*:|Z", stamp.strip("()"))[0].strip())
-            first_day = _first_full_day(day, int(hour[1]) if hour else 0)
-        except (ValueError, OverflowError):
-            cause = f"cannot read the date installed of section {section}: {stamp!r}"
-            raise InputError(file, cause, number) from None
+        kind, ordinal = section.split(".")[:2]
+        entries, read_fields = (receivers, _receiver) if kind == "3" else (antennas, _antenna)
+        removal = value(f"{kind}.{int(ordinal) - 1}", "dateremoved")
+        first_day, fault = _installed(sections[section], removal, is_first=not entries)
+        if fault:
+            number, stamp, outcome = fault
+            cause = f"cannot read the date installed of section {section}: {stamp[:40]!r}"
+            warnings.append(f"{InputError(file, cause, number)}; {outcome}")
         fields = defaultdict(str, {name: text for name, (_, text) in sections[section].items()})
-        sessions.append(
-            (first_day, _receiver(fields) if section[0] == "3" else _antenna_and_cable(fields))
-        )
+        entries.append(Entry(first_day, read_fields(fields)))
 
     code = station_code(value("1.", "fourcharacterid") or value("1.", "ninecharacterid"))
     if code is None:
         raise InputError(file, "the site log has no four- or nine-character ID in section 1")
     xyz = [re.match(r"[-+]?\d+\.?\d*", value("2.", f"{axis}coordinatem")) for axis in "xyz"]
     position = from_cartesian(*(float(match[0]) if match else 0.0 for match in xyz))
-    changes = tuple(logged_changes(sessions, Witness.SITE_LOG))
+    changes = [c for own in (receivers, antennas) for c in changes_between(own, Witness.SITE_LOG)]
     return EquipmentRecord(
-        file, code, Witness.SITE_LOG, changes, position=position if all(xyz) else None
+        file,
+        code,
+        Witness.SITE_LOG,
+        tuple(sorted(changes, key=lambda change: change.day)),
+        position=position if all(xyz) else None,
+        warnings=tuple(warnings),
+        last_entry=_last_day(receivers + antennas),
     )
+
+
+def _installed(
+    section: _Section, removal: str, is_first: bool
+) -> tuple[date | None, tuple[int, str, str] | None]:
+    """A section's first full day; and for a warning, the line, its text and what was done.
+
+    Without a date of its own, the equipment went up at the `removal` of the one before it.
+    """
+    number, stamp = section.get("dateinstalled", (min(section.values())[0], ""))
+    if day := _day_of_stamp(stamp):
+        return day, None
+    if day := _day_of_stamp(removal):
+        outcome = f"taking {day}, from the date removed of the section before"
+    elif is_first:
+        day, outcome = _BEFORE_ALL, "the first equipment is no change, so nothing is lost"
+    else:
+        return None, (number, stamp, _LEFT_OUT)
+    is_blank = not re.search(r"[1-9]", stamp)
+    return day, None if is_blank else (number, stamp, outcome)
+
+
+def _day_of_stamp(stamp: str) -> date | None:
+    try:
+        hour = re.search(r"[T ](\d\d?):\d\d", stamp)
+        day = parse_date(re.split(r"[T ]\S*:|Z", stamp.strip("()"))[0].strip())
+        return _first_full_day(day, int(hour[1]) if hour else 0)
+    except (ValueError, OverflowError):
+        return None
 
 
 def _receiver(fields: dict[str, str]) -> dict[str, str]:
-    remarks = [
-        line for line in fields["additionalinformation"].split("\n") if _SUPPRESSION.search(line)
-    ]
-    settings = [fields["satellitesystem"], fields["elevationcutoffsetting"], *remarks]
-    return {
-        "receiver": fields["receivertype"],
-        "receiver_serial": fields["serialnumber"],
-        "firmware": fields["firmwareversion"],
-        "receiver_settings": ", ".join(filter(comparable, settings)),
-    }
+    found = stated(
+        receiver=fields["receivertype"],
+        receiver_serial=fields["serialnumber"],
+        firmware=fields["firmwareversion"],
+        systems=re.sub(r" *\+ *", "+", fields["satellitesystem"]),
+    )
+    if (mask := _amount(fields["elevationcutoffsetting"])) is not None:
+        found["mask"] = f"{mask:g} deg"
+    if is_stated(fields["additionalinformation"]):
+        lines = fields["additionalinformation"].split("\n")
+        found["remarks"] = ", ".join(line for line in lines if _SUPPRESSION.search(line))
+    return found
 
 
-def _antenna_and_cable(fields: dict[str, str]) -> dict[str, str]:
-    length = re.search(r"\d+\.?\d*", fields["antennacablelength"])
-    return {
-        "antenna": _antenna(fields["antennatype"], fields["antennaradometype"]),
-        "antenna_serial": fields["serialnumber"],
-        "cable": fields["antennacabletype"],
-        "cable_length": f"{float(length[0]):g} m" if length else "",
-    }
+def _antenna(fields: dict[str, str]) -> dict[str, str]:
+    found = antenna_fields(fields["antennatype"], fields["antennaradometype"])
+    found |= stated(antenna_serial=fields["serialnumber"], cable=fields["antennacabletype"])
+    if length := _amount(fields["antennacablelength"]):  # no cable is 0 m long
+        found["cable_length"] = f"{length:g} m"
+    return found
+
+
+def _amount(text: str) -> float | None:
+    """The number in a field such as `10 deg`. None if it has only its unit, or a placeholder."""
+    number = re.search(r"-?\d+([.,]\d+)?", text)
+    if number is None or re.fullmatch(r"-?9{3,}(\.\d*)?|-99", number[0]):
+        return None
+    return float(number[0].replace(",", "."))
 
 
 def _edits(data: bytes, file: str) -> list[EquipmentRecord]:
-    sheet = read_sheet(
-        data,
-        file,
-        lambda headings: {"action", "date"} <= set(map(squeezed, headings)),
-        "the columns 'action' and 'date', and it is no IGS site log or GAMIT station.info",
-    )
-    keys = [squeezed(heading) for heading in sheet.headings]
-    if unknown := set(keys) - {"station", "action", "date", "end", "note", ""}:
-        cause = f"unknown column {min(unknown)!r}; the columns are station, action, date, end, note"
-        raise InputError(file, cause, sheet.header_line)
-    edits: dict[str, list[Edit]] = defaultdict(list)
-    dated = [index for index, key in enumerate(keys) if key in ("date", "end")]
-    to_date = column_reader(cells[index] for _, cells in sheet.rows for index in dated)
-    for number, cells in sheet.rows:
-        row = defaultdict(str, zip(keys, cells, strict=True))
-        try:
-            if "station" in keys and not is_station_code(row["station"]):
-                raise ValueError(f"{row['station']!r} is no four-character station code")
-            if row["action"].lower() not in tuple(Action):
-                raise ValueError(f"unknown action {row['action']!r}; use add, cancel or exclude")
-            if row["end"] and row["action"].lower() == Action.ADD:
-                raise ValueError("a boundary has no end; for a period, add one at each end")
-            first, last = to_date(row["date"]), to_date(row["end"] or row["date"])
-            if last < first or not 1900 < first.year <= last.year < 3000:
-                raise ValueError(f"{first} to {last} is no period")
-        except ValueError as error:
-            raise InputError(file, str(error), number) from None
-        edits[row["station"].upper()].append(
-            Edit(Action(row["action"].lower()), first, last, row["note"])
-        )
+    edits, warnings = read_edits(data, file)
     # A file without rows still counts: it withdraws the edits that it used to hold.
     return [
-        EquipmentRecord(file, code, Witness.OPERATOR, edits=tuple(own))
+        EquipmentRecord(file, code, Witness.OPERATOR, edits=tuple(own), warnings=tuple(warnings))
         for code, own in (edits or {"": []}).items()
     ]

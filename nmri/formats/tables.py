@@ -1,37 +1,25 @@
 """A station's daily series: PBO H2O's files, and users' own tables."""
 
-import math
 import re
-from collections import defaultdict
-from collections.abc import Callable, Collection
 from dataclasses import dataclass, replace
-from datetime import date
 from pathlib import Path
 
 import numpy as np
 
-from nmri.arrays import Array, Dates
+from nmri.arrays import Array, Bools, Dates
 from nmri.errors import InputError
-from nmri.formats.columns import (
-    FILL_VALUES,
-    MISSING_WORDS,
-    Column,
-    is_bare_heading,
-    match_heading,
-    squeezed,
-)
-from nmri.formats.dates import column_reader, day_of_year, parse_date
-from nmri.formats.delimited import Sheet, read_sheet
+from nmri.formats.cells import NUMBER
+from nmri.formats.columns import is_bare_heading, match_heading, squeezed
+from nmri.formats.sheets import Sheet, read_sheets
+from nmri.formats.table_rows import Layout, Quantity, Rows, read_rows
 from nmri.geodesy import Position, signed_longitude
 from nmri.limits import MAX_STATIONS, MAX_TABLE_STATION_DAYS
-from nmri.records import Provider, Station, is_station_code
+from nmri.records import Provider, Station
 
 _DATE_HEADINGS = ("date", "datetime", "timestamp", "time", "dateutc", "day")
 _STATION_HEADINGS = ("station", "site", "stationid", "siteid")
-_NUMBER = re.compile(r"[-+]?(\d+\.?\d*|\.\d+)([eE][-+]?\d{1,2})?", re.ASCII)
-_MODIS_CODES = {200, 201, 211, 225, 237, 239, 250, 251, 252, 253, 254, 255}  # cloud, night, fill
 _MAX_TYPICAL_MP1RMS = 5.0  # m
-_YEARS = range(1900, 2100)
+_Series = tuple[Dates, dict[str, Array]]
 
 
 @dataclass(frozen=True)
@@ -48,96 +36,159 @@ class Table:
 def read_tables(
     data: bytes, file: str, station: str | None = None, needs_mp1rms: bool = True
 ) -> list[Table]:
-    """One table for each station in the file.
+    """One table for each station in a text file or a workbook.
 
-    `station` picks one from a file with a station column, and else names the file's station.
+    `station` picks one from a file with a station column or with a sheet for each station, and
+    else names the file's station.
     """
-    wanted = "a column 'date'" + " and a column 'mp1rms'" * needs_mp1rms
-    sheet = read_sheet(data, file, _is_header if needs_mp1rms else _has_date, wanted)
+    if needs_mp1rms:
+        sheets = read_sheets(data, file, _is_header, "a column 'date' and a column 'mp1rms'")
+    else:
+        sheets = read_sheets(data, file, _has_date, "a column 'date'")
+        sheets = [sheet for sheet in sheets if _quantities(sheet)] or sheets
+    if len(sheets) > 1:
+        tables = _tables_of_several(sheets, file, station, needs_mp1rms)
+    else:
+        guess = _code_in_name(Path(file).name.split(".")[0])
+        tables = _tables(sheets[0], file, station, guess, needs_mp1rms)
+    if not tables:
+        raise InputError(file, f"no rows of station {station}" if station else "no rows")
+    return tables
+
+
+def _tables_of_several(
+    sheets: list[Sheet], file: str, station: str | None, needs_mp1rms: bool
+) -> list[Table]:
+    """Each sheet has to be about other stations, since nothing says which of two would be right."""
+    tables, titles = [], dict[str, str]()
+    for sheet in sheets:
+        # Only a title with a digit is taken for a code: sheets are often called Data or Copy.
+        guess = _code_in_name(sheet.title) if re.search(r"\d", sheet.title) else ""
+        if station and station.upper() == sheet.title.upper():
+            guess = station
+        for table in _tables(sheet, file, None, guess, needs_mp1rms):
+            code = table.station.code
+            if titles and (not code or "" in titles or code in titles):
+                other = titles.get(code, next(iter(titles.values())))
+                raise InputError(
+                    file,
+                    f"the sheets {other!r} and {sheet.title!r} may be about the same station; "
+                    "put its rows on one sheet, hide the other, or name each sheet's station in "
+                    "a first row '# station = P041'",
+                )
+            titles[code] = sheet.title
+            tables.append(table)
+    if station and "" in titles:  # the other sheets have no rows
+        return [replace(tables[0], station=replace(tables[0].station, code=station.upper()))]
+    _require_limits(len(tables), sum(table.dates.size for table in tables), file)
+    warnings = tuple(dict.fromkeys(warning for table in tables for warning in table.warnings))
+    return [
+        replace(table, warnings=warnings)
+        for table in tables
+        if not station or table.station.code == station.upper()
+    ]
+
+
+def _tables(
+    sheet: Sheet, file: str, station: str | None, guess: str, needs_mp1rms: bool
+) -> list[Table]:
+    """`guess` is the code to take if nothing else names the station."""
     keys = [squeezed(heading) for heading in sheet.headings]
-    to_date: Callable[..., date]
-    date_columns, to_date = _date_reader(keys) or ([], parse_date)
-    sheet = _with_units_row(sheet, date_columns)
-    if to_date is parse_date:
-        to_date = column_reader(cells[date_columns[0]] for _, cells in sheet.rows)
+    date_columns = _date_columns(keys)
+    sheet = _with_units(sheet, date_columns)
     station_column = next((keys.index(key) for key in _STATION_HEADINGS if key in keys), None)
-    quantities = _quantities(sheet, file)
+    quantities = _quantities(sheet)
     if not any(column.name == "mp1rms" or not needs_mp1rms for column, _, _ in quantities.values()):
         wanted = "mp1rms" if needs_mp1rms else "tmin"
-        raise InputError(file, f"no column is called {wanted!r}", sheet.header_line)
+        raise InputError(sheet.file, f"no column is called {wanted!r}", sheet.header_line)
     notes = _notes(sheet.preamble)
     used = {*date_columns, station_column, *quantities}
     unused = [name for index, name in enumerate(sheet.headings) if name and index not in used]
     provider = Provider.PBO_H2O if "rawmp1rms" in "".join(keys) else Provider.USER_TABLE
     warnings = []
     if unused and provider is Provider.USER_TABLE:
-        warnings.append(f"{file}: columns not used: {', '.join(unused)}")
+        warnings.append(f"{sheet.file}: columns not used: {', '.join(unused)}")
     simulated = notes.get("simulated", "").lower() in ("yes", "true")
-
     if station and notes.get("station", station).upper() != station.upper():
-        warnings.append(f"{file}: it says station {notes['station']}; taking it as {station}")
+        warnings.append(f"{sheet.file}: it says station {notes['station']}; taking it as {station}")
 
-    own_code = station or notes.get("station") or _code_in_name(file)
-    series: dict[str, dict[date, tuple[int, list[float]]]] = defaultdict(dict)
-    for line, cells in sheet.rows:
-        try:
-            code = own_code if station_column is None else cells[station_column]
-            if (code or station_column is not None) and not is_station_code(code):
-                raise ValueError(f"{code!r} is no four-character station code")
-            day = to_date(*(cells[index] for index in date_columns))
-            if day.year not in _YEARS:
-                raise ValueError(f"{day} is no plausible date")
-            values = [_value(cells[i], sheet, i, *quantity) for i, quantity in quantities.items()]
-            first_line, known = series[code.upper()].setdefault(day, (line, values))
-            if known is not values:
-                _fill_in(known, values, f"{day} has other values on line {first_line}")
-        except ValueError as error:
-            raise InputError(file, str(error), line) from None
-    if station and station_column is not None:
-        series = {code: days for code, days in series.items() if code == station.upper()}
-    if not series:
-        raise InputError(file, f"no rows{f' of station {station}' if station else ''}")
-
-    _require_limits(series.values(), file)
-    position = _position(notes, file) if len(series) == 1 else None
-    names = [column.name for column, _, _ in quantities.values()]
+    layout = Layout(date_columns, station_column, quantities)
+    rows = read_rows(sheet, layout, station or notes.get("station") or guess)
+    if rows and station and station_column is not None:
+        rows = rows.of_station(station.upper())
+    if rows is None:
+        return []
+    series = _daily(rows, sheet.file)
+    is_single = len(series) == 1
+    position = _position(notes, sheet.file) if is_single else None
     tables = [
         Table(
             file,
-            Station(code, notes.get("name", "") if len(series) == 1 else "", position, simulated),
+            Station(code, notes.get("name", "") if is_single else "", position, simulated),
             Provider.SIMULATION if simulated else provider,
-            *_daily(days, names),
+            *own,
             tuple(warnings),
             is_guessed=not (station or notes.get("station") or station_column is not None),
         )
-        for code, days in series.items()
+        for code, own in series.items()
     ]
     for daily in (table.columns["mp1rms"] for table in tables if needs_mp1rms):
         if not np.isnan(daily).all() and (typical := np.nanmedian(daily)) > _MAX_TYPICAL_MP1RMS:
-            raise InputError(
-                file, f"an MP1rms of {typical:g} m is implausible; state its unit: 'mp1rms (cm)'"
-            )
+            cause = f"an MP1rms of {typical:g} m is implausible; state its unit: 'mp1rms (cm)'"
+            raise InputError(sheet.file, cause)
     return tables
 
 
-def _with_units_row(sheet: Sheet, date_columns: list[int]) -> Sheet:
-    """Loggers put the units in a row of their own, under the headings."""
-    cells = sheet.rows[0][1] if sheet.rows else []
-    has_values = any(_NUMBER.fullmatch(cell.replace(",", ".")) and cell != "1" for cell in cells)
+def _with_units(sheet: Sheet, date_columns: list[int]) -> Sheet:
+    """Loggers put the units in a row of their own under the headings, some as a comment."""
+    if _is_comment_of_units(sheet):
+        return replace(sheet, headings=_headings_with(sheet.remark, sheet))
+    cells = sheet.first_row()
+    has_values = any(re.fullmatch(NUMBER, cell.replace(",", ".")) and cell != "1" for cell in cells)
     if not cells or has_values or any(re.search(r"\d\d", cells[index]) for index in date_columns):
         return sheet
-    units = [cell.strip("()[] -") for cell in cells]
-    headings = [
-        f"{heading} ({unit})" if unit and is_bare_heading(heading) else heading
-        for heading, unit in zip(sheet.headings, units, strict=True)
-    ]
-    return replace(sheet, header_line=sheet.rows[0][0], headings=headings, rows=sheet.rows[1:])
+    sheet = sheet.below_first_row()
+    return replace(sheet, headings=_headings_with(cells, sheet))
 
 
-def _require_limits(stations: Collection[Collection[date]], file: str) -> None:
-    if len(stations) > MAX_STATIONS:
+def _is_comment_of_units(sheet: Sheet) -> bool:
+    """A row that was commented out has digits, and other remarks have no known units."""
+    if len(sheet.remark) != len(sheet.headings) or re.search(r"\d\d", " ".join(sheet.remark)):
+        return False
+    try:
+        for heading in _headings_with(sheet.remark, sheet):
+            match_heading(heading)
+    except ValueError:
+        return False
+    return True
+
+
+def _headings_with(cells: list[str], sheet: Sheet) -> list[str]:
+    """The headings with the units below them. One that states its own has to agree."""
+    headings = []
+    for heading, cell in zip(sheet.headings, cells, strict=True):
+        unit = cell.replace("\n", " ").strip("()[] -")
+        if unit and is_bare_heading(heading):
+            heading = f"{heading} ({unit})"
+        elif _contradicts(heading, unit):
+            cause = f"{heading!r} has the unit {unit!r} below it"
+            raise InputError(sheet.file, cause, sheet.header_line)
+        headings.append(heading)
+    return headings
+
+
+def _contradicts(heading: str, unit: str) -> bool:
+    try:
+        stated = match_heading(heading)
+    except ValueError:
+        return False  # the heading's own unit is unknown, which is reported later
+    return stated is not None and stated[0].units.get(squeezed(unit), stated[1:]) != stated[1:]
+
+
+def _require_limits(stations: int, station_days: int, file: str) -> None:
+    if stations > MAX_STATIONS:
         raise InputError(file, f"more than the limit of {MAX_STATIONS:,} stations")
-    if sum((max(days) - min(days)).days + 1 for days in stations) > MAX_TABLE_STATION_DAYS:
+    if station_days > MAX_TABLE_STATION_DAYS:
         raise InputError(
             file,
             f"it spans more than the limit of {MAX_TABLE_STATION_DAYS:,} station-days; split it",
@@ -149,85 +200,74 @@ def _is_header(headings: list[str]) -> bool:
 
 
 def _has_date(headings: list[str]) -> bool:
-    return _date_reader([squeezed(heading) for heading in headings]) is not None
+    return bool(_date_columns([squeezed(heading) for heading in headings]))
 
 
-def _date_reader(keys: list[str]) -> tuple[list[int], Callable[..., date]] | None:
-    """The columns that hold the date, and the function that makes one of their cells."""
-
-    def whole(cell: str) -> int:
-        if not re.fullmatch(r"\d{1,4}(\.0*)?", cell):
-            raise ValueError(f"{cell!r} is no year, month or day")
-        return int(float(cell))
-
+def _date_columns(keys: list[str]) -> list[int]:
+    """The column of the date; or of year and day of year; or of year, month and day."""
     if "date" not in keys and "year" in keys:
         if {"month", "day"} <= set(keys):
-            columns = [keys.index(key) for key in ("year", "month", "day")]
-            return columns, lambda *cells: date(*map(whole, cells))
-        for key in {"doy", "dayofyear", "yday"} & set(keys):
-            columns = [keys.index("year"), keys.index(key)]
-            return columns, lambda *cells: day_of_year(*map(whole, cells))
-    return next((([keys.index(key)], parse_date) for key in _DATE_HEADINGS if key in keys), None)
+            return [keys.index(key) for key in ("year", "month", "day")]
+        for key in ("doy", "dayofyear", "yday"):
+            if key in keys:
+                return [keys.index("year"), keys.index(key)]
+    return next(([keys.index(key)] for key in _DATE_HEADINGS if key in keys), [])
 
 
-def _quantities(sheet: Sheet, file: str) -> dict[int, tuple[Column, float, float]]:
-    found: dict[int, tuple[Column, float, float]] = {}
+def _quantities(sheet: Sheet) -> dict[int, Quantity]:
+    found: dict[int, Quantity] = {}
     for index, heading in enumerate(sheet.headings):
         try:
             match = match_heading(heading)
         except ValueError as error:
-            raise InputError(file, str(error), sheet.header_line) from None
+            raise InputError(sheet.file, str(error), sheet.header_line) from None
         if match is None:
             continue
         for other in (i for i, (column, _, _) in found.items() if column is match[0]):
             cause = f"{sheet.headings[other]!r} and {heading!r} are both {match[0].name}"
-            raise InputError(file, cause, sheet.header_line)
+            raise InputError(sheet.file, cause, sheet.header_line)
         found[index] = match
     return found
 
 
-def _value(
-    cell: str, sheet: Sheet, index: int, column: Column, factor: float, offset: float
-) -> float:
-    if cell.lower() in MISSING_WORDS:
-        return math.nan
-    text = cell.replace(",", ".").replace("−", "-")
-    if len(text) > 40 or not _NUMBER.fullmatch(text):
-        raise ValueError(f"{cell!r} under {sheet.headings[index]!r} is not a number")
-    number = float(text)
-    # No receiver is free of noise, so a zero there was put in for a missing day.
-    if number in FILL_VALUES or (number == 0 and column.name == "mp1rms"):
-        return math.nan
-    if number in (999.0, 999.9) and column.name != "snow_water_equivalent":
-        return math.nan
-    if column.name == "snow_cover" and number in _MODIS_CODES:
-        return math.nan
-    value = number * factor + offset
-    if not column.low <= value <= column.high:
-        raise ValueError(
-            f"{cell} under {sheet.headings[index]!r} is impossible as {value:g} {column.unit}; "
-            "state the unit in the heading, as in 'tmin (K)', or leave missing cells empty"
+def _daily(rows: Rows, file: str) -> dict[str, _Series]:
+    """Each station's values on every day from its first to its last.
+
+    The stations' days lie end to end in one array, in which each row has its slot.
+    """
+    first = np.full(len(rows.codes), rows.days.max())
+    last = np.full(len(rows.codes), rows.days.min())
+    np.minimum.at(first, rows.stations, rows.days)
+    np.maximum.at(last, rows.stations, rows.days)
+    edges = np.concatenate([[0], np.cumsum(last - first + 1, dtype=np.int64)])
+    _require_limits(len(rows.codes), edges[-1], file)
+    slots = (edges[:-1] - first)[rows.stations] + rows.days
+
+    columns = {}
+    for name in list(rows.values):
+        values = rows.values.pop(name)  # so that a large table is not held twice
+        known = ~np.isnan(values)
+        columns[name] = np.full(edges[-1], np.nan, np.float32)
+        columns[name][slots[known]] = values[known]
+        if (disputed := known & (columns[name][slots] != values)).any():
+            raise _conflict(rows, values, known & (slots == slots[np.argmax(disputed)]), file)
+    calendar = np.arange(first.min(), last.max() + 1).astype("datetime64[D]")
+    return {
+        code: (
+            calendar[first[index] - first.min() : last[index] + 1 - first.min()],
+            {name: column[edges[index] : edges[index + 1]] for name, column in columns.items()},
         )
-    return value
+        for index, code in enumerate(rows.codes)
+    }
 
 
-def _fill_in(known: list[float], values: list[float], conflict: str) -> None:
-    """Merge a repeated day's row into the first one."""
-    for index, value in enumerate(values):
-        if math.isnan(known[index]):
-            known[index] = value
-        elif not math.isnan(value) and value != known[index]:
-            raise ValueError(conflict)
-
-
-def _daily(
-    days: dict[date, tuple[int, list[float]]], names: list[str]
-) -> tuple[Dates, dict[str, Array]]:
-    given = np.array(list(days), "datetime64[D]")
-    dates = np.arange(given.min(), given.max() + 1)
-    grid = np.full((len(names), dates.size), np.nan, np.float32)
-    grid[:, (given - dates[0]).astype(int)] = np.transpose([values for _, values in days.values()])
-    return dates, dict(zip(names, grid, strict=True))
+def _conflict(rows: Rows, values: Array, of_one_day: Bools, file: str) -> InputError:
+    """A repeated day may fill in what its first row lacks, but not contradict it."""
+    earlier = np.argmax(of_one_day)
+    later = np.argmax(of_one_day & (values != values[earlier]))
+    day = np.datetime64(int(rows.days[earlier]), "D")
+    cause = f"{day} has other values on line {rows.lines[earlier]}"
+    return InputError(file, cause, int(rows.lines[later]))
 
 
 def _notes(preamble: list[str]) -> dict[str, str]:
@@ -243,9 +283,9 @@ def _notes(preamble: list[str]) -> dict[str, str]:
     return notes
 
 
-def _code_in_name(file: str) -> str:
+def _code_in_name(name: str) -> str:
     """The word of the name that looks like a code: `p041` in `site_p041_2012.csv`."""
-    words = re.findall(r"[A-Za-z0-9]+", Path(file).name.split(".")[0])
+    words = re.findall(r"[A-Za-z0-9]+", name)
     codes = [word for word in words if len(word) == 4 and not word.isdigit()]
     codes = [code for code in codes if not code.isalpha()] or codes
     return codes[0] if len(codes) == 1 else ""

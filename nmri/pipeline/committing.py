@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from nmri.errors import InputError
-from nmri.pipeline.equipment import read_equipment_file
+from nmri.pipeline.equipment import read_equipment_file, reading_warnings
 from nmri.pipeline.jobs import Outcome
 from nmri.pipeline.plan import absence
 from nmri.pipeline.roster import Roster
@@ -92,6 +92,7 @@ def commit_equipment(archive: Archive, paths: Sequence[str], run: Run) -> None:
         except InputError as error:
             run.failures.append(Problem(str(error), Reason.BAD_FILE.name.lower()))
     if records:
+        run.warnings += reading_warnings(records)
         run.warnings += equipment.save(archive.files, records)
 
 

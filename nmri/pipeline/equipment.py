@@ -17,6 +17,11 @@ def read_equipment_file(path: str, needs_stations: bool) -> list[EquipmentRecord
     return records
 
 
+def reading_warnings(records: Iterable[EquipmentRecord]) -> list[str]:
+    """What could not be read of the records' files, each thing once."""
+    return list(dict.fromkeys(warning for record in records for warning in record.warnings))
+
+
 def records_by_station(
     records: Iterable[EquipmentRecord], stations: Iterable[Station]
 ) -> tuple[dict[str, list[EquipmentRecord]], list[str]]:
@@ -54,4 +59,5 @@ def records_for_table(
                 f"{path}: not used: it is about {others}, and the table about {station.code}"
             )
     matched, mismatches = records_by_station(own, [station])
-    return matched.get(station.code, []), warnings + mismatches
+    used = matched.get(station.code, [])
+    return used, reading_warnings(used) + warnings + mismatches

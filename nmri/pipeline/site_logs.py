@@ -5,6 +5,7 @@ from datetime import date
 
 from nmri.formats.equipment import EquipmentRecord
 from nmri.pipeline.clients import Clients
+from nmri.pipeline.equipment import reading_warnings
 from nmri.pipeline.roster import Roster
 from nmri.records import SAME_SITE_METRES, Station
 from nmri.sources.errors import ServiceDownError, SourceError, UnreadableError
@@ -62,6 +63,7 @@ def fetch_site_logs(
         if records := [record for record in records if record.station in roster.stations]:
             archive.commit(roster.introductions(r.station for r in records), archive.state().commit)
             equipment.save(archive.files, records)
+            run.warnings += reading_warnings(records)
             run.count("site_logs", len(records))
         asked.add({key: days for key, days in answered.items() if key[:4] in roster.stations})
 

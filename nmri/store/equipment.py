@@ -16,6 +16,7 @@ from nmri.store.schema import FORMAT_VERSION, check_format
 from nmri.vegetation.changes import Witness
 
 _KEY = "archive/equipment.json"
+_NOT_KEPT = {"records": {"__all__": {"warnings", "last_entry"}}}
 
 
 class _Document(BaseModel):
@@ -54,7 +55,7 @@ def save(files: Files, records: Sequence[EquipmentRecord]) -> list[str]:
             if (record.station, edit) not in in_force
         ]
         ordered = [record for _, record in sorted(after.items()) if record.station]
-        content = _Document(records=ordered).model_dump_json().encode()
+        content = _Document(records=ordered).model_dump_json(exclude=_NOT_KEPT).encode()
         return None if content == stored else content
 
     files.update(_KEY, merged)
@@ -68,7 +69,8 @@ def _identity(record: EquipmentRecord) -> tuple[str, int, str]:
 
 
 def _latest(record: EquipmentRecord) -> date:
-    return max((change.day for change in record.changes), default=date.min)
+    """Entries that change nothing count too: an earlier reading may have seen a change in them."""
+    return max([record.last_entry or date.min, *(change.day for change in record.changes)])
 
 
 def _parse(stored: bytes | None, files: Files) -> list[EquipmentRecord]:
