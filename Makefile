@@ -38,6 +38,7 @@ lint: install
 benchmark: install
 	$(BIN)/python benchmarks/measure.py
 	$(BIN)/python benchmarks/sizes.py
+	$(BIN)/python benchmarks/tables.py
 	$(BIN)/python benchmarks/heights.py
 	$(BIN)/python benchmarks/swe.py
 	$(BIN)/python benchmarks/clocks.py

@@ -1,6 +1,6 @@
 """Committing a run's results, and noting in its record what became of them."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -14,11 +14,14 @@ from nmri.pipeline.updates import TableUpdates, from_outcomes
 from nmri.records import Provider, Reason, Status
 from nmri.store import equipment
 from nmri.store.archive import Archive
+from nmri.store.merge import Update
 from nmri.store.runs import Problem, Run
 from nmri.store.schema import day_at, day_index
+from nmri.store.variable import STATION_CHUNK
 
 # A long backfill would pile up millions. The archive keeps each day's own, as `detail`.
 _MAX_WARNINGS = 10_000
+_PORTION_VALUES = 500_000
 # For each station: file, first day and last day.
 EarlierTables = dict[str, list[tuple[str, int, int]]]
 
@@ -102,9 +105,11 @@ def commit_tables(
     """`earlier` is filled in from call to call of one run."""
     tables = [_checked_against(table, earlier) for table in tables]
     updates = [update for table in tables for update in table.updates]
-    receipt = archive.commit(updates, archive.state().commit)
-    refused = {id(update): cause for update, cause in receipt.refused}
-    run.count("outranked", len(receipt.outranked))
+    refused = {}
+    for portion in _portions(updates):
+        receipt = archive.commit(portion, archive.state().commit)
+        refused |= {id(update): cause for update, cause in receipt.refused}
+        run.count("outranked", len(receipt.outranked))
     for table in tables:
         run.warnings += table.warnings
         if table.problem:
@@ -115,6 +120,23 @@ def commit_tables(
         if accepted := [update for update in table.updates if id(update) not in refused]:
             run.count("tables")
             run.count("imported", sum(u.days.size for u in accepted if u.dataset == "mp1rms"))
+
+
+def _portions(updates: Sequence[Update]) -> Iterator[list[Update]]:
+    """Whole stations, in multiples of a chunk's, until there are `_PORTION_VALUES` values.
+
+    A commit takes some hundred bytes of memory for each of its station-days.
+    """
+    by_station: dict[str, list[Update]] = {}
+    for update in updates:
+        by_station.setdefault(update.station.code, []).append(update)
+    portion, size = [], 0
+    for number, own in enumerate(by_station.values(), 1):
+        portion += own
+        size += sum(update.days.size for update in own)
+        if number == len(by_station) or (number % STATION_CHUNK == 0 and size >= _PORTION_VALUES):
+            yield portion
+            portion, size = [], 0
 
 
 def _checked_against(table: TableUpdates, earlier: EarlierTables) -> TableUpdates:

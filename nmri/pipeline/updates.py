@@ -98,12 +98,17 @@ def _from_table(table: Table) -> list[Update]:
         if first < FIRST_DAY or last > last_storable_day():
             day = first if first < FIRST_DAY else last
             raise InputError(table.file, f"a value on {day} is outside {FIRST_DAY} to today")
-        values = {name: column[known]}
-        if name == "mp1rms":
-            values["status"] = np.full(count, Status.DONE)
-            values["origin"] = np.full(count, Origin.TABLE)
-            values["source"] = np.full(count, Path(table.file).name, object)
-        values[f"{name}_source"] = np.full(count, table.provider)
         dataset = "mp1rms" if name == "mp1rms" else "environment"
-        updates.append(Update(table.station, dataset, days[known], values))
+        constants: dict[str, Any] = {f"{name}_source": table.provider}
+        if name == "mp1rms":
+            constants |= {"status": Status.DONE, "origin": Origin.TABLE}
+            constants["source"] = Path(table.file).name
+        # A table may have millions of days. So columns without gaps are not copied, and a value
+        # that all days share is held once.
+        present = slice(None) if count == known.size else known
+        values = {name: column[present]}
+        for key, constant in constants.items():
+            single = np.array(constant, ARCHIVE[dataset].variable(key).numpy_dtype)
+            values[key] = np.broadcast_to(single, count)
+        updates.append(Update(table.station, dataset, days[present], values))
     return updates
