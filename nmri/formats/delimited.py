@@ -43,10 +43,7 @@ def row_at(text: bytes, start: int, separator: str) -> str:
     if whole is None:
         return line
     row = whole[0].decode()
-    opening = split_cells(line, separator)
-    if any(_resembles(later, opening, separator) for later in row.split("\n")[1:]):
-        return line
-    return row
+    return line if _has_ditto_marks(row, separator) else row
 
 
 @cache
@@ -57,15 +54,27 @@ def _well_quoted_row(separator: str) -> re.Pattern[bytes]:
     return re.compile(rf"{cell}(?:{mark}{cell})*+(?=\n)".encode())
 
 
-def _resembles(line: str, row: list[str], separator: str) -> bool:
-    """Whether a line has the cells of the row, and begins like it with a date or a station."""
-    cells = line.split(None if separator == " " else separator)
-    if len(cells) < max(len(row), 2):
-        return False
-    first, other = cells[0].strip(), row[0]
-    if re.fullmatch(r"\w{4} \w{4}", f"{first} {other}"):
-        return True
-    return bool(re.search(r"\d", first)) and _shape(first) == _shape(other)
+def _has_ditto_marks(row: str, separator: str) -> bool:
+    """Whether the first and last line each have a lone quotation mark in the same column."""
+    lines = row.split("\n")
+    first, last = (_plain_cells(line, separator) for line in (lines[0], lines[-1]))
+    return any(pair == ('"', '"') for pair in zip(first[1:], last[1:], strict=False))
+
+
+def may_hide_rows(row: str, separator: str) -> bool:
+    """Whether a later line of a row begins as its first does, with a date or a station.
+
+    Two stray quotation marks make one cell of all the rows between them.
+    """
+    first, *later = (_plain_cells(line, separator) for line in row.split("\n"))
+    return any(
+        len(cells) > 1 and re.search(r"\d", cells[0]) and _shape(cells[0]) == _shape(first[0])
+        for cells in later
+    )
+
+
+def _plain_cells(line: str, separator: str) -> list[str]:
+    return [cell.strip() for cell in line.split(None if separator == " " else separator)]
 
 
 def _shape(cell: str) -> str:

@@ -28,13 +28,19 @@ def read_edits(data: bytes, file: str) -> tuple[dict[str, list[Edit]], list[str]
     )
     sheet = the_only(sheets, file)
     keys = [squeezed(heading) for heading in sheet.headings]
-    warnings = []
-    if unused := _unused_headings(sheet, keys):
-        warnings.append(f"{sheet.file}: columns not used: {', '.join(unused)}")
+    if twice := [name for name in ("station", "action", "date", "end") if keys.count(name) > 1]:
+        raise InputError(sheet.file, f"two columns are called {twice[0]!r}", sheet.header_line)
+    unused = _unused_headings(sheet, keys)
     if _is_row_of_units(dict(zip(keys, sheet.first_row(), strict=False))):
         sheet = sheet.below_first_row()
 
     rows = list(sheet.rows())
+    for index in (index for index, key in enumerate(keys) if not key):
+        if any(cells[index] for _, cells in rows):
+            unused.append(f"column {index + 1}")
+    warnings = sheet.warnings()
+    if unused:
+        warnings.append(f"{sheet.file}: columns not used: {', '.join(unused)}")
     dated = [index for index, key in enumerate(keys) if key in ("date", "end")]
     to_date = column_reader(cells[index] for _, cells in rows for index in dated)
     edits: dict[str, list[Edit]] = defaultdict(list)

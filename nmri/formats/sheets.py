@@ -63,6 +63,11 @@ class Sheet:
             for line, *cells in zip(block.lines.tolist(), *columns, strict=True):
                 yield line, cells
 
+    def warnings(self) -> list[str]:
+        """What is doubtful about the rows that have been read."""
+        doubt = self.splitter.doubt
+        return [f"{doubt}; it is taken as text"] if doubt else []
+
     def first_row(self) -> list[str]:
         """Its cells, or none if there are no rows."""
         block = next(self.splitter.blocks(self.lines_above), None)
@@ -114,7 +119,8 @@ def read_sheets(
         return sheets
     if all(page.text.isspace() for page in pages):
         raise InputError(file, "the file is empty")
-    raise InputError(file, f"found no header line with {needs}")
+    where = "on its visible sheets, " if pages[0].title else ""
+    raise InputError(file, f"{where}found no header line with {needs}")
 
 
 def the_only(sheets: list[Sheet], file: str) -> Sheet:
@@ -129,12 +135,14 @@ def _sheet(page: Page, is_header: HeaderTest, keeps_errors: bool) -> Sheet | Non
     # pyarrow is slow to import, and many commands that import this module read no table.
     from nmri.formats.splitting import Splitter
 
+    # In a workbook, a comma or a blank is part of its cell.
+    separators = ("\t",) if page.title else _SEPARATORS
     text, start, preamble = page.text, 0, list[str]()
     while start < len(text) and len(preamble) < _MAX_PREAMBLE_LINES:
         end = text.index(b"\n", start)
         line = text[start : min(end, start + 400 * MAX_COLUMNS)].decode(errors="ignore")
         indent = len(line) - len(line.lstrip("#% "))
-        for separator in _SEPARATORS:
+        for separator in separators:
             row = row_at(text, start + indent, separator) if '"' in line else line[indent:]
             cells = split_cells(row[: 100 * MAX_COLUMNS], separator)
             headings = [cell.replace("\n", " ") for cell in cells]

@@ -17,7 +17,7 @@ from pyarrow import csv
 from nmri.arrays import Array, Bools, Ints
 from nmri.errors import InputError
 from nmri.formats.cells import Cells, Int32s, Texts, to_numpy
-from nmri.formats.delimited import row_at, split_cells
+from nmri.formats.delimited import may_hide_rows, row_at, split_cells
 
 # These bound the memory that a block takes, whether its rows are long or mostly left empty.
 _BLOCK_BYTES, _BLOCK_CELLS = 8 << 20, 4_000_000
@@ -48,6 +48,8 @@ class Splitter:
         """With `keeps_errors`, a row that begins with `#N/A` or the like is no comment."""
         self._text, self._file, self._separator = text, file, separator
         self._headings, self._keeps_errors = headings, keeps_errors
+        # The first of the rows read so far that may have swallowed others, for a warning.
+        self.doubt: InputError | None = None
         self._starts = _line_starts(text)
         self._lines = pa.Array.from_buffers(
             pa.large_string(),
@@ -89,6 +91,9 @@ class Splitter:
             end = index + 1 if row.lstrip(" ").startswith("#") else index + 1 + row.count("\n")
             begins_row[index + 1 : end] = False
             stop = max(stop, first + end)
+            if end > index + 1 and not self.doubt and may_hide_rows(row, self._separator):
+                cause = f"a quoted cell runs to line {first + end} and holds what looks like a row"
+                self.doubt = InputError(self._file, cause, int(lines[index]))
             rewritten.append(self._joined(cells))
         rows = _replaced(rows, begins_row & ~is_orderly, rewritten).filter(begins_row)
         return self._trimmed(rows), lines[begins_row], stop

@@ -170,6 +170,9 @@ def _table(sheet: Sheet) -> list[Station]:
         if repr(known) != repr(station):
             raise InputError(file, f"{code} is on line {first_line} too, with other values", line)
         _require_limit(len(stations), file)
+    if doubt := sheet.splitter.doubt:  # a list has no warnings, and stations might be lost
+        cause = f"{doubt.cause}; remove the quotation marks or the line break"
+        raise InputError(file, cause, doubt.line)
     if not stations:
         raise InputError(file, "it lists no station")
     return [station for _, station in stations.values()]

@@ -18,6 +18,8 @@ from nmri.records import Provider, Station
 
 _DATE_HEADINGS = ("date", "datetime", "timestamp", "time", "dateutc", "day")
 _STATION_HEADINGS = ("station", "site", "stationid", "siteid")
+# Below the units, Campbell's loggers say how each column was made from the samples.
+_LOGGER_STATISTICS = {"", "Smp", "Avg", "Min", "Max", "Tot", "Std", "WVc", "TMn", "TMx"}
 _MAX_TYPICAL_MP1RMS = 5.0  # m
 _Series = tuple[Dates, dict[str, Array]]
 
@@ -114,6 +116,7 @@ def _tables(
 
     layout = Layout(date_columns, station_column, quantities)
     rows = read_rows(sheet, layout, station or notes.get("station") or guess)
+    warnings += sheet.warnings()
     if rows and station and station_column is not None:
         rows = rows.of_station(station.upper())
     if rows is None:
@@ -145,10 +148,16 @@ def _with_units(sheet: Sheet, date_columns: list[int]) -> Sheet:
         return replace(sheet, headings=_headings_with(sheet.remark, sheet))
     cells = sheet.first_row()
     has_values = any(re.fullmatch(NUMBER, cell.replace(",", ".")) and cell != "1" for cell in cells)
-    if not cells or has_values or any(re.search(r"\d\d", cells[index]) for index in date_columns):
+    if not cells or has_values or any(_may_be_date(cells[index]) for index in date_columns):
         return sheet
     sheet = sheet.below_first_row()
-    return replace(sheet, headings=_headings_with(cells, sheet))
+    sheet = replace(sheet, headings=_headings_with(cells, sheet))
+    below = sheet.first_row()
+    return sheet.below_first_row() if below and set(below) <= _LOGGER_STATISTICS else sheet
+
+
+def _may_be_date(cell: str) -> bool:
+    return bool(re.search(r"\d\d", cell)) and "iso8601" not in squeezed(cell)
 
 
 def _is_comment_of_units(sheet: Sheet) -> bool:

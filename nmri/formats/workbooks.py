@@ -6,7 +6,7 @@ import re
 import warnings
 import zipfile
 from collections.abc import Iterator
-from datetime import datetime
+from datetime import datetime, timedelta
 from typing import Any
 
 from nmri import limits
@@ -29,6 +29,8 @@ def is_workbook(data: bytes, file: str) -> bool:
     kinds = [kind for part, kind in _OTHER_KINDS.items() if part in parts]
     if data.startswith(_COMPOUND_FILE):
         kinds.append("an old Excel workbook (.xls), or one with a password")
+    if data.startswith(b"<?xml") and re.search(rb"Excel\.Sheet|opendocument", data[:4096]):
+        kinds.append("a spreadsheet in XML")
     if kinds:
         raise InputError(file, f"it is {kinds[0]}; save it as a plain .xlsx or as CSV")
     return _WORKBOOK_PART in parts
@@ -137,7 +139,8 @@ def _text(cell: Any) -> str:
     if value is None:
         return ""
     if isinstance(value, datetime):
-        return value.date().isoformat()
+        # Sums of fractions of a day can fall just short of the midnight that the cell shows.
+        return (value + timedelta(milliseconds=500)).date().isoformat()
     if isinstance(value, int | float) and not isinstance(value, bool):
         # A cell that shows 50% holds 0.5. A percent sign in quotes is only a label.
         if "%" in re.sub(r'"[^"]*"|\\.', "", cell.number_format):
