@@ -58,7 +58,7 @@ def test_the_note_of_an_edit_may_have_commas_on_its_second_line():
 
 
 def test_an_edit_quoted_in_a_note_is_not_made():
-    text = b'station,action,date,note\nP041,add,2012-01-01,"not\nP041,add,2013-01-01,"\n'
+    text = b'station,action,date,note\nP041,add,2012-01-01,"not\nP041,add,2013-01-01,x"\n'
     (record,) = read_equipment(text, "edits")
     assert [edit.first for edit in record.edits] == [date(2012, 1, 1)]
     assert "looks like a row" in record.warnings[0]
@@ -88,7 +88,8 @@ def test_commas_and_blanks_do_not_split_the_cells_of_a_workbook():
 
 
 def test_a_time_that_shows_as_midnight_is_of_the_day_that_it_shows():
-    found = table(workbook(["date", "mp1rms"], [datetime(2012, 1, 1, 23, 59, 59, 990_000), 0.3]))
+    time = datetime.fromisoformat("2012-01-01 23:59:59.990")
+    found = table(workbook(["date", "mp1rms"], [time, 0.3]))
     assert found.dates.tolist() == [date(2012, 1, 2)]
 
 

@@ -43,7 +43,7 @@ def row_at(text: bytes, start: int, separator: str) -> str:
     if whole is None:
         return line
     row = whole[0].decode()
-    return line if _has_ditto_marks(row, separator) else row
+    return line if _has_stray_marks(row, separator) else row
 
 
 @cache
@@ -54,11 +54,16 @@ def _well_quoted_row(separator: str) -> re.Pattern[bytes]:
     return re.compile(rf"{cell}(?:{mark}{cell})*+(?=\n)".encode())
 
 
-def _has_ditto_marks(row: str, separator: str) -> bool:
-    """Whether the first and last line each have a lone quotation mark in the same column."""
+def _has_stray_marks(row: str, separator: str) -> bool:
+    """Whether a cell opens in the column where a later row has a ditto mark, or inches as `12"`."""
     lines = row.split("\n")
     first, last = (_plain_cells(line, separator) for line in (lines[0], lines[-1]))
-    return any(pair == ('"', '"') for pair in zip(first[1:], last[1:], strict=False))
+    for opening, closing in zip(first[1:], last[1:], strict=False):
+        if opening == closing == '"':
+            return True
+        if opening.startswith('"') and re.fullmatch(r'[\d.]*"', closing):
+            return may_hide_rows(row, separator)
+    return False
 
 
 def may_hide_rows(row: str, separator: str) -> bool:

@@ -117,10 +117,11 @@ def read_sheets(
     pages = read_pages(data, file)
     if sheets := find_sheets(pages, is_header, keeps_errors):
         return sheets
-    if all(page.text.isspace() for page in pages):
+    if is_workbook(data, file):
+        raise InputError(file, f"on its visible sheets, found no header line with {needs}")
+    if pages[0].text.isspace():
         raise InputError(file, "the file is empty")
-    where = "on its visible sheets, " if pages[0].title else ""
-    raise InputError(file, f"{where}found no header line with {needs}")
+    raise InputError(file, f"found no header line with {needs}")
 
 
 def the_only(sheets: list[Sheet], file: str) -> Sheet:
