@@ -75,6 +75,7 @@ def _is_row_of_units(row: dict[str, str]) -> bool:
     """It has neither an action nor a date, but perhaps their forms, such as `yyyy-mm-dd`."""
     if not row or row["action"].lower() in tuple(Action):
         return False
-    return not re.search(r"\d", row["date"] + row.get("station", "")) and (
-        is_unitless(row["action"]) or "yy" in row["date"].lower()
-    )
+    if re.search(r"\d", row["date"] + row.get("station", "")):
+        return False
+    cells = [row.get(name, "") for name in ("station", "action")]
+    return "yy" in row["date"].lower() or all(map(is_unitless, cells))
