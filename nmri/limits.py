@@ -11,6 +11,7 @@ MAX_TEXT_BYTES = 256 << 20
 MAX_WORKBOOK_RATIO, ANY_RATIO_WORKBOOK_BYTES = 100, 4 << 20  # real ones pack 5 to 30 times
 # Room for the most station-days in rows of 100 characters, and for blank and repeated rows.
 MAX_TABLE_BYTES, MAX_TABLE_LINES = 1 << 30, 25_000_000
+MAX_ROW_BYTES = 8 << 20
 MAX_COLUMNS = 1000
 MAX_TABLE_STATION_DAYS = 10_000_000  # counted from each station's first day to its last
 MAX_STATIONS = 50_000

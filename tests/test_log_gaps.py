@@ -63,6 +63,7 @@ def changes(log):
         ("3", "Elevation Cutoff Setting", " deg"),
         ("3", "Elevation Cutoff Setting", "(deg)"),
         ("3", "Elevation Cutoff Setting", "5.0"),
+        ("3", "Elevation Cutoff Setting", "(F4.1)"),
         ("3", "Satellite System", ""),
         ("3", "Serial Number", "not available"),
         ("3", "Firmware Version", "n.a."),

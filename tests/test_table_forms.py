@@ -147,6 +147,7 @@ def test_the_shared_edit_with_a_line_break(cli):
     [
         (sheets, "MAX_TABLE_LINES", "limit of 2 lines"),
         (sheets, "MAX_TABLE_BYTES", "more than the limit"),
+        (splitting, "MAX_ROW_BYTES", "line 4: its .* more than the limit"),
         (tables, "MAX_TABLE_STATION_DAYS", "limit of 2 station-days"),
     ],
 )

@@ -8,7 +8,7 @@ from nmri.errors import InputError
 from nmri.formats.compression import expand
 from nmri.limits import MAX_TEXT_BYTES
 
-_MAX_ROW_BYTES = 100_000  # of a row that runs over several lines
+_MAX_QUOTED_BYTES = 100_000  # of a row that runs over several lines
 
 
 def decode_text(data: bytes, file: str) -> str:
@@ -39,7 +39,7 @@ def row_at(text: bytes, start: int, separator: str) -> str:
     line = text[start : text.index(b"\n", start)].decode()
     if '"' not in line:
         return line
-    whole = _well_quoted_row(separator).match(text, start, start + _MAX_ROW_BYTES)
+    whole = _well_quoted_row(separator).match(text, start, start + _MAX_QUOTED_BYTES)
     if whole is None:
         return line
     row = whole[0].decode()

@@ -220,7 +220,7 @@ def _antenna(fields: dict[str, str]) -> dict[str, str]:
 
 def _amount(text: str) -> float | None:
     """The number in a field such as `10 deg`. None if it has only its unit, or a placeholder."""
-    number = re.search(r"-?\d+([.,]\d+)?", text)
+    number = re.search(r"(?<![A-Za-z\d.])-?\d+([.,]\d+)?", text)  # not in a format: (F4.1)
     if number is None or re.fullmatch(r"-?9{3,}(\.\d*)?|-99", number[0]):
         return None
     return float(number[0].replace(",", "."))

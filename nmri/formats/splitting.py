@@ -18,6 +18,7 @@ from nmri.arrays import Array, Bools, Ints
 from nmri.errors import InputError
 from nmri.formats.cells import Cells, Int32s, Texts, to_numpy
 from nmri.formats.delimited import row_at, split_cells
+from nmri.limits import MAX_ROW_BYTES, too_large
 
 # These bound the memory that a block takes, whether its rows are long or mostly left empty.
 _BLOCK_BYTES, _BLOCK_CELLS = 8 << 20, 4_000_000
@@ -60,6 +61,9 @@ class Splitter:
         while first < len(self._lines):
             by_bytes = int(np.searchsorted(self._starts, self._starts[first] + _BLOCK_BYTES))
             stop = min(by_bytes, first + _BLOCK_CELLS // len(self._headings), len(self._lines))
+            # A block ends with the line that fills it, so only that one can be so long.
+            if (size := int(self._starts[stop] - self._starts[stop - 1])) > MAX_ROW_BYTES:
+                raise InputError(self._file, too_large(size, MAX_ROW_BYTES), stop)
             rows, lines, first = self._rows(first, stop)
             block = self._split(rows, lines)
             if block.lines.size:
