@@ -6,9 +6,9 @@ from collections.abc import Sequence
 import numpy as np
 import pandas as pd
 
-from nmri.arrays import Floats, Ints
+from nmri.arrays import Floats
 from nmri.errors import InputError
-from nmri.formats.cells import Cells, as_numbers
+from nmri.formats.cells import Cells, Int32s, as_numbers
 from nmri.formats.columns import squeezed
 from nmri.formats.sheets import Sheet, read_sheets, the_only
 
@@ -62,7 +62,7 @@ def _has_row_of_units(sheet: Sheet, places: dict[str, int]) -> bool:
     return True
 
 
-def _numbers(cells: Cells, column: str, lines: Ints, file: str) -> Floats:
+def _numbers(cells: Cells, column: str, lines: Int32s, file: str) -> Floats:
     numbers: Floats = as_numbers(cells.texts)[cells.places]
     if (is_bad := np.isnan(numbers)).any():
         row = int(np.argmax(is_bad))

@@ -105,7 +105,7 @@ def commit_tables(
     """`earlier` is filled in from call to call of one run."""
     tables = [_checked_against(table, earlier) for table in tables]
     updates = [update for table in tables for update in table.updates]
-    refused = {}
+    refused: dict[int, str] = {}
     for portion in _portions(updates):
         receipt = archive.commit(portion, archive.state().commit)
         refused |= {id(update): cause for update, cause in receipt.refused}
