@@ -7,8 +7,10 @@ import ncompress
 import numpy as np
 import pytest
 from support.data import shared, text_of
+from support.needs import has_real_data
 from support.outside import world
 from support.outside.server import Reply
+from support.samples import sample
 
 from nmri.errors import InputError
 from nmri.formats.weather import read_weather
@@ -39,6 +41,7 @@ def name_of(files, product, code, day, among_many=False):
 
 
 @pytest.mark.parametrize("name", ["power_daily_ag_point.csv", "power_daily_sb_point_UTC.csv"])
+@pytest.mark.real_data
 def test_powers_recorded_replies(name):
     day = date(1983, 1, 1)
     series = power.read_daily(recorded(name), day, day)
@@ -48,22 +51,25 @@ def test_powers_recorded_replies(name):
             power.read_daily(damaged, day, day)
 
 
+@pytest.mark.usefixtures("both_inputs")
 def test_power(outside, clients):
     (feed,), outside.power.last_day = clients.feeds("power", []), date(2008, 2, 18)
     series = fetch(feed)
     np.testing.assert_array_equal(series["precipitation"], [*world.rain(DAYS)[:-2], np.nan, np.nan])
     assert np.isnan(series["temperature_min"][-1])
     assert feed.cell(Station("", position=Position(-17.3, 179.9, 0))) == "-17.5,-180.0"
-    outside.power.override = lambda request: Reply(422, recorded("power_error_422.json"))
+    outside.power.override = lambda request: Reply(422, sample("services/power_error_422.json"))
     with pytest.raises(SourceError, match="supply a different user name"):
         fetch(feed)
 
 
+@pytest.mark.real_data
 def test_giovannis_recorded_reply():
     times, values, unit, is_short = giovanni.read_hours(recorded("giovanni_nldas_tair.csv"))
     assert (str(times[2]), values[2], unit, is_short) == ("2024-01-01T02:00:00", 268.97, "K", False)
 
 
+@pytest.mark.usefixtures("both_inputs")
 def test_nldas_in_utc_days(outside, clients):
     feeds = clients.feeds("nldas", [])
     series = {name: values for feed in feeds for name, values in fetch(feed).items()}
@@ -94,6 +100,7 @@ def test_nldas_in_utc_days(outside, clients):
     assert np.isnan(fetch(feeds[1])["precipitation"]).all()
 
 
+@pytest.mark.real_data
 def test_appeears_recorded_results():
     first, last = date(2023, 1, 1), date(2023, 1, 31)
     found = appeears.read_results(
@@ -106,6 +113,7 @@ def test_appeears_recorded_results():
     assert np.isnan(appeears.snow_fraction(np.array([101.0, 237, 251, 253, 255, -1]))).all()
 
 
+@pytest.mark.usefixtures("both_inputs")
 def test_an_order_whose_reply_is_lost_is_not_placed_twice(outside, clients):
     feed = clients.feeds("appeears", [])[0]
     outside.appeears.tasks = {str(n): {"task_id": str(n), "task_name": "other"} for n in range(250)}
@@ -124,6 +132,7 @@ def test_an_order_whose_reply_is_lost_is_not_placed_twice(outside, clients):
             feed.is_filled(order)
 
 
+@pytest.mark.real_data
 def test_ornls_recorded_replies():
     assert ornl.read_subset(recorded("ornl_subset_MOD11A2.json")) == {
         date(2001, 1, 1): {"LST_Day_1km": 14270}
@@ -137,6 +146,7 @@ def test_ornls_recorded_replies():
 
 
 @pytest.mark.parametrize("needs_band", [False, True])
+@pytest.mark.usefixtures("both_inputs")
 def test_ndvi_lies_on_the_day_it_was_observed(outside, clients, needs_band):
     outside.ornl.needs_band = needs_band
     first, last = date(2009, 1, 1), date(2009, 12, 31)
@@ -155,6 +165,7 @@ def test_aqua_takes_over_only_when_terra_has_ended(outside, clients):
     assert clients.feeds("ornl", [])[1].period()[0] == date(2026, 1, 17)
 
 
+@pytest.mark.real_data
 def test_snotels_recorded_replies():
     site = snotel.read_sites(recorded("awdb_stations.json"))["1267:AK:SNTL"]
     assert (site.position.height, site.hours_ahead) == (pytest.approx(51.816), -9)
@@ -163,6 +174,7 @@ def test_snotels_recorded_replies():
     np.testing.assert_allclose(water, [np.nan, 231.14, 226.06])
 
 
+@pytest.mark.usefixtures("both_inputs")
 def test_snotel(outside, clients):
     (feed,) = clients.feeds("snotel", [])
     faults = [Reply(403), Reply(403)]
@@ -181,6 +193,7 @@ def test_snotel(outside, clients):
         ("POTS00DEU_R_20232540000_01D_05M_MM.rnx.gz", date(2023, 9, 11), 8),
     ],
 )
+@pytest.mark.real_data
 def test_real_weather_files(file, day, column):
     text = text_of(f"met/{file}")
     truth = [
@@ -240,19 +253,28 @@ def test_what_is_no_listing_makes_no_file_absent(outside, clients, reply):
         name_of(files, Product.RINEX_3, "SM06", FIRST)
 
 
+@pytest.mark.usefixtures("both_inputs")
 def test_earthscopes_orbits_logs_and_coordinates(outside, clients):
     files = clients.archive("earthscope")
     outside.earthscope.files["rinex/nav/2016/076/ab010760.16n.Z"] = ncompress.compress(b"broken")
-    outside.earthscope.files["rinex/nav/2016/076/brdc0760.16n.Z"] = text_of("rinex/brdc0760.16n")
-    assert len(set(files.orbits(date(2016, 3, 16))["prn"])) == 32
+    outside.earthscope.files["rinex/nav/2016/076/brdc0760.16n.Z"] = sample("rinex/brdc0760.16n")
+    assert len(set(files.orbits(date(2016, 3, 16))["prn"])) == (32 if has_real_data() else 30)
     assert files.orbits(date(2003, 1, 1)) is None
     assert files.site_log("SM01").file.endswith("sm0100usa_20200225.log")
     assert files.site_log("P041").changes and files.site_log("NONE") is None
     stations = {station.code: station for station in files.stations()}
+    assert stations["SM01"].name == "Site_of,_SM01"
+    assert stations["SM06"].position == pytest.approx(world.PLACES["SM06"])
+
+
+@pytest.mark.real_data
+def test_earthscopes_recorded_coordinates(outside, clients):
+    stations = {station.code: station for station in clients.archive("earthscope").stations()}
     assert stations["ALUT"].name == "Alta,_Utah"
     assert stations["AC60"].position == pytest.approx((52.7146188006, 174.0762632920, 18.32837))
 
 
+@pytest.mark.usefixtures("both_inputs")
 def test_cors(outside, clients):
     files = clients.archive("cors")
     assert name_of(files, Product.RINEX_2, "SM06", FIRST, among_many=True) == "sm060200.08d.gz"
@@ -266,7 +288,7 @@ def test_cors(outside, clients):
     )
     # As in EarthScope's recorded list.
     assert files.stations()[-1].position == pytest.approx((52.9706, -168.85467, 192.814), abs=1e-5)
-    outside.cors.files["station_log/p041.log.txt"] = world.site_log("P041")[:6000]
+    outside.cors.files["station_log/p041.log.txt"] = world.site_log("P041").split(b"\n3.3")[0]
     outside.cors.files["rinex/2008/020/brdc0200.08n.gz"] = gzip.compress(world.orbits(FIRST))[:-99]
     with pytest.raises(SourceError, match="ends within its receivers"):
         files.site_log("P041")
@@ -274,6 +296,7 @@ def test_cors(outside, clients):
 
 
 @pytest.mark.parametrize("as_json", [False, True])
+@pytest.mark.usefixtures("both_inputs")
 def test_sites_across_the_180th_meridian(outside, clients, as_json):
     outside.earthscope_sites.as_json = as_json
     found = networks.sites(clients.session.http("earthscope_sites"), Box(170, 50, -168, 54))

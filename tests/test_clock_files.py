@@ -3,12 +3,12 @@
 import gzip
 import json
 from dataclasses import replace
-from functools import cache
 from pathlib import Path
 
 import numpy as np
 import pytest
 from support.data import shared
+from support.needs import cache_by_input
 
 from nmri import NmriError, clocks
 from nmri.clocks.series import Gap, find_gaps
@@ -45,7 +45,7 @@ def written(name, content):
     return name
 
 
-@cache
+@cache_by_input
 def real_day():
     return clocks.read_clocks(shared(REAL))
 
@@ -119,6 +119,7 @@ def test_overlapping_files_never_alternate_whatever_their_order():
         assert "late and early overlap and differ by up to 1.000 ns" in found.warnings[0]
 
 
+@pytest.mark.real_data
 def test_the_real_day_has_one_gap_and_no_jump():
     day = real_day()
     assert (len(day.names), day.time.size, day["E01"][0]) == (75, 2880, -0.884707516318e-3)
@@ -126,6 +127,7 @@ def test_the_real_day_has_one_gap_and_no_jump():
     assert clocks.find_jumps(day) == []
 
 
+@pytest.mark.real_data
 def test_two_hour_lines_leave_119_ps(cli):
     ended = cli("clocks", "fit", shared(REAL), "--json")
     rows = [json.loads(line) for line in ended.out.splitlines()]
@@ -136,6 +138,7 @@ def test_two_hour_lines_leave_119_ps(cli):
 
 
 @pytest.mark.parametrize("every", [1, 10])
+@pytest.mark.real_data
 def test_jumps_put_into_real_clocks_are_told_apart_and_removed(every):
     day = real_day()
     day = replace(day, time=day.time[::every], bias=day.bias[:, ::every])
@@ -157,6 +160,7 @@ def test_jumps_put_into_real_clocks_are_told_apart_and_removed(every):
     assert np.nanmax(np.abs(clocks.remove_jumps(broken, jumps).bias - day.bias)) < 1e-9
 
 
+@pytest.mark.real_data
 def test_a_gap_is_no_jump_and_hides_no_large_one():
     day = real_day()
     kept = np.abs(day.time - MIDNIGHT - 40_000) > 7200

@@ -69,6 +69,7 @@ def test_a_zip_of_several_files_is_refused():
 
 
 @pytest.mark.parametrize("path", shared_names("rinex/**/*.Z"))
+@pytest.mark.real_data
 def test_lzw_equals_ncompress_on_real_files(path):
     packed = shared(path).read_bytes()
     assert lzw.decompress(packed, 1 << 30) == ncompress.decompress(packed)

@@ -2,6 +2,7 @@
 
 import os
 import re
+import shutil
 import signal
 import socket
 import subprocess
@@ -61,8 +62,8 @@ def test_the_demo_from_a_wheel_finds_the_simulations_truth(demo):
 
 
 def test_it_installs_from_a_git_url(tmp_path, bare_environment):
-    if not (REPOSITORY / ".git").exists():
-        lacking("this is no git checkout")
+    if not ((REPOSITORY / ".git").exists() and shutil.which("git")):
+        lacking("this is no git checkout, or git is not installed")
     pip_install(f"git+{REPOSITORY.as_uri()}", "site")
     bare_environment["PYTHONPATH"] += os.pathsep + str(tmp_path / "site")
     script = (

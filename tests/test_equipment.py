@@ -6,7 +6,8 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 import pytest
-from support.data import shared, text_of
+from support.data import text_of
+from support.samples import sample_file
 from support.stations import made_up
 
 from nmri.errors import InputError
@@ -25,6 +26,7 @@ def log(path, old=b"", new=b""):
     return record
 
 
+@pytest.mark.real_data
 def test_site_logs():
     smne = log("meta/smne_20190313.log")
     assert smne.station == "SMNE" and smne.position[:2] == pytest.approx(
@@ -44,6 +46,7 @@ def test_site_logs():
     assert causes(log("services/sitelog_brux_20200225.log"))["2008-10-02"] == Cause.ANTENNA
 
 
+@pytest.mark.real_data
 def test_multipath_suppression_in_a_site_log_is_a_candidate():
     old = (
         b"2010-09-29T12:00Z\n     Temperature Stabiliz.    : none\n     Additional Information   : "
@@ -52,6 +55,7 @@ def test_multipath_suppression_in_a_site_log_is_a_candidate():
     assert Cause.RECEIVER_SETTINGS in causes(changed)["2009-05-11"]
 
 
+@pytest.mark.real_data
 def test_station_info():
     records = {r.station: r for r in read_equipment(text_of("meta/station.info"), "station.info")}
     found = causes(records["P041"])
@@ -141,7 +145,7 @@ def test_the_command_applies_edits_and_keeps_their_text_from_spreadsheets(cli):
 
 
 def test_a_log_of_another_station_or_site_is_not_used(cli):
-    table, smne = shared("products/p041_v1.csv"), shared("meta/smne_20190313.log")
+    table, smne = sample_file("products/p041_v1.csv"), sample_file("meta/smne_20190313.log")
     arguments = "index", table, "--out", "o.csv", "--equipment", smne
     assert "it is about SMNE, and the table about P041" in cli(*arguments).err
     ended = cli(*arguments, "--station", "SMNE")

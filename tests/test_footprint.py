@@ -347,6 +347,7 @@ def test_the_command_with_glo30_at_a_coast(cli, tiles):
     )  # uphill, where rays graze
 
 
+@pytest.mark.real_data
 def test_the_command_for_a_stores_station_with_real_tracks(cli):
     stations = Station("P041", position=P041, simulated=True), Station("NOPO")
     updates = [

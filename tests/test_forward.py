@@ -172,6 +172,7 @@ def test_freezing_looks_like_drying():
 
 
 @pytest.mark.parametrize("file", ["p0410010.snr.gz", "p1011500.snr.gz", "mchl0100.25.snr66.gz"])
+@pytest.mark.real_data
 def test_the_geodetic_antennas_oscillation_is_within_a_factor_of_two_of_real_ones(file):
     satellite, elevation, _, time, _, _, snr = np.loadtxt(shared(f"snr/{file}"), usecols=range(7)).T
 

@@ -7,7 +7,7 @@ import hatanaka
 import numpy as np
 import pandas as pd
 import pytest
-from support.data import shared
+from support.samples import sample, sample_file, sample_mp1rms
 
 import nmri
 from nmri.formats import signals
@@ -58,27 +58,28 @@ def test_one_decoding_serves_both_jobs_and_the_stage_leaves_mp1rms_alone(monkeyp
     assert with_it.ground.reflector_height == pytest.approx(daily.ANTENNA_HEIGHT, abs=0.04)
 
 
+@pytest.mark.usefixtures("both_inputs")
 def test_a_damaged_strength_costs_the_heights_and_not_mp1rms(cli):
-    lines = hatanaka.decompress(shared("rinex/farb0760.16d").read_bytes()).splitlines(True)
+    lines = hatanaka.decompress(sample("rinex/farb0760.16d")).splitlines(True)
     header, _ = read_header(b"".join(lines), "file")
     row, column = divmod(header.types["G"].index("S1"), 5)
     end = next(n for n, line in enumerate(lines) if b"END OF HEADER" in line)
     at = end + 1 + -(-int(lines[end + 1][29:32]) // 12) + row
     lines[at] = lines[at][: 16 * column] + b"        4#.250" + lines[at][16 * column + 14 :]
     recording = read_recording(b"".join(lines), "farb0760.16o", with_strengths=True)
-    table = OrbitFiles({"nav": shared("rinex/brdc0760.16n").read_bytes()}).of(recording.days[0])
+    table = OrbitFiles({"nav": sample("rinex/brdc0760.16n")}).of(recording.days[0])
     day = measure_day([recording], recording.days[0], table, Measuring(ground=GroundSettings()))
-    assert day.teqc.rms == pytest.approx(0.456409, abs=2e-6)  # teqc's, for the clean file
+    assert day.teqc.rms == pytest.approx(sample_mp1rms(), abs=2e-6)  # that of the clean file
     assert day.ground is None and day.ground_inputs
     (warning,) = day.warnings
     assert "no reflector heights" in warning and f"farb0760.16o, line {at + 1}" in warning
 
-    report = read_recording(shared("teqc/reports/farb0760.16S").read_bytes(), "farb0760.16S")
+    report = read_recording(sample("teqc/reports/farb0760.16S"), "farb0760.16S")
     day = measure_day([recording, report], day.day, None, Measuring(ground=GroundSettings()))
     assert day.origin is Origin.TEQC_REPORT and warning in day.warnings
 
     Path("farb0760.16o").write_bytes(b"".join(lines))
-    ended = cli("heights", "farb0760.16o", "--nav", shared("rinex/brdc0760.16n"))
+    ended = cli("heights", "farb0760.16o", "--nav", sample_file("rinex/brdc0760.16n"))
     assert ended.status and f"line {at + 1}: an observation is not a number" in ended.err
 
 

@@ -26,6 +26,7 @@ def lines(ended):
 
 
 @pytest.mark.parametrize("name", REAL_DAYS)
+@pytest.mark.real_data
 def test_against_gnssrefl(cli, name):
     theirs = gnssrefl_arcs(name)
     ours = lines(cli("heights", shared(f"snr/{name}"), "--no-refraction", "--json"))
@@ -40,6 +41,7 @@ def test_against_gnssrefl(cli, name):
     assert abs(pairs.amplitude_y / pairs.amplitude_x - 1).median() < 0.03
 
 
+@pytest.mark.real_data
 def test_an_arc_across_midnight_is_completed_from_the_day_before(cli):
     names = list(REAL_DAYS)[:2]
     ours = lines(cli("heights", *(shared(f"snr/{n}") for n in names), "--no-refraction", "--json"))
@@ -160,6 +162,7 @@ def test_plants_lower_the_daily_amplitude_even_past_the_checks():
     assert all(arc.rejection for arc in weak) and gnss.daily_amplitude(weak, "L2") == bare
 
 
+@pytest.mark.real_data
 def test_rinex_gives_what_its_snr_file_would(cli):
     rinex, nav = shared("rinex/york0440.15d.gz"), "--nav"
     assert "give that day's navigation file" in cli("heights", rinex).err
@@ -173,6 +176,7 @@ def test_rinex_gives_what_its_snr_file_would(cli):
     assert (abs(direct.height - again.height) < 0.001).sum() >= 0.97 * direct.height.count()
 
 
+@pytest.mark.real_data
 def test_rinex_3_takes_the_civil_signal_where_a_satellite_has_one():
     import hatanaka
 
@@ -237,6 +241,7 @@ def test_a_bad_file_is_named_and_stops_no_other(cli, small, line, words):
     assert ended.status == 1 and f"bad, {words}" in ended.err and len(lines(ended)) == 1
 
 
+@pytest.mark.real_data
 def test_text_daily_values_and_the_plot(cli):
     day = shared("snr/p0410010.snr.gz")
     ended = cli("heights", day, "--no-refraction", "--daily", "--plot", "arcs.png")

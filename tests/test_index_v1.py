@@ -20,6 +20,7 @@ def index_of(mp1rms=SEASONS, settings=V1, **environment):
 
 
 @pytest.mark.parametrize("months", [["--snow-months", "12,1,2"], []])
+@pytest.mark.real_data
 def test_p041_equals_the_published_index(cli, months):
     table = shared("products/p041_v1.csv")
     ended = cli(

@@ -15,6 +15,8 @@ import ncompress
 import pytest
 from support import odd_rinex as odd
 from support.data import REPOSITORY, shared
+from support.needs import has_real_data
+from support.samples import sample
 
 from nmri.errors import InputError
 from nmri.formats import compression, observations
@@ -98,16 +100,19 @@ def test_stations_dates_and_columns():
 
 
 def test_a_count_that_the_store_cannot_hold():
-    text = shared("teqc/reports/farb0760.16S").read_text()
+    text = sample("teqc/reports/farb0760.16S").decode()
     text = re.sub(r"(Obs complete *: *|\nG05 +)\d+", rf"\g<1>{'9' * 30}", text)
     with pytest.raises(InputError, match="impossible count"):
         read_report(text.encode(), "report")
 
 
+@pytest.mark.usefixtures("both_inputs")
 def test_fuzzing_with_bounds_checks(tmp_path):
     """Numba checks bounds only if told so before it compiles, hence a process of its own."""
-    environment = os.environ | {"NUMBA_BOUNDSCHECK": "1", "NUMBA_CACHE_DIR": str(tmp_path)}
-    command = [sys.executable, REPOSITORY / "tests/support/fuzz.py", shared(""), "400"]
+    kernels = tmp_path.parent / "kernels-with-bounds-checks"  # both inputs may share them
+    environment = os.environ | {"NUMBA_BOUNDSCHECK": "1", "NUMBA_CACHE_DIR": str(kernels)}
+    data = shared("") if has_real_data() else "simulated"
+    command = [sys.executable, REPOSITORY / "tests/support/fuzz.py", data, "400"]
     ended = subprocess.run(command, env=environment, capture_output=True, text=True)
     assert ended.returncode == 0, ended.stderr[-3000:]
     counts = [line.split()[-2:] for line in ended.stdout.splitlines()]

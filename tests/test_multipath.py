@@ -3,11 +3,11 @@
 import gzip
 from dataclasses import replace
 from datetime import date
-from functools import cache
 
 import numpy as np
 import pytest
 from support.data import shared, teqc_reference, text_of
+from support.needs import cache_by_input
 
 from nmri.constants import L1_WAVELENGTH, L2_WAVELENGTH
 from nmri.formats.navigation import days_covered, read_navigation
@@ -36,7 +36,7 @@ RESIDUAL_DAYS = {
 MASKED_DAYS = [day for day in RESIDUAL_DAYS if day not in ("acor1480", "cksv1210")]
 
 
-@cache
+@cache_by_input
 def loaded(name):
     nav = next(row["nav"] for row in teqc_reference() if row["obs"] == name)
     recording = read_recording(shared(f"rinex/{name}").read_bytes(), name)
@@ -63,6 +63,7 @@ def teqc_epochs(name, signals):
     return np.array([values.get(key, np.nan) for key in zip(seconds, signals.prn, strict=True)])
 
 
+@pytest.mark.real_data
 def test_all_36_days_equal_teqc_to_its_last_digits():
     rows = teqc_reference()
     differences = {r["obs"]: measured(r["obs"]).teqc.rms - float(r["mp1rms_m"]) for r in rows}
@@ -72,6 +73,7 @@ def test_all_36_days_equal_teqc_to_its_last_digits():
     assert {name: d for name, d in differences.items() if not abs(d) < 2e-6} == {}
 
 
+@pytest.mark.real_data
 def test_counts_and_masks_equal_teqc():
     for row in teqc_reference():
         result = measured(row["obs"])
@@ -81,6 +83,7 @@ def test_counts_and_masks_equal_teqc():
         assert result.teqc.n_obs == pytest.approx(int(row["n_obs"]), rel=tolerance)
 
 
+@pytest.mark.real_data
 def test_another_mask_and_another_version_of_teqc():
     """NOAA's own report for FARB: teqc 2015Nov6 at 5°."""
     result = measured("farb0760.16d", mask_deg=5, teqc_version="2015Nov6")
@@ -90,6 +93,7 @@ def test_another_mask_and_another_version_of_teqc():
     assert (result.teqc.n_obs, round(result.hours, 2)) == (24271, 22.53)
 
 
+@pytest.mark.real_data
 def test_the_two_versions_of_teqc_differ_enough_to_matter():
     names = [row["obs"] for row in teqc_reference()]
     shares = [
@@ -100,6 +104,7 @@ def test_the_two_versions_of_teqc_differ_enough_to_matter():
 
 
 @pytest.mark.parametrize("day", RESIDUAL_DAYS)
+@pytest.mark.real_data
 def test_every_residual_equals_teqc(day):
     signals = loaded(RESIDUAL_DAYS[day])[0].content
     ours = teqc_residuals(
@@ -109,6 +114,7 @@ def test_every_residual_equals_teqc(day):
 
 
 @pytest.mark.parametrize("day", MASKED_DAYS)
+@pytest.mark.real_data
 def test_elevations_equal_teqc(day):
     recording, orbits = loaded(RESIDUAL_DAYS[day])
     signals = recording.content
@@ -119,6 +125,7 @@ def test_elevations_equal_teqc(day):
 
 
 @pytest.mark.parametrize("day", MASKED_DAYS)
+@pytest.mark.real_data
 def test_each_satellite_equals_teqc(day):
     (path,) = shared("teqc/reports").glob(f"{day}.*")
     theirs = read_report(path.read_bytes(), day).satellites
@@ -127,12 +134,14 @@ def test_each_satellite_equals_teqc(day):
     np.testing.assert_array_equal(ours.n_obs, theirs.n_obs)
 
 
+@pytest.mark.real_data
 def test_a_satellite_without_ephemeris_is_left_out_of_the_arc_value_only():
     result = measured("brew0470.19d.gz")  # teqc: "SVs w/o NAV : 4"
     assert result.teqc.satellites.n_obs[3] > 500 and result.arc.satellites.n_obs[3] == 0
 
 
 @pytest.mark.parametrize("station", ["brus", "NYA1"])
+@pytest.mark.real_data
 def test_the_arc_value_scatters_less_from_day_to_day(station):
     days = [measured(row["obs"]) for row in teqc_reference() if row["obs"].startswith(station)]
     teqc, arc = np.array([(day.teqc.rms, day.arc.rms) for day in days]).T
@@ -143,6 +152,7 @@ def test_the_arc_value_scatters_less_from_day_to_day(station):
 
 
 @pytest.mark.parametrize("name", ["clar1210.15d", "RHOF0790.02D"])
+@pytest.mark.real_data
 def test_the_arc_value_hardly_depends_on_the_interval(name):
     recording, _ = loaded(name)
     signals = recording.content
@@ -195,12 +205,14 @@ def test_sectors_take_the_multipath_of_their_own_azimuths():
         assert np.isnan(rule.sectors.rms[0])
 
 
+@pytest.mark.real_data
 def test_the_sky_is_empty_toward_the_pole():
     """Orbits inclined at 55° leave a hole in the north of a northern station's sky."""
     counts = measured("farb0760.16d").teqc.sectors.n_obs
     assert set(np.argsort(counts)[:2]) == {0, 11}
 
 
+@pytest.mark.real_data
 def test_azimuth_runs_clockwise_from_north():
     _, orbits = loaded("farb0760.16d")
     time = np.array([orbits.first_node + 3000])
@@ -224,6 +236,7 @@ def test_azimuth_runs_clockwise_from_north():
         ("fragments/KMS300DNK_R_20221591000_01H_MN.rnx.gz", date(2022, 6, 8)),
     ],
 )
+@pytest.mark.real_data
 def test_successive_ephemerides_describe_the_same_orbit(path, day):
     """Each is a fit of its own, so they agree only if every field is read and used rightly."""
     ephemerides = np.sort(read_navigation(text_of(f"rinex/{path}"), path), order=["prn", "time"])

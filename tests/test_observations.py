@@ -7,6 +7,7 @@ import hatanaka
 import numpy as np
 import pytest
 from support.data import shared_names, text_of
+from support.samples import sample
 
 from nmri.errors import InputError
 from nmri.formats.observations import read_observations
@@ -55,6 +56,7 @@ def slowly(text):
 
 
 @pytest.mark.parametrize("path", FILES)
+@pytest.mark.real_data
 def test_every_value_of_every_system(path):
     """Each file in both forms: as it is, and converted by the `hatanaka` package."""
     text = text_of(path)
@@ -84,6 +86,7 @@ def gps(text, types=("C1", "L1", "L2")):
     return np.column_stack([found.time, found.prn, found.values])
 
 
+@pytest.mark.real_data
 def test_header_equipment_and_position():
     header, _ = read_header(text_of("rinex/farb0760.16d"), "f")
     assert (header.equipment.receiver, header.equipment.firmware) == ("TRIMBLE NETRS", "1.3-2")
@@ -92,23 +95,26 @@ def test_header_equipment_and_position():
 
 
 @pytest.mark.parametrize("cut", [1, 9, 33, 150, 700])
+@pytest.mark.usefixtures("both_inputs")
 def test_a_cut_file_keeps_its_whole_epochs(form, cut):
-    text = form(text_of("rinex/fragments/p1011500.20o"))
+    text = form(sample("rinex/fragments/p1011500.20o"))
     whole, part = gps(text), gps(text[: len(text) // 2 - cut])
     np.testing.assert_array_equal(part, whole[: len(part)])
     assert len(part) > 100 and whole[len(part), 0] > part[-1, 0]
     assert read_observations(text[: len(text) // 2 - cut], "f", ()).cut_off_line
 
 
+@pytest.mark.usefixtures("both_inputs")
 def test_windows_line_ends_and_trailing_blank_lines(form):
-    text = form(text_of("rinex/fragments/p1011500.20o"))
+    text = form(sample("rinex/fragments/p1011500.20o"))
     for changed in (text.replace(b"\n", b"\r\n"), text + b"\n\n\n"):
         np.testing.assert_array_equal(gps(changed), gps(text))
         assert read_observations(changed, "f", ()).cut_off_line is None
 
 
+@pytest.mark.usefixtures("both_inputs")
 def test_a_header_in_mid_file_reorders_the_types(form):
-    plain = text_of("rinex/fragments/p1011500.20o")
+    plain = sample("rinex/fragments/p1011500.20o")
     middle = plain.index(b"\n 20  5 29", len(plain) // 2) + 1
     types = b"     7    C1    L2    L1    P2    P1    S1    S2".ljust(60) + b"# / TYPES OF OBSERV\n"
     changed = form(plain[:middle] + b" " * 28 + b"4  1\n" + types + plain[middle:])
@@ -117,8 +123,9 @@ def test_a_header_in_mid_file_reorders_the_types(form):
     np.testing.assert_array_equal(gps(changed)[before:], gps(plain, ("L1", "C1", "L2"))[before:])
 
 
+@pytest.mark.usefixtures("both_inputs")
 def test_a_bad_number_is_reported_with_its_line(form):
-    lines = form(text_of("rinex/fragments/p1011500.20o")).split(b"\n")
+    lines = form(sample("rinex/fragments/p1011500.20o")).split(b"\n")
     number = next(n for n in range(200, 260) if len(lines[n].split()) >= 5 and b"G" not in lines[n])
     lines[number] = lines[number][:3] + b"x" + lines[number][4:]
     with pytest.raises(
@@ -127,6 +134,7 @@ def test_a_bad_number_is_reported_with_its_line(form):
         gps(b"\n".join(lines))
 
 
+@pytest.mark.real_data
 def test_other_signals_stand_in_and_are_named():
     text = text_of("rinex/fragments/P43300USA_R_20190012056_17M_15S_MO.crx")
     assert read_signals(text, "f").names.endswith(" L1C L2W")

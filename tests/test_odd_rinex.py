@@ -10,12 +10,12 @@ import numpy as np
 import pytest
 import xarray as xr
 from support import odd_rinex as odd
-from support.data import shared, text_of
+from support.data import text_of
+from support.samples import sample, sample_mp1rms
 
 from nmri.records import Reason, Status
 
 NAV, FILE = "rinex/brdc0760.16n", "farb0760.16o"
-TEQC = 0.456409  # for the clean day
 
 
 @pytest.fixture
@@ -28,7 +28,7 @@ def mp1(cli):
         )
         for file, content in zip(names, contents, strict=True):
             Path(file).write_bytes(content if isinstance(content, bytes) else content.encode())
-        Path("nav").write_bytes(nav or text_of(NAV))
+        Path("nav").write_bytes(nav or sample(NAV))
         ended = cli("mp1", *names, "--nav", "nav", "--json", *more)
         return [json.loads(line) for line in ended.out.splitlines()], ended
 
@@ -36,8 +36,11 @@ def mp1(cli):
 
 
 def assert_clean(result, mp1):
-    (clean,), _ = mp1(text_of("rinex/farb0760.16d"))
-    assert (result["date"], result["mp1rms"]) == ("2016-03-16", pytest.approx(TEQC, abs=2e-6))
+    (clean,), _ = mp1(sample("rinex/farb0760.16d"))
+    assert (result["date"], result["mp1rms"]) == (
+        "2016-03-16",
+        pytest.approx(sample_mp1rms(), abs=2e-6),
+    )
     for name in ("mp1rms_arc", "n_obs", "hours", "mask_deg"):
         assert result[name] == pytest.approx(clean[name], rel=5e-4 if name == "hours" else 1e-5), (
             name
@@ -45,6 +48,7 @@ def assert_clean(result, mp1):
 
 
 @pytest.mark.parametrize("name", odd.SAME)
+@pytest.mark.usefixtures("both_inputs")
 def test_ordinary_files(mp1, name):
     (result,), ended = mp1(odd.content(name))
     assert (ended.status, ended.err) == (0, "")
@@ -52,6 +56,7 @@ def test_ordinary_files(mp1, name):
 
 
 @pytest.mark.parametrize("name", odd.CUT)
+@pytest.mark.usefixtures("both_inputs")
 def test_cut_files_keep_their_whole_epochs(mp1, name):
     (result,), ended = mp1(odd.content(name))
     assert ended.status == 0 and re.match(f"warning: {FILE}: .*cut off", ended.err)
@@ -94,12 +99,14 @@ def hourly(overlap):
         ],
     ],
 )
+@pytest.mark.usefixtures("both_inputs")
 def test_a_day_in_pieces(mp1, pieces):
     (result,), ended = mp1(*(piece for piece in pieces() if piece != odd.header()), more=["--join"])
     assert not ended.err
     assert_clean(result, mp1)
 
 
+@pytest.mark.usefixtures("both_inputs")
 def test_several_days_in_one_file_and_names_that_disagree(mp1):
     both = (
         odd.header() + odd.body(replace(e, day=15) for e in odd.epochs()) + odd.body(odd.epochs())
@@ -112,8 +119,9 @@ def test_several_days_in_one_file_and_names_that_disagree(mp1):
     assert ended.err.count("the name says") == 2
 
 
+@pytest.mark.usefixtures("both_inputs")
 def test_sampling_at_1_s(mp1):
-    """Each real epoch is held for 30 s, which leaves the multipath itself as it was."""
+    """Each epoch is held for 30 s, which leaves the multipath itself as it was."""
     some = odd.epochs()[:240]
     (coarse,), _ = mp1(odd.day(some))
     (fine,), ended = mp1(odd.day(replace(e, second=e.second + s) for e in some for s in range(30)))
@@ -130,27 +138,29 @@ def test_one_frequency_has_no_value(mp1):
 
 
 @pytest.mark.parametrize("xyz", ["", f"{0:14.4f}" * 3])
+@pytest.mark.usefixtures("both_inputs")
 def test_no_position(mp1, xyz):
     text = odd.with_position(odd.day(), xyz)
     (result,), ended = mp1(text)
     assert result["mask_deg"] is None and "give --stations a table" in ended.err
     Path("list.csv").write_text("station,lat,lon\nFARB,37.69721,236.99923")
     (result,), _ = mp1(text, more=["--stations", "list.csv"])
-    assert result["mp1rms"] == pytest.approx(TEQC, abs=2e-4)
+    assert result["mp1rms"] == pytest.approx(sample_mp1rms(), abs=2e-4)
 
 
 def changed_orbits(change):
-    head, records = text_of(NAV).decode().split("END OF HEADER")
+    head, records = sample(NAV).decode().split("END OF HEADER")
     first, *lines = records.splitlines(keepends=True)
     changed = (change(lines[n : n + 8]) for n in range(0, len(lines), 8))
     return (f"{head}END OF HEADER{first}" + "".join(map("".join, changed))).encode()
 
 
+@pytest.mark.real_data
 def test_orbits_as_they_come(mp1):
-    assert b"D+0" in text_of(NAV)
+    assert b"D+0" in sample(NAV)
     for nav in (
-        text_of(NAV).replace(b"D+", b"e+").replace(b"D-", b"E-"),
-        text_of(NAV).replace(b"\n", b"\r\n")[:-100],
+        sample(NAV).replace(b"D+", b"e+").replace(b"D-", b"E-"),
+        sample(NAV).replace(b"\n", b"\r\n")[:-100],
         changed_orbits(lambda lines: [odd.COMMENT, "\n", *lines, *lines]),
     ):
         assert_clean(mp1(odd.day(), nav=nav)[0][0], mp1)
@@ -158,10 +168,11 @@ def test_orbits_as_they_come(mp1):
     assert result["mask_deg"] is None and "no GPS orbits for 2016-03-16" in ended.err
     assert re.search(
         r"nav, line \d+: malformed",
-        mp1(odd.day(), nav=text_of(NAV).replace(b"D-08", b"X-08"))[1].err,
+        mp1(odd.day(), nav=sample(NAV).replace(b"D-08", b"X-08"))[1].err,
     )
 
 
+@pytest.mark.usefixtures("both_inputs")
 def test_an_unhealthy_satellite_is_left_out_and_a_missing_one_is_not_masked(mp1):
     def unhealthy(lines):
         return [*lines[:6], f"{lines[6][:22]} 0.630000000000D+02{lines[6][41:]}", lines[7]]
@@ -203,6 +214,7 @@ def _scaled(text):
         _scaled,
     ],
 )
+@pytest.mark.real_data
 def test_rinex_3(mp1, change):
     text = hatanaka.crx2rnx(text_of("rinex/NYA100NOR_S_20241240000_01D_30S_MO.crx.gz")).decode()
     (clean,), (changed,) = mp1(text, name="a.rnx")[0], mp1(change(text), name="a.rnx")[0]
@@ -210,10 +222,11 @@ def test_rinex_3(mp1, change):
 
 
 @pytest.mark.usefixtures("services")
+@pytest.mark.usefixtures("both_inputs")
 def test_the_pipeline_takes_them_all_and_each_bad_one_is_one_failed_day(cli):
     folder, names = Path("in"), [*odd.SAME, *odd.CUT, *odd.BAD]
     folder.mkdir()
-    (folder / "orbits").write_bytes(shared(NAV).read_bytes())
+    (folder / "orbits").write_bytes(sample(NAV))
     for number, name in enumerate(names):
         (folder / f"X{number:03}0760.16O").write_bytes(odd.content(name))
     for hour, piece in enumerate(hourly(300)):
@@ -237,9 +250,11 @@ def test_the_pipeline_takes_them_all_and_each_bad_one_is_one_failed_day(cli):
             assert (own.status, own.reason) == (Status.FAILED, Reason.BAD_FILE), name
             assert re.search(f"X{number:03}0760.16O.*{odd.BAD[name][1]}", own.detail.item()), name
         else:
-            assert own.mp1rms == pytest.approx(TEQC, abs=2e-4 if name in odd.CUT else 2e-6), name
+            assert own.mp1rms == pytest.approx(
+                sample_mp1rms(), abs=2e-4 if name in odd.CUT else 2e-6
+            ), name
             assert ("cut off" in own.detail.item()) == (name in odd.CUT)
-    np.testing.assert_allclose(day.mp1rms.sel(station=["HOUR", "ZERO"]), TEQC, atol=2e-4)
+    np.testing.assert_allclose(day.mp1rms.sel(station=["HOUR", "ZERO"]), sample_mp1rms(), atol=2e-4)
     assert "up.obs: no station code" in "".join(
         path.read_text() for path in Path("out/store/runs").iterdir()
     )

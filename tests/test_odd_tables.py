@@ -1,15 +1,17 @@
-"""P041's real series, real lists and logs, and settings, as people and spreadsheets save them."""
+"""Series, lists, logs and settings, simulated and real, as people and spreadsheets save them."""
 
 import io
 import re
 from datetime import date
-from functools import cache
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
 import pytest
-from support.data import published_p041, shared
+from support.data import published_p041
+from support.needs import cache_by_input, has_real_data
+from support.samples import sample
+from support.stations import made_up
 
 import nmri
 from nmri.errors import InputError, NmriError
@@ -18,9 +20,22 @@ from nmri.formats.station_list import read_station_list
 from nmri.settings import load_settings
 
 
-@cache
+def simulated_series():
+    dates, _, mp1rms = made_up(years=2)
+    days = pd.date_range("2008-01-01", periods=dates.size, name="date")
+    columns = {
+        "mp1rms": mp1rms.round(6),
+        "precipitation": 12.7 * (days.day_of_year % 17 == 0),
+        "snow_depth": 0.12 * (days.month == 1),
+    }
+    table = pd.DataFrame(columns, days)
+    return table.mask(np.random.default_rng(0).random(table.shape) < 0.03)
+
+
+@cache_by_input
 def series():
-    table = published_p041().loc["2008":"2009", ["mp1rms", "precipitation", "snow_depth"]]
+    whole = published_p041() if has_real_data() else simulated_series()
+    table = whole.loc["2008":"2009", ["mp1rms", "precipitation", "snow_depth"]]
     return table.assign(tmin=np.round(-12 * np.cos(table.index.day_of_year / 58), 2))  # simulated
 
 
@@ -124,7 +139,7 @@ def test_ambiguous_tables_are_refused(cli, name):
     assert not Path("out.csv").exists()
 
 
-@pytest.mark.usefixtures("services")
+@pytest.mark.usefixtures("services", "both_inputs")
 def test_the_pipeline_takes_them_all(cli):
     makers = [*SAME.values(), *(make for make, _ in BAD.values())]
     for number, make in enumerate(makers):
@@ -156,8 +171,9 @@ def test_the_pipeline_takes_them_all(cli):
         lambda t: pd.concat([t, t]).to_csv(index=False, sep="\t", na_rep="-9999") + "\t\t\n",
     ],
 )
+@pytest.mark.usefixtures("both_inputs")
 def test_station_lists(change):
-    table = pd.read_csv(io.BytesIO(shared("services/unavco_stations_2019.csv").read_bytes()))
+    table = pd.read_csv(io.BytesIO(sample("services/unavco_stations_2019.csv")))
     table = table[(table.Long < 0) & (table.Lat > 0) & (table.Elev.fillna(0) > -400)]
     stations = read_station_list(change(table).encode("cp1252", "replace"), "list")
     assert [station.code for station in stations] == table.StnCode.str.upper().tolist()
@@ -181,12 +197,13 @@ def test_a_list_with_minutes_and_seconds_is_refused():
         lambda text: re.sub(r"(\d{4})-(\d\d)-(\d\d)T(\d\d:\d\d)Z", r"\3.\2.\1 \4", text).encode(),
     ],
 )
+@pytest.mark.usefixtures("both_inputs")
 def test_site_logs(change):
     def facts(data):
         (log,) = read_equipment(data, "log")
         return log.station, log.position, [(change.day, change.cause) for change in log.changes]
 
-    data = shared("meta/smne_20190313.log").read_bytes()
+    data = sample("meta/smne_20190313.log")
     assert len(facts(data)[2]) > 3 and facts(change(data.decode("latin-1"))) == facts(data)
 
 

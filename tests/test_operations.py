@@ -11,6 +11,7 @@ import pytest
 from support.data import REPOSITORY, copied, shared
 from support.outside.server import Reply
 from support.outside.world import ago
+from support.samples import sample_file
 
 import nmri
 from flows import progress
@@ -90,6 +91,7 @@ def test_a_dry_run_counts_what_the_run_then_does(cli, outside):
     assert "Published" in cli("derive", *STORE, "--algorithm", "v1").out and not outside.requests()
 
 
+@pytest.mark.real_data
 def test_a_dry_run_of_a_folder(cli):
     said = cli(
         "backfill", *STORE, "--source", shared("rinex"), "--stations", "BRUS,NYA1", "--dry-run"
@@ -98,7 +100,7 @@ def test_a_dry_run_of_a_folder(cli):
 
 
 def test_a_release_that_fails_its_checks_is_not_published(cli):
-    cli("import", shared("products/p041_v1.csv"), *STORE)
+    cli("import", sample_file("products/p041_v1.csv"), *STORE)
     before = nmri.open("store").attrs["release"]
     command = "derive", *STORE, "--snow-months", "4,5,6,7"
     ended = cli(*command)

@@ -3,7 +3,6 @@
 import json
 import os
 import re
-import shutil
 import zipfile
 from datetime import date
 from pathlib import Path
@@ -13,6 +12,7 @@ import pandas as pd
 import pytest
 import xarray as xr
 from support.data import open_plainly, published_p041, shared, teqc_reference, text_of
+from support.samples import sample, sample_mp1rms
 
 import nmri
 from nmri.records import Origin, Reason, Status
@@ -26,7 +26,7 @@ FARB, FARB_NAV = "farb0760.16d", "brdc0760.16n"
 def source(*names):
     Path("in").mkdir(exist_ok=True)
     for name in names:
-        shutil.copyfile(shared(f"rinex/{name}"), Path("in", name))
+        Path("in", name).write_bytes(sample(f"rinex/{name}"))
     return "in"
 
 
@@ -38,6 +38,7 @@ def last_run():
     return json.loads(max(Path("store/runs").iterdir()).read_text())
 
 
+@pytest.mark.real_data
 def test_real_input_to_a_published_release(cli, bucket):
     store = f"{bucket}/store"
     imported = cli("import", shared("products/p041_v1.csv"), "--store", store)
@@ -99,6 +100,7 @@ def test_real_input_to_a_published_release(cli, bucket):
     xr.testing.assert_identical(pinned, first)
 
 
+@pytest.mark.real_data
 def test_a_bucket_as_source_with_stations_and_dates(cli, s3, bucket):
     for name in (FARB, FARB_NAV, "york0440.15d.gz", "brus2820.11d.gz", "brus2830.11d.gz"):
         s3.pipe_file(f"{bucket}/gnss/deep/er/{name}", shared(f"rinex/{name}").read_bytes())
@@ -113,27 +115,29 @@ def test_a_bucket_as_source_with_stations_and_dates(cli, s3, bucket):
     }
 
 
+@pytest.mark.usefixtures("both_inputs")
 def test_a_day_is_taken_up_again_when_it_can_improve(cli):
     def backfill(*flags):
         ended = cli("backfill", "--source", "in", "--store", "store", *flags)
         assert ended.status == 0 and "Measured 1 station-day" in ended.out
         return day_of("store", "FARB", "2016-03-16")
 
-    Path(source(), FARB).write_bytes(text_of(f"rinex/{FARB}")[:300_000])
+    Path(source(), FARB).write_bytes(sample(f"rinex/{FARB}")[:300_000])
     partial = backfill()
     assert partial.reason == Reason.TOO_SHORT and "cut off" in partial.detail.item()
     source(FARB)
     assert backfill().reason == Reason.NO_ORBITS
-    shutil.copyfile(shared("teqc/published/farb0760.16s"), "in/farb0760.16S")
+    Path("in/farb0760.16S").write_bytes(sample("teqc/published/farb0760.16s"))
     report = backfill()
     assert (report.status, report.origin, report.mask_deg) == (Status.DONE, Origin.TEQC_REPORT, 5)
     source(FARB_NAV)
     whole = backfill()
     assert (whole.origin, whole.detail) == (Origin.RINEX, "")
-    assert whole.mp1rms == pytest.approx(0.456409, abs=1e-6)
+    assert whole.mp1rms == pytest.approx(sample_mp1rms(), abs=1e-6)
     assert backfill("--mask", "15").mask_deg == 15
 
 
+@pytest.mark.real_data
 def test_pieces_duplicates_and_several_days_in_one_file(cli):
     def halves(name):
         text = text_of(f"rinex/{name}")
@@ -159,10 +163,11 @@ def test_pieces_duplicates_and_several_days_in_one_file(cli):
         assert day_of("store", station, day).mp1rms == pytest.approx(value, abs=1e-6)
 
 
+@pytest.mark.usefixtures("both_inputs")
 def test_broken_files_fail_alone_and_erase_nothing(cli):
     source(FARB, FARB_NAV)
     Path("in/page0760.16d.Z").write_text("<html>Sign in</html>")
-    Path("in/brdc0770.16n").write_bytes(text_of(f"rinex/{FARB_NAV}").replace(b"D+0", b"X+0"))
+    Path("in/brdc0770.16n").write_bytes(sample(f"rinex/{FARB_NAV}").replace(b"D+0", b"X+0"))
     ended = cli("backfill", "--source", "in", "--store", "store")
     assert ended.status == 3 and "1 done, 1 failed" in ended.out
     causes = [failure["cause"] for failure in last_run()["failures"]]
@@ -174,7 +179,7 @@ def test_broken_files_fail_alone_and_erase_nothing(cli):
 
     Path("in", FARB).write_bytes(b"\x1f\x8bdamaged beyond repair")
     assert cli("backfill", "--source", "in", "--store", "store").status == 3
-    assert day_of("store", "FARB", "2016-03-16").mp1rms == pytest.approx(0.456409, abs=1e-6)
+    assert day_of("store", "FARB", "2016-03-16").mp1rms == pytest.approx(sample_mp1rms(), abs=1e-6)
 
 
 def test_new_settings_may_reject_a_day_and_old_ones_bring_it_back(cli, monkeypatch):
@@ -189,7 +194,7 @@ def test_new_settings_may_reject_a_day_and_old_ones_bring_it_back(cli, monkeypat
 def test_two_sources_of_one_day_are_each_measured_once(cli, order):
     source(FARB, FARB_NAV)
     Path("reports").mkdir()
-    shutil.copyfile(shared("teqc/published/farb0760.16s"), "reports/farb0760.16s")
+    Path("reports/farb0760.16s").write_bytes(sample("teqc/published/farb0760.16s"))
     with zipfile.ZipFile("reports/photos.zip", "w") as unrelated:
         unrelated.writestr("a", "1"), unrelated.writestr("b", "2")
     runs = [cli("backfill", "--source", folder, "--store", "store") for folder in order * 2]
@@ -205,7 +210,7 @@ def test_a_wrong_position_can_be_mended(cli):
 
     elsewhere = b"-3700000.0".rjust(14) * 3 + b" " * 18
     Path(source(FARB_NAV), FARB).write_bytes(
-        re.sub(rb"(?m)^.{60}(?=APPROX POS)", elsewhere, text_of(f"rinex/{FARB}"))
+        re.sub(rb"(?m)^.{60}(?=APPROX POS)", elsewhere, sample(f"rinex/{FARB}"))
     )
     _, day = backfill()
     assert day.reason == Reason.NO_POSITION and np.isnan(day.latitude)
@@ -234,16 +239,17 @@ def test_a_wrong_position_can_be_mended(cli):
     assert (day.status, day.longitude) == (Status.DONE, pytest.approx(-123.001))
 
 
+@pytest.mark.usefixtures("both_inputs")
 def test_a_file_without_position_waits_for_the_stations(cli):
     nowhere = b"0.0".rjust(14) * 3 + b" " * 18
     Path(source(FARB_NAV), FARB).write_bytes(
-        re.sub(rb"(?m)^.{60}(?=APPROX POS)", nowhere, text_of(f"rinex/{FARB}"))
+        re.sub(rb"(?m)^.{60}(?=APPROX POS)", nowhere, sample(f"rinex/{FARB}"))
     )
     backfill = "backfill", "--source", "in", "--store", "store"
     assert "1 no position" in cli(*backfill).out and "Measured 0" in cli(*backfill).out
     cli("relocate", "FARB", "--latitude", "37.6972", "--longitude", "-123.0008", "--store", "store")
     assert "1 done" in cli(*backfill).out and "Measured 0" in cli(*backfill).out
-    assert day_of("store", "FARB", "2016-03-16").mp1rms == pytest.approx(0.456409, abs=1e-4)
+    assert day_of("store", "FARB", "2016-03-16").mp1rms == pytest.approx(sample_mp1rms(), abs=1e-4)
 
 
 def test_tables_are_not_merged_by_a_word_of_their_names_nor_imported_twice(cli):

@@ -6,7 +6,9 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 import pytest
-from support.data import open_plainly, shared
+from support.data import open_plainly
+from support.needs import has_real_data
+from support.samples import sample_file
 from support.stations import SITES, made_up, simulated
 
 import nmri
@@ -42,8 +44,9 @@ def measure(code, mp1rms, **more):
     Path("edits.csv").write_text("station,action,date,end\n")
 
 
+@pytest.mark.usefixtures("both_inputs")
 def test_the_pipeline_equals_the_command_and_every_value_can_be_retraced(cli):
-    tables = {"P041": shared("products/p041_v1.csv")}
+    tables = {"P041": sample_file("products/p041_v1.csv")}
     for site in SITES:
         truth, _ = simulated(site, seed=100)
         tables[site.code] = Path(f"{site.code}.csv")
@@ -53,7 +56,8 @@ def test_the_pipeline_equals_the_command_and_every_value_can_be_retraced(cli):
         open_plainly("store", name).load()
         for name in ("nmri", "segments", "phenology", "environment")
     )
-    assert next(start for start, *_ in boundaries("P041")) == "2013-02-21"
+    first_step = ("P041", "2013-02-21") if has_real_data() else ("PRAI", "2011-09-05")
+    assert boundaries(first_step[0])[0][0] == first_step[1]
 
     for code, table in tables.items():
         assert cli("index", table, "--out", "o.csv", "--phenology", "p.csv").status == 0

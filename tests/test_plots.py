@@ -86,6 +86,7 @@ def test_land_lies_where_it_is(centre):
     assert not (is_land(30, -140) or is_land(67, 0) or is_land(-16.5, -150.5) or is_land(-55, 120))
 
 
+@pytest.mark.real_data
 def test_the_sky_of_a_real_day():
     figure = nmri.plots.sky(shared("rinex/farb0760.16d"), shared("rinex/brdc0760.16n"))
     dots = figure.axes[0].collections[0]

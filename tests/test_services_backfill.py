@@ -2,7 +2,6 @@
 
 import gzip
 import json
-import shutil
 from datetime import date
 from pathlib import Path
 
@@ -10,9 +9,10 @@ import ncompress
 import numpy as np
 import pytest
 import xarray as xr
-from support.data import shared, text_of
+from support.data import text_of
 from support.outside import world
 from support.outside.server import Reply
+from support.samples import sample
 
 import nmri
 from nmri.records import Provider, Reason, Status
@@ -47,6 +47,7 @@ def stored(name, station="SM01", start="2008-06-01", end="2008-06-03", dataset="
     return data[name].sel(station=station, time=slice(str(start), str(end))).values.tolist()
 
 
+@pytest.mark.real_data
 def test_real_files_give_teqcs_values(backfill, outside, accounts):
     day = {"start": "2016-03-16", "end": "2016-03-16"}
     outside.cors.files["rinex/2016/076/farb/farb0760.16d.gz"] = gzip.compress(
@@ -358,8 +359,8 @@ def test_a_template_in_a_bucket_before_a_service(backfill, outside, s3, bucket):
 
 def test_a_folder_calls_only_the_services_that_are_named(cli, outside):
     Path("in").mkdir()
-    for name in ("farb0760.16d", "clar1210.15d"):
-        shutil.copy(shared(f"rinex/{name}"), "in")
+    Path("in/farb0760.16d").write_bytes(sample("rinex/farb0760.16d"))
+    Path("in/sm011210.15d").write_bytes(world.rinex("SM01", date(2015, 5, 1)))
     command = "backfill", "--store", "store", "--source", "in", "--bbox", "-124,37,-122,38"
     assert "1 no orbits" in cli(*command).out and not outside.requests()
     assert "1 done" in cli(*command, "--orbits", "cors", "--environment", "power").out

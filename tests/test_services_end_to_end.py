@@ -9,7 +9,6 @@ from pathlib import Path
 import numpy as np
 import pytest
 import xarray as xr
-from support.data import published_p041
 from support.outside import world
 
 import nmri
@@ -64,6 +63,7 @@ def test_without_any_account(cli, outside):
         xr.testing.assert_equal(nmri.open("shaken", name), whole.sel(time=slice("2008-02-15")))
 
 
+@pytest.mark.usefixtures("both_inputs")
 def test_with_accounts(cli, outside, accounts, caplog):
     everything = "--environment", "nldas,power,appeears,ornl,snotel"
     outside.earthscope_login.lifetime = 6
@@ -78,7 +78,7 @@ def test_with_accounts(cli, outside, accounts, caplog):
     index, daily, weather = (
         nmri.open("store", n).load() for n in ("nmri", "mp1rms", "environment")
     )
-    published = published_p041().reindex(index.time.values)
+    published = world.p041_truth(index.time.values)
     np.testing.assert_allclose(daily.mp1rms[0], published.mp1rms, atol=1e-6)
     assert published.nmri.corr(index.nmri[0].to_series()) > 0.99
     assert (index.nmri.count("time") > 250).all()

@@ -17,6 +17,7 @@ from nmri.reflectometry import Ground, GroundFlag, Snow, Soil, SoilState
 YEARS = np.arange("2019-08-01", "2021-08-01", dtype="datetime64[D]")
 
 
+@pytest.mark.real_data
 def test_niwot_ridge(cli):
     ended = cli("snow", shared("snr/nwot_dailyRH.txt"), "--out", "n.csv", "--plot", "n.png")
     ours = pd.read_csv("n.csv", index_col="date")
@@ -136,6 +137,7 @@ def test_of_two_reflectors_the_day_takes_the_one_with_more_arcs():
     assert found.arcs == 9 and found.height == pytest.approx(2, abs=0.04)
 
 
+@pytest.mark.real_data
 def test_the_snow_command_spares_its_input_and_mixes_no_stations(cli):
     text = shared("snr/nwot_dailyRH.txt").read_text()
     for name in ("nwot_dailyRH.txt", "p101_dailyRH.txt"):
@@ -148,6 +150,7 @@ def test_the_snow_command_spares_its_input_and_mixes_no_stations(cli):
     assert pd.read_csv("n.csv").gps_snow_depth.count() > 1000
 
 
+@pytest.mark.real_data
 def test_strengths_in_other_units_than_db_hz_give_no_heights(cli):
     assert "in dB-Hz" in cli("heights", shared("rinex/asc11030.03o.gz")).err
 

@@ -105,15 +105,14 @@ def test_scheduled_runs_on_a_separate_cluster(stack, outside):
     assert "are whole" in nmri("verify")
     assert "Measured 30 station-days" in api.get("/artifacts/nmri-nightly/latest").json()["data"]
 
-    workers, addresses = 0, set()
+    workers, addresses, sees_flow = 0, set(), False
     for child in psutil.Process(process.pid).children(recursive=True):
         with suppress(psutil.NoSuchProcess):
             addresses |= {c.laddr.ip for c in child.net_connections() if c.status == "LISTEN"}
             if "--nthreads" in child.cmdline():
                 workers += 1
                 assert "EARTHDATA_PASSWORD" not in child.environ()
-                if list(Path(f"/proc/{child.pid}/root{folder}/flow").iterdir()):
-                    lacking("this system does not let a worker's view of the disk be narrowed")
+                sees_flow |= any(Path(f"/proc/{child.pid}/root{folder}/flow").iterdir())
     assert workers == 2 and addresses == {"127.0.0.1"}
     assert "download_days" in "".join(path.read_text() for path in folder.glob("logs/worker-*.log"))
 
@@ -122,3 +121,5 @@ def test_scheduled_runs_on_a_separate_cluster(stack, outside):
     run = api.post(f"/deployments/{nightly['id']}/create_flow_run", json={}).json()
     assert "Giovanni is down" in until(lambda: ended(run))["message"]
     until(lambda: alerted("a nightly run failed"))
+    if sees_flow:  # this comes last, so that such a system still runs all the other checks
+        lacking("this system does not let a worker's view of the disk be narrowed")

@@ -25,6 +25,7 @@ def roster_of(clients, **settings):
     return draw_up(read_wishes(work), archive, clients, choose(work).archives, period, run).stations
 
 
+@pytest.mark.real_data
 def test_unavcos_list():
     stations = read_station_list(shared("services/unavco_stations_2019.csv").read_bytes(), "list")
     by_code = {station.code: station for station in stations}

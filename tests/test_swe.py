@@ -137,6 +137,7 @@ def test_a_prior_that_shuts_out_the_truth_is_flagged():
 
 
 @pytest.mark.parametrize("added", [0, 0.5])
+@pytest.mark.real_data
 def test_real_soil_passes_for_no_snowpack(added):
     """P041 reflects from 1.9 m. Told more, the fit finds that surface, but no echo from below."""
     table = np.loadtxt(shared("snr/p0410010.snr.gz"), usecols=(0, 1, 3, 6))

@@ -19,6 +19,7 @@ SAME = {
 }
 
 
+@pytest.mark.real_data
 def test_pbo_h2o_file():
     (table,) = read_tables(shared("products/p041_v1.csv").read_bytes(), "renamed.csv")
     assert (table.station.code, table.provider) == ("P041", Provider.PBO_H2O)

@@ -26,6 +26,7 @@ def best_correlation(nmri, years):
     return max(smooth.shift(-lag).corr(ndvi[ndvi >= 0.1]) for lag in range(-30, 31))
 
 
+@pytest.mark.real_data
 def test_p041_without_an_equipment_file(cli):
     ended = cli("index", shared("products/p041_v1.csv"), "--out", "p.csv", "--segments", "s.csv")
     nmri = pd.read_csv("p.csv", index_col="date", parse_dates=True).nmri
@@ -45,12 +46,14 @@ def test_p041_without_an_equipment_file(cli):
     assert nmri.corr(published_p041().nmri) > 0.98
 
 
+@pytest.mark.real_data
 def test_p041s_logged_firmware_updates_start_no_segment(cli):
     table, log = shared("products/p041_v1.csv"), shared("meta/station.info")
     ended = cli("index", table, "--out", "p.csv", "--equipment", log, "--end", "2012-12-31")
     assert ended.err == "" and set(pd.read_csv("p.csv").segment.dropna()) == {1}
 
 
+@pytest.mark.real_data
 def test_no_step_is_invented_as_p041_grows():
     history = p041(2012)
     for length in range(340, history.dates.size, 5):
@@ -60,6 +63,7 @@ def test_no_step_is_invented_as_p041_grows():
 @pytest.mark.parametrize(
     ("size", "least"), [(0.1, 0.95), (-0.1, 0.95), (0.05, 0.51), (-0.05, 0.51)]
 )
+@pytest.mark.real_data
 def test_steps_put_into_p041_are_found(size, least):
     history, trials = p041(2012), 300
     flags = derive_index(history, V2).days.flags
@@ -106,6 +110,7 @@ def test_no_step_is_invented_at_a_simulated_station(site):
 
 @settings(max_examples=25)
 @given(st.floats(1e-3, 1e3), st.sampled_from([V1, V2]), st.integers(0, len(SITES)))
+@pytest.mark.real_data
 def test_scaling_mp1rms_changes_no_index(factor, method, station):
     history = simulated(SITES[station], seed=1)[1] if station < len(SITES) else p041()
     plain, scaled = (

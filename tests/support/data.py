@@ -2,9 +2,6 @@
 
 import csv
 import json
-import os
-from functools import cache
-from pathlib import Path
 
 import pandas as pd
 import pytest
@@ -12,18 +9,16 @@ import xarray as xr
 
 from nmri.formats.compression import expand
 from nmri.store.files import concurrently, open_files
+from support import needs
+from support.needs import DATA, cache_by_input
 
-REPOSITORY = Path(__file__).parents[2]
-DATA = Path(os.environ.get("SHARED_DATA", REPOSITORY.parent / "shared" / "data"))
-
-
-def lacking(reason):
-    (pytest.fail if os.environ.get("CI") else pytest.skip)(reason)
+REPOSITORY, lacking = needs.REPOSITORY, needs.lacking
 
 
 def shared(path):
-    if not DATA.is_dir():
-        lacking("the shared data are missing: put them in ../shared/data or set SHARED_DATA")
+    """A file among the real data, for a test that is marked `real_data`."""
+    if not needs.has_real_data():
+        pytest.fail(f"{path} is real data: read it within a test marked @pytest.mark.real_data")
     return DATA / path
 
 
@@ -46,7 +41,7 @@ def teqc_reference():
         return list(csv.DictReader(file, delimiter="\t"))
 
 
-@cache
+@cache_by_input
 def published_p041():
     """PBO H2O's product, read without our reader."""
     columns = {0: "date", 1: "mp1rms", 4: "nmri", 8: "precipitation", 13: "snow_depth", 23: "ndvi"}

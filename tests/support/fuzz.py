@@ -1,13 +1,15 @@
-"""Every parser on randomly damaged real files, and the RINEX kernels on made-up ones.
+"""Every parser on randomly damaged files, and the RINEX kernels on made-up ones.
 
     NUMBA_BOUNDSCHECK=1 NUMBA_CACHE_DIR=fresh python fuzz.py DATA ROUNDS [SEED]
 
+DATA is the folder of real data, or the word `simulated`.
 Prints how many of each kind were read and how many refused. Any other exception ends it.
 """
 
 import gzip
 import random
 import sys
+from datetime import date
 from pathlib import Path
 
 import hatanaka
@@ -31,6 +33,8 @@ from nmri.pipeline.measure import measure_day, read_recording
 from nmri.settings import Measuring
 from nmri.simulate.signals import constellation
 from support import odd_rinex as odd
+from support.outside.world import weather_file
+from support.samples import simulated
 
 _WORDS = (
     b"nan",
@@ -100,6 +104,21 @@ def kinds(data):
     }
 
 
+def simulated_kinds():
+    plain = simulated("rinex/fragments/p1011500.20o")
+    compact, table = hatanaka.rnx2crx(plain), simulated("products/p041_v1.csv")
+    return {
+        "observations": (measure, [plain, compact]),
+        "packed": (measure, [ncompress.compress(compact), gzip.compress(compact)]),
+        "reports": (measure, [simulated("teqc/reports/farb0760.16S")]),
+        "orbits": (tabulate, [simulated("rinex/brdc0760.16n")[:9000]]),
+        "weather": (read_weather, [weather_file("P041", date(2008, 6, 1))]),
+        "tables": (read_tables, [table[:20_000].rpartition(b"\n")[0]]),
+        "lists": (read_station_list, [simulated("services/unavco_stations_2019.csv")]),
+        "logs": (read_equipment, [simulated("meta/smne_20190313.log")]),
+    }
+
+
 _TYPES = ("L1", "L2", "C1", "P1", "P2", "S1", "S2", "D1", "D2", "C2", "L5", "C5")
 _VALUES = st.dictionaries(
     st.sampled_from(_TYPES), st.integers(-(10**11), 10**12).map(lambda n: n / 1000)
@@ -143,7 +162,8 @@ def what_is_written_is_read(rounds, number):
 def main(data, rounds, number="1"):
     what_is_written_is_read(int(rounds) // 8, int(number))
     chance = random.Random(int(number))
-    for name, (read, samples) in kinds(Path(data)).items():
+    inputs = simulated_kinds() if data == "simulated" else kinds(Path(data))
+    for name, (read, samples) in inputs.items():
         total, refused = int(rounds) * (5 if name == "observations" else 1), 0
         for _ in range(total):
             try:

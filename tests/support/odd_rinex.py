@@ -1,17 +1,20 @@
-"""FARB's real day, changed as receivers, converters and people change such files."""
+"""FARB's day, changed as receivers, converters and people change such files.
+
+It is the real day in a test that is marked `real_data`, and a SIMULATED one in any other.
+"""
 
 import bz2
 import gzip
 import random
 import re
 from dataclasses import dataclass, replace
-from functools import cache
 
 import hatanaka
 import ncompress
 
 from nmri.constants import L1_FREQUENCY, L2_FREQUENCY, MILLISECOND
-from support.data import text_of
+from support.needs import cache_by_input
+from support.samples import sample
 
 TYPES = ("L1", "L2", "C1", "P1", "P2", "S1", "S2")
 
@@ -58,9 +61,9 @@ class Epoch:
         return replace(self, rows=tuple((name, change(values)) for name, values in self.rows))
 
 
-@cache
+@cache_by_input
 def _farb():
-    header, body = hatanaka.crx2rnx(text_of("rinex/farb0760.16d")).decode().split("END OF HEADER\n")
+    header, body = hatanaka.crx2rnx(sample("rinex/farb0760.16d")).decode().split("END OF HEADER\n")
     lines, found = iter(body.splitlines()), []
     for line in lines:
         count = int(line[29:32])
@@ -92,7 +95,7 @@ def body(some, *arguments):
     return "".join(epoch.text(*arguments) for epoch in some)
 
 
-@cache
+@cache_by_input
 def halves():
     return body(epochs()[:1300]), body(epochs()[1300:])
 
@@ -225,7 +228,7 @@ BAD = {
     "empty": (lambda: b"", "the file is empty"),
     "a web page": (lambda: "<!DOCTYPE html><html>404</html>", "this is a web page"),
     "only a header": (header, "no whole epoch"),
-    "cut in its header": (lambda: header()[:900], "no END OF HEADER"),
+    "cut in its header": (lambda: header()[:600], "no END OF HEADER"),
     "a line lost": (
         lambda: _without_line(day(), _first_line_of_second_half() + 1),
         r"line \d+: an ",
@@ -274,7 +277,7 @@ CUT = {
 }
 
 
-@cache
+@cache_by_input
 def content(name):
     made = (SAME | CUT | {name: make for name, (make, _) in BAD.items()})[name]()
     return made if isinstance(made, bytes) else made.encode()

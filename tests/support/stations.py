@@ -1,7 +1,6 @@
 """Histories for the tests of the index: P041's, simulated ones, and plain made-up ones."""
 
 from datetime import date
-from functools import cache
 
 import numpy as np
 
@@ -13,6 +12,7 @@ from nmri.vegetation.history import Environment, History
 from nmri.vegetation.index import derive_index
 from nmri.vegetation.settings import IndexSettings
 from support.data import shared
+from support.needs import cache_by_input
 
 _HARDWARE = {"ageing": 0.006, "swaps": ((date(2011, 9, 5), 1.14), (date(2015, 3, 20), 0.85))}
 SITES = [
@@ -25,7 +25,7 @@ SITES = [
 ]
 
 
-@cache
+@cache_by_input
 def p041(last_year=2017):
     (table,) = read_tables(shared("products/p041_v1.csv").read_bytes(), "p041_v1.csv")
     return table_history(table, start=date(2007, 1, 1), end=date(last_year, 12, 31))

@@ -1,6 +1,7 @@
-"""Loopback stand-ins for the outside services, after SERVICES.md and its recorded replies.
+"""Loopback stand-ins for the outside services, after the services' documentation.
 
-Their stations and weather are simulated, except where a real file or P041's series is served.
+All that they serve is simulated. Only for a test that is marked `real_data` do they fill the
+envelopes of recorded replies, and serve real orbits, a real report and log, and P041's series.
 """
 
 from support.outside.earthscope import Archive, Cors, Discovery, EarthScopeLogin, Sites

@@ -12,9 +12,9 @@ from urllib.parse import parse_qsl
 import ncompress
 import numpy as np
 
-from support.data import shared
 from support.outside import world
 from support.outside.server import LOGIN_PAGE, Reply, Server, redirect
+from support.samples import sample
 
 NO_KEY = "<?xml version='1.0'?><Error><Code>NoSuchKey</Code></Error>"
 
@@ -134,7 +134,7 @@ class Archive(Server):
             f"{code}, Site_of,_{code}, {', '.join(map(str, place))}, 1.0, 2.0, 3.0, 20260630\n"
             for code, place in world.PLACES.items()
         ]
-        return shared("services/earthscope_gage_gps.igs14_excerpt.txt").read_text() + "".join(rows)
+        return sample("services/earthscope_gage_gps.igs14_excerpt.txt").decode() + "".join(rows)
 
 
 class Cors(Server):
@@ -151,7 +151,7 @@ class Cors(Server):
         if request.query.get("list-type") == "2":
             return self._listing(request.query)
         if path == "rinex/2016/076/brdc0760.16n.gz":
-            return Reply(200, _gzipped(shared("rinex/brdc0760.16n").read_bytes()))
+            return Reply(200, _gzipped(sample("rinex/brdc0760.16n")))
         if path == "coord/coord_20/itrf2020_geo.comp.txt":
             return Reply(200, self._coordinates())
         if (log := re.fullmatch(r"station_log/(\w+)\.log\.txt", path)) and log[1] in (
@@ -200,7 +200,7 @@ class Cors(Server):
 
 
 class Sites(Server):
-    """UNAVCO's sites of 2019, one session each."""
+    """The sites of the sample list, with one session each."""
 
     as_json = False
 
@@ -218,7 +218,7 @@ class Sites(Server):
         ]
         rows = [
             [code, name, lat, lon, "2005-01-01T00:00:00", "2026-01-01T00:00:00"]
-            for line in shared("services/unavco_stations_2019.csv").read_text().splitlines()[1:]
+            for line in sample("services/unavco_stations_2019.csv").decode().splitlines()[1:]
             for code, lat, lon, _, name in [line.split(",", 4)]
             if limits[0] <= float(lat) <= limits[1] and limits[2] <= float(lon) <= limits[3]
         ]

@@ -1,4 +1,4 @@
-"""The services of weather, snow and NDVI. Each fills the envelope of a recorded reply."""
+"""The services of weather, snow and NDVI. Each fills the envelope of a sample reply."""
 
 import base64
 import hashlib
@@ -11,15 +11,15 @@ import numpy as np
 import pandas as pd
 
 from nmri.formats.dates import day_of_year
-from support.data import shared
 from support.outside import world
 from support.outside.server import Reply, Server, redirect
+from support.samples import sample
 
 BASIC = "Basic " + base64.b64encode(b"dummy-user:dummy-password").decode()
 
 
-def recorded(name):
-    data = shared(f"services/{name}").read_bytes().decode()
+def envelope(name):
+    data = sample(f"services/{name}").decode()
     return json.loads(data) if name.endswith(".json") else data
 
 
@@ -71,7 +71,7 @@ class Giovanni(Server):
         if (latitude, longitude) in self.water:
             values = np.full(times.size, -9999.0)
         header = (
-            recorded("giovanni_nldas_tair.csv")
+            envelope("giovanni_nldas_tair.csv")
             .partition("Data\n")[0]
             .replace("unit,K", f"unit,{unit}")
         )
@@ -91,7 +91,7 @@ class Power(Server):
     def answer(self, request):
         query = request.query
         if request.path != "temporal/daily/point" or "user" in query:
-            return Reply(422, recorded("power_error_422.json"))
+            return Reply(422, envelope("power_error_422.json"))
         standard = query.get("time-standard", "LST")
         days = world.days(query["start"], query["end"])
         times = np.array(days, "datetime64[D]")
@@ -102,10 +102,11 @@ class Power(Server):
             "T2M_MAX": mean + 6,
             "PRECTOTCORR": world.rain(times),
         }
-        header = recorded("power_daily_ag_point.csv").partition("RH2M ")[0]
-        header = header.replace(
-            "01/01/1983 through 01/01/1983 in UTC",
+        header = envelope("power_daily_ag_point.csv").partition("RH2M ")[0]
+        header = re.sub(
+            r"\S+ through \S+ in UTC",
             f"{days[0]:%m/%d/%Y} through {days[-1]:%m/%d/%Y} in {standard}",
+            header,
         )
         names = query["parameters"].split(",")
         lines = [
@@ -161,7 +162,7 @@ class Appeears(Server):
         product = task["params"]["layers"][0]["product"].replace(".", "-")
         name = f"{task['task_name']}-{product}-results.csv"
         own = {"file_id": "results", "file_name": name, "sha256": hashlib.sha256(table).hexdigest()}
-        return Reply(200, {"files": [*recorded("appeears_bundle.json")["files"], own]})
+        return Reply(200, {"files": [*envelope("appeears_bundle.json")["files"], own]})
 
     def _days(self, params):
         (period,) = params["dates"]
@@ -178,15 +179,15 @@ class Appeears(Server):
             and self._days(params)[0] > self.terra_ends
         ):
             return Reply(400, {"message": "No data for these dates"})
-        answer = recorded("appeears_submit.json") | {"task_id": str(uuid.uuid4())}
+        answer = envelope("appeears_submit.json") | {"task_id": str(uuid.uuid4())}
         self.tasks[answer["task_id"]] = (
-            recorded("appeears_task.json") | task | answer | {"attempts": 0}
+            envelope("appeears_task.json") | task | answer | {"attempts": 0}
         )
         return Reply(202, answer)
 
     def _results(self, params):
         product = params["layers"][0]["product"].replace(".", "_")
-        header, model, *_ = recorded("appeears_MOD10A1-061-results.csv").splitlines()
+        header, model, *_ = envelope("appeears_MOD10A1-061-results.csv").splitlines()
         lines, rest = [header.replace("MOD10A1_061", product)], model.split(",", 9)[9]
         for point in params["coordinates"]:
             for day in self._days(params):
@@ -236,7 +237,7 @@ class Ornl(Server):
                 if query.get("band", b) == b
             ]
         return Reply(
-            200, recorded("ornl_subset_VNP13A1.json") | {"nrows": 1, "ncols": 1, "subset": subset}
+            200, envelope("ornl_subset_VNP13A1.json") | {"nrows": 1, "ncols": 1, "subset": subset}
         )
 
 
@@ -246,7 +247,7 @@ class Snotel(Server):
     def answer(self, request):
         query = request.query
         if request.path == "stations":
-            model, *_ = sites = recorded("awdb_stations.json")
+            model, *_ = sites = envelope("awdb_stations.json")
             near = {"latitude": 63.418, "longitude": -146.8, "dataTimeZone": -9.0}
             sites.append(model | near | {"stationTriplet": "9001:AK:SNTL", "elevation": 3100.0})
             sites.append(
@@ -258,8 +259,6 @@ class Snotel(Server):
                 200,
                 [s for s in sites if query["stationTriplets"] in ("*:*:SNTL", s["stationTriplet"])],
             )
-        if query["stationTriplets"] == "1050:CA:SNTL":
-            return Reply(200, recorded("awdb_data_daily_wteq.json"))
         first, last = np.datetime64(query["beginDate"]), np.datetime64(query["endDate"])
         if query["duration"] == "HOURLY":
             local = np.arange(first.astype("datetime64[h]"), last + 1)

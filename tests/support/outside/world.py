@@ -15,7 +15,9 @@ from nmri.records import Equipment
 from nmri.simulate import daily
 from nmri.simulate.signals import Tracks, constellation, record_day
 from nmri.simulate.writers import hatanaka_rinex, navigation_rinex
+from support import writers
 from support.data import published_p041, shared
+from support.needs import cache_by_input, has_real_data
 
 PLACES = {
     "P041": Position(39.94949, -105.19427, 1728.8),
@@ -38,10 +40,20 @@ def greenness(day):
 
 
 def mp1rms(code, day):
-    """P041's published value, NaN in its gaps; a simulated season elsewhere."""
-    if code == "P041":
+    """A simulated season. P041 has gaps, which are NaN, and with real data its published value."""
+    if code == "P041" and has_real_data():
         return published_p041().mp1rms.get(pd.Timestamp(day), np.nan)
+    if code == "P041" and day.timetuple().tm_yday in (100, 300):
+        return np.nan
     return round(0.3 * (1 - 0.12 * greenness(day)) + 0.0004 * (day.toordinal() * 7 % 5), 6)
+
+
+def p041_truth(dates):
+    """The MP1rms of P041's reports, and the NMRI that belongs to it."""
+    if has_real_data():
+        return published_p041().reindex(dates)
+    rows = [(mp1rms("P041", day), 0.12 * greenness(day)) for day in pd.DatetimeIndex(dates).date]
+    return pd.DataFrame(rows, dates, ["mp1rms", "nmri"])
 
 
 def air(times):
@@ -64,7 +76,9 @@ def has_snow(times):
 
 
 def report(code, day):
-    """A real teqc report, with another station, date and value."""
+    """A teqc report. With real data it is a real one, with another station, date and value."""
+    if not has_real_data():
+        return writers.teqc_report(code, day, PLACES.get(code, PLACES["SM01"]), mp1rms(code, day))
     text = _model_report().replace("FARB", code).replace("2016 Mar 16", f"{day:%Y %b %d}")
     text = text.replace("0.456409", f"{mp1rms(code, day):.6f}")
     text += "" if code == "P041" else f"{SIMULATED_COMMENT}\n"
@@ -72,7 +86,7 @@ def report(code, day):
     return re.sub(r"(\(xyz\) *: ).*", rf"\g<1>{xyz} (m)", text).encode()
 
 
-@cache
+@cache_by_input
 def _model_report():
     return shared("teqc/reports/farb0760.16S").read_text()
 
@@ -119,7 +133,9 @@ def weather_file(code, day):
 
 
 def site_log(code):
-    """The recorded log, moved to another station."""
+    """A site log. With real data it is the recorded one, moved to another station."""
+    if not has_real_data():
+        return writers.site_log(code, PLACES.get(code, PLACES["SM01"]))
     text = shared("services/sitelog_brux_20200225.log").read_text("latin-1").replace("BRUX", code)
     for axis, value in zip("XYZ", to_cartesian(PLACES.get(code, PLACES["SM01"])), strict=True):
         text = re.sub(rf"({axis} coordinate \(m\) *: ).*", rf"\g<1>{value:.3f}", text)
