@@ -144,6 +144,7 @@ def test_the_command_applies_edits_and_keeps_their_text_from_spreadsheets(cli):
     assert pd.read_csv("p.csv").year.tolist() == [2010, 2011, 2012, 2013]
 
 
+@pytest.mark.usefixtures("both_inputs")
 def test_a_log_of_another_station_or_site_is_not_used(cli):
     table, smne = sample_file("products/p041_v1.csv"), sample_file("meta/smne_20190313.log")
     arguments = "index", table, "--out", "o.csv", "--equipment", smne

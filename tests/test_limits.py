@@ -99,6 +99,7 @@ def test_stations_dates_and_columns():
         read_tables(b"date,mp1rms" + b",x" * 1000, "t")
 
 
+@pytest.mark.usefixtures("both_inputs")
 def test_a_count_that_the_store_cannot_hold():
     text = sample("teqc/reports/farb0760.16S").decode()
     text = re.sub(r"(Obs complete *: *|\nG05 +)\d+", rf"\g<1>{'9' * 30}", text)

@@ -78,6 +78,7 @@ def test_a_file_without_gps_has_no_value(cli):
     assert (line["date"], line["mp1rms"], line["reason"]) == ("2018-07-29", None, "no_gps")
 
 
+@pytest.mark.usefixtures("both_inputs")
 def test_bad_files_are_named_and_stop_no_other(cli):
     Path("empty").touch()
     Path("page0010.18o").write_text("<!DOCTYPE html><title>Sign in</title>")

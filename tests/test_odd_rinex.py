@@ -65,6 +65,7 @@ def test_cut_files_keep_their_whole_epochs(mp1, name):
 
 
 @pytest.mark.parametrize("name", odd.BAD)
+@pytest.mark.usefixtures("both_inputs")
 def test_bad_files(mp1, name):
     results, ended = mp1(odd.content(name))
     assert ended.status == 1 and not results
@@ -132,6 +133,7 @@ def test_sampling_at_1_s(mp1):
     )
 
 
+@pytest.mark.usefixtures("both_inputs")
 def test_one_frequency_has_no_value(mp1):
     (result,), ended = mp1(odd.day(odd.epochs(), ("L1", "C1", "S1")))
     assert result["mp1rms"] is None and "both phases" in ended.err
@@ -155,7 +157,7 @@ def changed_orbits(change):
     return (f"{head}END OF HEADER{first}" + "".join(map("".join, changed))).encode()
 
 
-@pytest.mark.real_data
+@pytest.mark.usefixtures("both_inputs")
 def test_orbits_as_they_come(mp1):
     assert b"D+0" in sample(NAV)
     for nav in (
@@ -164,11 +166,11 @@ def test_orbits_as_they_come(mp1):
         changed_orbits(lambda lines: [odd.COMMENT, "\n", *lines, *lines]),
     ):
         assert_clean(mp1(odd.day(), nav=nav)[0][0], mp1)
-    (result,), ended = mp1(odd.day(), nav=text_of("rinex/brdc0010.21n.gz"))
+    (result,), ended = mp1(odd.day(), nav=sample("rinex/brdc0010.21n.gz"))
     assert result["mask_deg"] is None and "no GPS orbits for 2016-03-16" in ended.err
     assert re.search(
         r"nav, line \d+: malformed",
-        mp1(odd.day(), nav=sample(NAV).replace(b"D-08", b"X-08"))[1].err,
+        mp1(odd.day(), nav=sample(NAV).replace(b"D-0", b"X-0"))[1].err,
     )
 
 

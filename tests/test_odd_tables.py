@@ -125,6 +125,7 @@ def index_of(cli, content):
 
 
 @pytest.mark.parametrize("name", SAME)
+@pytest.mark.usefixtures("both_inputs")
 def test_ordinary_tables_give_the_same_index(cli, name):
     clean = index_of(cli, saved())
     assert clean.nmri.count() > 400
@@ -132,6 +133,7 @@ def test_ordinary_tables_give_the_same_index(cli, name):
 
 
 @pytest.mark.parametrize("name", BAD)
+@pytest.mark.usefixtures("both_inputs")
 def test_ambiguous_tables_are_refused(cli, name):
     write("p041.csv", BAD[name][0]())
     ended = cli("index", "p041.csv", "--out", "out.csv")

@@ -99,6 +99,7 @@ def test_a_dry_run_of_a_folder(cli):
     assert ": 9 station-days" in said and not Path("store").exists()
 
 
+@pytest.mark.usefixtures("both_inputs")
 def test_a_release_that_fails_its_checks_is_not_published(cli):
     cli("import", sample_file("products/p041_v1.csv"), *STORE)
     before = nmri.open("store").attrs["release"]

@@ -191,6 +191,7 @@ def test_new_settings_may_reject_a_day_and_old_ones_bring_it_back(cli, monkeypat
 
 
 @pytest.mark.parametrize("order", [("in", "reports"), ("reports", "in")])
+@pytest.mark.usefixtures("both_inputs")
 def test_two_sources_of_one_day_are_each_measured_once(cli, order):
     source(FARB, FARB_NAV)
     Path("reports").mkdir()
@@ -203,6 +204,7 @@ def test_two_sources_of_one_day_are_each_measured_once(cli, order):
     assert day_of("store", "FARB", "2016-03-16").origin == Origin.RINEX
 
 
+@pytest.mark.usefixtures("both_inputs")
 def test_a_wrong_position_can_be_mended(cli):
     def backfill():
         ended = cli("backfill", "--source", "in", "--store", "store")

@@ -71,6 +71,13 @@ def test_many_codes_in_one_flag():
     assert len(read_wishes(Work(stations=",".join(f"P{n:03}" for n in range(999)))).named) == 999
 
 
+def test_pbo_without_an_account_is_those_of_its_stations_that_a_service_places(clients):
+    stations = roster_of(clients, stations="pbo")
+    assert stations.keys() == {"AB02", "AC60", "P041"}
+    assert list(roster_of(clients, stations="PBO", bbox="-109,37,-102,41")) == ["P041"]
+
+
+@pytest.mark.real_data
 def test_pbo_is_one_word_even_without_an_account(clients):
     stations = roster_of(clients, stations="pbo")
     assert len(stations) == 922 and all(station.position for station in stations.values())
@@ -79,6 +86,7 @@ def test_pbo_is_one_word_even_without_an_account(clients):
     assert "P041" in colorado and "P001" not in colorado and 5 < len(colorado) < 30
 
 
+@pytest.mark.usefixtures("both_inputs")
 def test_networks_and_boxes_with_an_account(accounts, clients):
     assert "SM01" in roster_of(clients, network="pbo")
     assert len(roster_of(clients, network="NOTA", stations="P041")) == 231

@@ -108,11 +108,11 @@ def test_no_step_is_invented_at_a_simulated_station(site):
         assert starts(derive_index(simulated(replace(site, swaps=()), seed)[1], V2)) == []
 
 
+@pytest.mark.parametrize("is_real", [False, pytest.param(True, marks=pytest.mark.real_data)])
 @settings(max_examples=25)
-@given(st.floats(1e-3, 1e3), st.sampled_from([V1, V2]), st.integers(0, len(SITES)))
-@pytest.mark.real_data
-def test_scaling_mp1rms_changes_no_index(factor, method, station):
-    history = simulated(SITES[station], seed=1)[1] if station < len(SITES) else p041()
+@given(st.floats(1e-3, 1e3), st.sampled_from([V1, V2]), st.sampled_from(SITES))
+def test_scaling_mp1rms_changes_no_index(is_real, factor, method, site):
+    history = p041() if is_real else simulated(site, seed=1)[1]
     plain, scaled = (
         derive_index(replace(history, mp1rms=history.mp1rms * f), method) for f in (1, factor)
     )

@@ -12,7 +12,7 @@ from pathlib import Path
 import pytest
 
 REPOSITORY = Path(__file__).parents[2]
-DATA = Path(os.environ.get("SHARED_DATA", REPOSITORY.parent / "shared" / "data"))
+DATA = Path(os.environ.get("SHARED_DATA", REPOSITORY.parent / "shared" / "data")).absolute()
 NO_DATA = "the real data are missing: put them in ../shared/data or set SHARED_DATA"
 
 _has_real_data = True  # for the benchmarks, which use the tests' helpers without pytest

@@ -5,6 +5,7 @@ any other. It never looks at whether the data are present, so a test reads the s
 The simulated files are of the same kind as the real ones, and keep their codes, places and dates.
 """
 
+import gzip
 import json
 import re
 from datetime import date
@@ -106,8 +107,11 @@ def _fragment():
 
 
 def _orbits():
-    """With Fortran's exponents, as most navigation files have."""
-    return re.sub(r"(?<=\d)E(?=[+-]\d\d)", "D", navigation_rinex(constellation(_DAY)))
+    """With Fortran's exponents, as most navigation files have. The last record comes twice, so
+    that a file cut within it loses no satellite, just as a real one would not."""
+    ephemerides = constellation(_DAY)
+    text = navigation_rinex(np.concatenate([ephemerides, ephemerides[-1:]]))
+    return re.sub(r"(?<=\d)E(?=[+-]\d\d)", "D", text)
 
 
 def _table():
@@ -117,7 +121,7 @@ def _table():
 
 def _station_list():
     """The Aleutians lie on both sides of the 180th meridian."""
-    rows = [("AC60", 52.7, 174.1, 20), ("AB02", 53.0, -168.9, 190)]
+    rows = [("AC60", 52.7, 174.1, 20), ("AB02", 53.0, -168.9, 190), ("COLO", 39.2, -105.8, 2900)]
     rows += [(f"S{n:03}", 20.25 + n % 40, -179.5 + 3.5 * n, 10.5 * n) for n in range(100)]
     lines = [f"{','.join(map(str, row))},Simulated_{row[0]}\n" for row in rows]
     return "StnCode,Lat,Long,Elev,StnName\n" + "".join(lines)
@@ -142,6 +146,9 @@ _SNOW = "MOD10A1_061_NDSI_Snow_Cover"
 _SIMULATED = {
     "rinex/farb0760.16d": _observations,
     "rinex/brdc0760.16n": _orbits,
+    "rinex/brdc0010.21n.gz": lambda: gzip.compress(
+        navigation_rinex(constellation(date(2021, 1, 1))).encode()
+    ),
     "rinex/fragments/p1011500.20o": _fragment,
     "teqc/published/farb0760.16s": lambda: teqc_report("FARB", _DAY, _PLACE, 0.44, mask_deg=5),
     "teqc/reports/farb0760.16S": lambda: teqc_report("FARB", _DAY, _PLACE, _simulated_mp1rms()),
