@@ -1,7 +1,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: install demo test pytest lint stack benchmark reference figures
+.PHONY: install demo test pytest pytest-without-data lint stack benchmark reference figures
 
 install: .venv/installed
 
@@ -28,6 +28,10 @@ test: lint pytest
 
 pytest: install
 	$(BIN)/python -m pytest --numprocesses 2 --dist worksteal
+
+# As in a clone without the real data: every test is collected, and those of the stand-ins run.
+pytest-without-data: install
+	CI= SHARED_DATA=.venv/no-data $(BIN)/python -m pytest --quiet -k "test_clients or test_mp1_command"
 
 lint: install
 	$(BIN)/ruff check .
