@@ -213,7 +213,7 @@ def test_a_list_of_types_longer_than_its_count_is_taken_if_the_epochs_fill_it(ve
     assert not lost_values(found, version) and found.damage[0].startswith("line 2: ")
     first, *_, last = header(version)
     too_many = types_record(version, ("D1", *TYPES[version]), count)
-    with pytest.raises(InputError, match="line 2: .*the epochs have no S2"):
+    with pytest.raises(InputError, match=r"line 2: .*the epochs have no S2"):
         read([first, too_many, last, *body], version)
 
 

@@ -109,7 +109,9 @@ def test_known_wrong_days_are_mended_or_rejected_once(archive):
 def test_a_migration_that_is_stopped_is_completed_by_the_next(archive, monkeypatch, writes):
     files, left = archive.files, iter(range(writes))
 
-    def failing(*arguments, real=type(files).replace):
+    real = type(files).replace
+
+    def failing(*arguments):
         if next(left, None) is None:
             raise KeyboardInterrupt
         return real(*arguments)

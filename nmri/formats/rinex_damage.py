@@ -17,6 +17,7 @@ RINEX has no checksum, so a digit that turns into another digit is not noticed.
 
 import re
 from collections.abc import Sequence
+from itertools import compress
 from typing import NamedTuple
 
 import numpy as np
@@ -37,7 +38,9 @@ _CAUSES = {
     kernels.BAD_SATELLITE: "a satellite's name in this epoch is malformed or missing",
     kernels.SHORT_EPOCH: "this epoch has fewer lines than it announces",
     kernels.LONG_EPOCH: "this epoch has more lines than it announces",
-    kernels.OUT_OF_STEP: "a line is lost, extra or garbled in this epoch or at the next one's start",
+    kernels.OUT_OF_STEP: (
+        "a line is lost, extra or garbled in this epoch or at the next one's start"
+    ),
 }
 _DATE = rb"(?: [ \d]\d){4}[ \d.]{11}"
 _EPOCH_2 = rb"(?:[ \d]\d" + _DATE + rb"  [ \d][ \d]{2}\d| {27}[2-5](?:[ \d]{3})?[ \r]*\n)"
@@ -50,7 +53,10 @@ _EPOCH_LINES = {
     (True, True): re.compile(_EPOCH_3),
 }
 # Records that change how the epochs after them are read must not be passed over.
-_HEADER_RECORD = rb".{60}(?:CRINEX VERS|RINEX VERSION|# / TYPES OF|SYS / # / OBS|OBS SCALE|SYS / SCALE|APPROX POS)"
+_HEADER_RECORD = (
+    rb".{60}(?:CRINEX VERS|RINEX VERSION|# / TYPES OF|SYS / # / OBS|OBS SCALE|SYS / SCALE"
+    rb"|APPROX POS)"
+)
 _STARTS = {
     form: re.compile(rb"\n(?:" + epoch_line.pattern + b"|" + _HEADER_RECORD + b")")
     for form, epoch_line in _EPOCH_LINES.items()
@@ -110,7 +116,7 @@ def leave_out_damage(
     places = [(gap.start, *_describe(text, gap)) for gap in gaps[:MAX_WARNINGS]]
     lasts = bool((faults == kernels.UNANCHORED).any())
     for row in rows[:MAX_WARNINGS]:
-        names = ", ".join(types[column] for column in np.flatnonzero(first_lost[row]))
+        names = ", ".join(compress(types, first_lost[row]))
         cost = "left out for that satellite until the Hatanaka differences restart"
         places.append(
             (int(origins[row]), f"cannot read {names}", cost if lasts else "left out at that epoch")

@@ -45,7 +45,7 @@ _ORDER = _MAX_ORDER + 1  # where an arc keeps it, after its differences
 _ABSENT, _LOST = -1, -2  # in place of the number of differences that an arc has reached
 _UNWANTED, _MALFORMED = -1, -2
 # The C library finds a line's end many bytes at a time, which pays for the checks for damage.
-_memchr = numba.types.ExternalFunction(  # type: ignore[no-untyped-call]
+_memchr = numba.types.ExternalFunction(
     "memchr", numba.types.uintp(numba.types.uintp, numba.types.intc, numba.types.uintp)
 )
 
@@ -471,7 +471,7 @@ def read_hatanaka(
                     number = number * 10 + byte - _ZERO
                     offset += 1
                     byte = _at(text, offset)
-                is_ended = byte == _SPACE or byte == _NEWLINE
+                is_ended = byte in (_SPACE, _NEWLINE)
                 if byte == _RETURN:
                     is_ended = _at(text, offset + 1) <= _RETURN
                 if not (is_ended and 0 < offset - digits_start <= 18):

@@ -6,7 +6,7 @@ import re
 import sys
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, cast
 
 from isal import igzip_lib
 
@@ -24,7 +24,7 @@ _DAMAGE: tuple[type[Exception], ...] = (
     ValueError,
     OSError,
     EOFError,
-    igzip_lib.error,
+    cast(type[Exception], igzip_lib.error),  # its stub declares an instance
     lzma.LZMAError,
     zstd.ZstdError,
 )
@@ -42,6 +42,9 @@ class TooLargeError(Exception):
 
 class DamageError(Exception):
     """Packed bytes that cannot be undone. The message is the cause, for the user."""
+
+
+_ANY_FAILURE: tuple[type[Exception], ...] = (TooLargeError, *_DAMAGE)
 
 
 @dataclass(frozen=True)
@@ -68,7 +71,7 @@ class Codec:
                 found += part or b""
                 if len(found) >= size:
                     break
-        except (TooLargeError, *_DAMAGE):
+        except _ANY_FAILURE:
             pass
         return bytes(found[:size])
 

@@ -73,7 +73,7 @@ def tabulate_orbits(
 
     `spares` serve for the satellites that those lack.
     """
-    contents = source and Contents(source)
+    contents = Contents(source) if source else None
 
     @lru_cache(maxsize=8)
     def ephemerides(entry: Entry) -> Array:

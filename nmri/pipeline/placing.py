@@ -42,7 +42,9 @@ def place(
     if stated is None or orbits is None:
         return Placing(stated, is_known=header is None)
     own = day_numbers(ranges.time) == day_numbers(np.array(start_of(day)))
-    observed = observed_position(*(column[own] for column in ranges), orbits, stated)
+    observed = observed_position(
+        ranges.time[own], ranges.prn[own], ranges.code[own], orbits, stated
+    )
     if observed is None:
         return Placing(stated, is_known=header is None)
 

@@ -138,7 +138,7 @@ def make_plan(
     described: Mapping[str, Station],
     has_orbit_sources: bool,
 ) -> Plan:
-    """`described` has the positions that lists and logs give to stations which the archive lacks."""
+    """`described` has the positions that lists and logs give to stations new to the archive."""
     state = archive.state()
     plan, latest = Plan(state.commit), last_storable_day()
     orbits: dict[date, list[Entry]] = defaultdict(list)
