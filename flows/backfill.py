@@ -4,7 +4,7 @@ import time
 from collections import defaultdict
 from collections.abc import Iterator
 from contextlib import contextmanager
-from datetime import UTC, date, datetime
+from datetime import date
 
 from prefect import flow
 from prefect_dask import DaskTaskRunner
@@ -15,72 +15,89 @@ from flows.measuring import Setup, measure_service
 from flows.measuring_folder import measure_folder
 from flows.publish import publish_release
 from flows.record import flow_record
+from nmri import wall_clock
 from nmri.errors import NmriError
 from nmri.pipeline.choices import Choices, choose
 from nmri.pipeline.clients import Clients
 from nmri.pipeline.committing import commit_equipment
 from nmri.pipeline.environment import Environment, weather_periods
+from nmri.pipeline.judging import faults_of
+from nmri.pipeline.memory import Memory
+from nmri.pipeline.notices import notices
 from nmri.pipeline.orbit_supply import OrbitSupply
 from nmri.pipeline.plan import Ranking
-from nmri.pipeline.roster import draw_up, read_wishes
+from nmri.pipeline.roster import Roster, draw_up, read_wishes
 from nmri.pipeline.scope import Redo, Scope, backfill_scope, nightly_scope
 from nmri.pipeline.site_logs import fetch_site_logs
 from nmri.services import SERVICES
 from nmri.settings import Work
 from nmri.sources.folder import Folder
-from nmri.sources.tokens import lend
+from nmri.sources.tokens import lend_in_background
 from nmri.store import caught_up
 from nmri.store.archive import Archive
 from nmri.store.files import open_files
 from nmri.store.runs import Problem, Run
-from nmri.threads import in_background
 from tasks.access import Access, flow_clients
 
 
 @flow(name="nmri-backfill", task_runner=DaskTaskRunner(), persist_result=False)
 def backfill(store: str, work: Work, redo: Redo = Redo.NOTHING, force: bool = False) -> Run:
     """Measure the sources' new or changed station-days, add their environment, and publish."""
-    scope = backfill_scope(work, datetime.now(UTC).date(), redo)
+    scope = backfill_scope(work, wall_clock.today(), redo)
     return _update("backfill", Archive(open_files(store)), work, scope, force)
 
 
 @flow(name="nmri-nightly", task_runner=DaskTaskRunner(), persist_result=False)
 def nightly(store: str, work: Work) -> Run:
-    """The same, for the days since the store last caught up and those that may yet change."""
+    """Fetch and measure the days since the last complete run, then publish."""
     archive = Archive(open_files(store))
-    return _update(
-        "nightly", archive, work, nightly_scope(archive, work, datetime.now(UTC).date()), False
-    )
+    scope = nightly_scope(archive, work, wall_clock.today())
+    return _update("nightly", archive, work, scope, False)
 
 
 def _update(command: str, archive: Archive, work: Work, scope: Scope, force: bool) -> Run:
     choices, wishes, period = choose(work), read_wishes(work), (scope.first, scope.last)
+    memory = Memory(archive.files, work, measures=True)
     chosen = {
         "source": [source.name for source in choices.sources],
         "environment": choices.environment,
     }
     settings = work.model_dump(mode="json") | chosen | {"period": period, "redo": scope.redo}
     with flow_record(command, archive, settings) as run:
+        run.notices += notices(command, memory, work)
+        memory.keep_if_new()
         with (
             _checked_clients(work, choices, run) as clients,
             OrbitSupply(choices.orbits, clients) as orbits,
         ):
             commit_equipment(archive, work.equipment, run)
             roster = draw_up(wishes, archive, clients, choices.archives, period, run)
+            if command == "nightly" and not roster.is_whole:
+                scope = nightly_scope(archive, work, scope.today, roster.stations)
+                run.settings["period"] = scope.first, scope.last
             # A first backfill claims its dates at once, so that nightly runs leave them to it.
-            if choices.archives and caught_up.load(archive.files) is None:
-                caught_up.advance(
-                    archive.files, scope.last if command == "backfill" else scope.first
-                )
+            if choices.archives:
+                caught_up.begin(archive.files, scope.last if command == "backfill" else scope.first)
             logs = fetch_site_logs(archive, clients, choices.archives, roster, scope.today, run)
             progress.follow("Fetching site logs", logs)
-            _gather(Setup(archive, work, roster, clients, orbits, scope, run), choices)
+            _gather(Setup(archive, work, roster, clients, orbits, scope, run, memory), choices)
         run.failures += [Problem(cause, "read_error") for cause in orbits.problems]
-        is_unfinished = any(p.reason in ("service_down", "read_error") for p in run.failures)
-        if command == "nightly" and not is_unfinished:
-            caught_up.advance(archive.files, scope.last)
+        stations = archive.state().rows() if roster.is_whole else roster.stations
+        run.faults += faults_of(run, archive, stations, scope.days, work.max_failed_share)
+        if command == "nightly":
+            _note_caught_up(archive, roster, scope, run)
         publish_release(archive, work, run, force)
+        memory.keep_deriving()
     return run
+
+
+def _note_caught_up(archive: Archive, roster: Roster, scope: Scope, run: Run) -> None:
+    """Only for the stations that this night covered and could read."""
+    unread = {problem.station for problem in run.failures if problem.reason == "read_error"}
+    if run.faults or "" in unread:  # a failure without a station may bear on any
+        return
+    others = set() if roster.is_whole else archive.state().rows().keys() - roster.stations.keys()
+    caught_up.advance(archive.files, scope.first, scope.last, unread | others)
 
 
 @contextmanager
@@ -92,7 +109,7 @@ def _checked_clients(work: Work, choices: Choices, run: Run) -> Iterator[Clients
             progress.report("Checking the services")
         clients.require_logins(choices.services)
         if "earthscope" in choices.archives and (login := session.http("earthscope").login):
-            in_background(lambda: lend(login, session.gate))
+            lend_in_background(login, session.gate)
         try:
             yield clients
         finally:
@@ -134,6 +151,7 @@ def _gather(setup: Setup, choices: Choices) -> None:
             measure_service(setup, source, ranking)
     run.conclude()
     _require_something(setup, choices, set(held))
+    setup.memory.keep_measuring()
 
     periods = weather_periods(asked_for, held, setup.scope)
     environment.start({code: period for code, period in periods.items() if code not in placed})
@@ -153,9 +171,9 @@ def _require_something(setup: Setup, choices: Choices, held: set[str]) -> None:
         lack = f"{names} {verb} no RINEX observations or teqc reports"
         if problems and choices.archives:
             lack = f"no RINEX observations or teqc reports could be fetched from {names}"
-        raise NmriError(
-            "\n".join([lack + " for these stations and dates" * bool(is_narrowed), *causes[:5]])
-        )
+        elif is_narrowed:
+            lack += " for these stations and dates"
+        raise NmriError("\n".join([lack, *causes[:5]]))
     if not roster.is_open and (lacking := sorted(roster.stations.keys() - known)):
         advice = "; networks go after --network" * bool({"NOTA", "CORS"} & set(lacking))
         run.warnings.append(

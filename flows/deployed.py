@@ -16,9 +16,12 @@ from flows import backfill as plain
 from flows import progress
 from flows.services import DASK_SETTINGS, LOOPBACK
 from nmri.errors import NmriError
+from nmri.pipeline.memory import Memory, with_remembered
+from nmri.pipeline.notices import notices
 from nmri.pipeline.scope import Redo
 from nmri.pipeline.summary import counted, summary_lines
 from nmri.settings import Settings, load_settings
+from nmri.store.files import open_files
 from nmri.store.runs import Run
 
 
@@ -39,7 +42,7 @@ def _task_runner() -> Any:
 @flow(name="nmri-nightly", task_runner=_task_runner(), persist_result=False)
 def nightly() -> State[Any]:
     """Catch up from what the store lacks, look again for late files and weather, and publish."""
-    return _run(plain.nightly.fn, load_settings())
+    return _run("nightly", plain.nightly.fn, load_settings())
 
 
 @flow(name="nmri-backfill", task_runner=_task_runner(), persist_result=False)
@@ -58,18 +61,20 @@ def backfill(
     settings = load_settings(
         start=start, end=end, bbox=bbox, source=source, environment=environment, **chosen
     )
-    return _run(plain.backfill.fn, settings, redo=redo)
+    return _run("backfill", plain.backfill.fn, settings, redo=redo)
 
 
-def _run(body: Callable[..., Run], settings: Settings, **more: Any) -> State[Any]:
-    """A few bad files are normal. A service that is down fails the run, so that alerts fire."""
-    if settings.store is None:
+def _run(command: str, body: Callable[..., Run], settings: Settings, **more: Any) -> State[Any]:
+    """A few bad files are normal. A run with faults ends as failed, so that alerts fire."""
+    if (store := settings.store) is None:
         raise NmriError("no store: set NMRI_STORE, or `store` in the worker's nmri.toml")
-    logger = get_run_logger()
+    logger, work = get_run_logger(), with_remembered(settings).work()
+    for notice in notices(command, Memory(open_files(store), work, measures=True), work):
+        logger.warning(notice)
     with progress.listening(progress.as_lines(logger.info)):
-        run = body(settings.store, settings.work(), **more)
+        run = body(store, work, **more)
     for line in summary_lines(run):
         logger.info(line)
-    if outages := [problem.cause for problem in run.failures if problem.reason == "service_down"]:
-        return Failed(message=" ".join(outages))
+    if run.faults:
+        return Failed(message="; ".join(run.faults))
     return Completed(message=f"Release {run.release}, with {counted(len(run.failures), 'failure')}")

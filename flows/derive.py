@@ -6,6 +6,7 @@ from prefect_dask import DaskTaskRunner
 from flows.publish import publish_release
 from flows.record import flow_record
 from nmri.pipeline.committing import commit_equipment
+from nmri.pipeline.memory import Memory
 from nmri.settings import DERIVING, Work
 from nmri.store.archive import Archive
 from nmri.store.files import open_files
@@ -16,7 +17,10 @@ from nmri.store.runs import Run
 def derive(store: str, work: Work, force: bool = False) -> Run:
     """Publish a release with these settings. Nothing is downloaded or measured."""
     archive = Archive(open_files(store))
+    memory = Memory(archive.files, work, measures=False)
     with flow_record("derive", archive, work.model_dump(mode="json", include=DERIVING)) as run:
+        run.notices += memory.notices()
         commit_equipment(archive, work.equipment, run)
         publish_release(archive, work, run, force)
+        memory.keep_deriving()
     return run

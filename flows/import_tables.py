@@ -14,6 +14,7 @@ from flows.record import flow_record
 from nmri.errors import InputError, NmriError
 from nmri.locations import read_local
 from nmri.pipeline.committing import EarlierTables, commit_equipment, commit_tables
+from nmri.pipeline.memory import Memory
 from nmri.pipeline.updates import TableUpdates, read_table_updates
 from nmri.settings import DERIVING, Work
 from nmri.store.archive import Archive
@@ -40,7 +41,10 @@ def import_tables(
     settings = {"tables": tables, "station": station} | work.model_dump(
         mode="json", include=DERIVING
     )
+    memory = Memory(archive.files, work, measures=False)
     with flow_record("import", archive, settings) as run:
+        run.notices += memory.notices()
+        memory.keep_if_new()
         commit_equipment(archive, work.equipment, run)
         done, earlier = 0, EarlierTables()
         progress.report("Reading tables", done, len(tables))
@@ -53,6 +57,7 @@ def import_tables(
             raise NmriError("\n".join(problem.cause for problem in run.failures))
         if publish:
             publish_release(archive, work, run, force)
+            memory.keep_deriving()
     return run
 
 

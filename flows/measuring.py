@@ -4,6 +4,7 @@ import math
 import time
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
+from datetime import date
 from itertools import groupby, islice
 from typing import Any
 
@@ -16,16 +17,18 @@ from nmri.pipeline.clients import Clients
 from nmri.pipeline.committing import commit_absences, commit_outcomes
 from nmri.pipeline.downloads import Download, last_words, plan_downloads, unread
 from nmri.pipeline.jobs import Orbits, Outcome
+from nmri.pipeline.memory import Memory
 from nmri.pipeline.orbit_supply import OrbitSupply, Spares
 from nmri.pipeline.plan import Ranking
 from nmri.pipeline.roster import Roster
 from nmri.pipeline.scope import Scope
-from nmri.records import Origin, Status
+from nmri.records import Origin, Provider, Status
 from nmri.settings import Work
 from nmri.sources.daily_files import Remote
 from nmri.store.archive import Archive
 from nmri.store.asked import Asked
 from nmri.store.runs import Run
+from nmri.store.schema import day_index
 from tasks.access import Access
 from tasks.common import Parcel
 from tasks.measure import compute_orbits, download_days
@@ -46,6 +49,14 @@ class Setup:
     orbits: OrbitSupply
     scope: Scope
     run: Run
+    memory: Memory
+
+    def commit(
+        self, outcomes: Sequence[Outcome], source: str, provider: Provider, seen: int
+    ) -> None:
+        if outcomes:
+            self.memory.keep_measuring()
+        commit_outcomes(self.archive, outcomes, source, provider, seen, self.roster, self.run)
 
     @property
     def access(self) -> Access:
@@ -90,20 +101,38 @@ def measure_service(setup: Setup, remote: Remote, ranking: Ranking) -> None:
         )
 
     rows = {station.code: row for row, station in enumerate(plan.stations)}
+    awaited = plan.needs != 0  # the station-days that have no outcome yet
+    n_planned = int(np.count_nonzero(awaited))
+
+    def cell(code: str, day: date) -> tuple[int, int]:
+        return rows[code], day_index(day) - plan.days.start
+
+    def fetch_again(downloads: Sequence[Download]) -> Iterator[list[Outcome]]:
+        nonlocal n_planned
+        for download in downloads:  # those that waited from an earlier run are new to the plan
+            n_planned += not awaited[cell(download.station, download.day)]
+            awaited[cell(download.station, download.day)] = True
+        return fetch((list(own) for _, own in groupby(downloads, lambda d: d.day)), True)
+
     results = with_gaps_filled(
         fetch(map(plan.downloads, columns), False),
         plan.waiting,
         spares,
         lambda code, day: plan.download(rows[code], day),
-        lambda again: fetch((list(own) for _, own in groupby(again, lambda d: d.day)), True),
+        fetch_again,
     )
     absent: dict[tuple[str, bool], list[int]] = {}
-    for outcomes in gathered(
-        results, f"Fetching from {remote.name}", int(np.count_nonzero(plan.needs))
-    ):
+    for ended in gathered(results, f"Fetching from {remote.name}", n_planned):
+        for outcome in ended:
+            awaited[cell(outcome.measurement.station.code, outcome.measurement.day)] = False
+        outcomes = [o for o in ended if o.measurement.status is not Status.NOT_TRIED]
+        if n_left_alone := len(ended) - len(outcomes):
+            run.count("lacked_orbits", n_left_alone)
+        if not outcomes:
+            continue
         found = [o for o in outcomes if o.measurement.status is not Status.ABSENT]
-        commit_outcomes(archive, found, remote.name, remote.provider, plan.commit, roster, run)
-        commit_absences(archive, outcomes, absent, plan.commit)
+        setup.commit(found, remote.name, remote.provider, plan.commit)
+        commit_absences(archive, outcomes, absent, plan.commit, run)
         run.count(f"asked_{remote.name}", len(outcomes))
         run.count(f"found_{remote.name}", sum(o.inputs != 0 for o in found))
         if gone := sum(o.had_value and o.measurement.status is Status.ABSENT for o in outcomes):
@@ -120,6 +149,8 @@ def measure_service(setup: Setup, remote: Remote, ranking: Ranking) -> None:
                 doubt := f"{remote.name} fails its check, so what it lacks is asked for again"
             ) not in run.warnings:
                 run.warnings.append(doubt)
+    is_down = bool(setup.clients.why_down(remote.service))
+    run.account(remote.name, n_planned, int(np.count_nonzero(awaited)), is_down)
 
 
 def gathered(

@@ -18,7 +18,6 @@ from nmri.arrays import Array
 from nmri.formats.compression import expand
 from nmri.formats.identify import Kind
 from nmri.formats.navigation import read_navigation
-from nmri.pipeline.committing import commit_outcomes
 from nmri.pipeline.inventory import Inventory, Period
 from nmri.pipeline.jobs import Outcome, to_retry
 from nmri.pipeline.local_weather import commit_local_weather
@@ -72,13 +71,14 @@ def measure_folder(setup: Setup, folder: Folder, ranking: Ranking) -> dict[str, 
 
         def carry_out(plan: Plan, total: int, done: int = 0) -> set[Entry]:
             """Returns the corrected entries."""
-            corrected = set[Entry]()
+            corrected, ended = set[Entry](), set[tuple[str, date]]()
             results = _measure(setup, folder, plan, spares)
             for outcomes in gathered(results, "Measuring", total, done):
-                commit_outcomes(
-                    archive, outcomes, folder.name, Provider.USER_FILES, plan.commit, roster, run
-                )
+                setup.commit(outcomes, folder.name, Provider.USER_FILES, plan.commit)
                 corrected.update(entry for outcome in outcomes for entry in outcome.corrected)
+                ended.update((o.measurement.station.code, o.measurement.day) for o in outcomes)
+            planned = ended | {(job.station, job.day) for job in plan.jobs}
+            run.account(folder.name, len(planned), len(planned - ended), is_down=False)
             return corrected
 
         refusals = dict[str, None]()

@@ -75,7 +75,8 @@ def _settings_page() -> str:
         "Settings come from `nmri.toml` in the working folder, then from `NMRI_*` variables, then\n"
         "from flags; the later wins. `measure.mask_deg` is `mask_deg` under `[measure]` in the\n"
         "file, and `NMRI_MEASURE__MASK_DEG` as a variable. A list is `[12, 1, 2]` in the file\n"
-        "and `12,1,2` elsewhere.\n\n"
+        "and `12,1,2` elsewhere. Where none of the three gives a setting, the one that\n"
+        "[the store remembers](operating.md#what-a-store-remembers) applies.\n\n"
     ) + _table(["Setting", "Default", "Meaning"], _settings_rows(Settings, ""))
 
 

@@ -1,5 +1,7 @@
 """Settings: `nmri.toml`, then `NMRI_*` variables, then flags, the later winning.
 
+`nmri.pipeline.memory` puts those that a store remembers beneath them.
+
 Nothing here is secret, so all of it may be logged and stored. Credentials stay in the
 environment variables of the service that they belong to.
 """
@@ -12,7 +14,7 @@ from datetime import date
 from pathlib import Path
 from typing import Any, Literal
 
-from pydantic import BaseModel, ConfigDict, Field, ValidationError, field_validator
+from pydantic import BaseModel, ConfigDict, Field, ValidationError, field_validator, model_validator
 from pydantic_settings import (
     BaseSettings,
     InitSettingsSource,
@@ -71,6 +73,23 @@ def _exists(path: str) -> bool:
     return os.access(path, os.F_OK)
 
 
+def _with_defaults(model: type[BaseModel], values: Any) -> Any:
+    """The word `default` unsets a setting. Leaving it out would keep what the store remembers."""
+    if not isinstance(values, dict):
+        return values
+    plain = dict(values)
+    for name, field in model.model_fields.items():
+        if name not in values or name in ("store", "stations", "equipment"):
+            continue
+        if isinstance(field.default, BaseModel):
+            plain[name] = _with_defaults(type(field.default), values[name])
+        elif values[name] in ("default", ["default"]) and not (
+            name == "source" and _exists("default")
+        ):
+            plain[name] = field.default
+    return plain
+
+
 class Work(BaseModel):
     """What a run is to do. Unlike `Settings` it reads nothing by itself, so a flow can take it."""
 
@@ -100,6 +119,13 @@ class Work(BaseModel):
     equipment: tuple[str, ...] = Field(
         (), description="Site logs, `station.info` files and files of edits, read at every run"
     )
+    max_failed_share: float = Field(
+        0.5,
+        ge=0,
+        le=1,
+        description="A run has failed if a larger share of its station-days or of a feed's "
+        "requests fails",
+    )
     measure: MeasureSettings = MeasureSettings()
     download: DownloadSettings = DownloadSettings()
     index: IndexSettings = IndexSettings()
@@ -110,6 +136,11 @@ class Work(BaseModel):
     def measuring(self) -> Measuring:
         ground = self.ground if self.ground.enabled else None
         return Measuring(**self.measure.model_dump(), ground=ground)
+
+    @model_validator(mode="before")
+    @classmethod
+    def _with_defaults(cls, values: Any) -> Any:
+        return _with_defaults(cls, values)
 
     @field_validator("source", "orbits", "environment", "network", "equipment", mode="before")
     @classmethod
@@ -170,6 +201,12 @@ class Settings(BaseSettings, Work):
         None,
         ge=1,
         description="Processes of the local cluster; one for each core, up to 8, if unset",
+    )
+    keep_days: int | None = Field(
+        None,
+        ge=0,
+        le=36_500,
+        description="Days for which pruning spares a release; scheduled pruning is off if unset",
     )
 
     def work(self) -> Work:

@@ -1,12 +1,12 @@
 """`nmri backfill`, `nmri nightly` and `nmri derive`."""
 
-from datetime import UTC, datetime
 from typing import TYPE_CHECKING, Annotated, Any, NoReturn
 
 import typer
 
+from nmri import wall_clock
 from nmri.cli import options
-from nmri.cli.console import EXIT_PARTIAL, say, warn
+from nmri.cli.console import say, warn
 from nmri.errors import NmriError
 
 if TYPE_CHECKING:
@@ -163,11 +163,11 @@ def _chosen(
 
 
 def _run(name: str, settings: "Settings", verbose: bool, **parameters: Any) -> NoReturn:
-    from nmri.cli.running import check_work, checked_store, flow_runtime, summarise
+    from nmri.cli.running import check_network, exit_status, flow_runtime, prepared, summarise
 
-    store = checked_store(settings.store)
+    store, settings = prepared(name, settings)
     if name != "derive":
-        check_work(settings.work(), store)
+        check_network(settings.work(), store)
     with flow_runtime(settings, verbose) as runtime:
         from flows.backfill import backfill, nightly
         from flows.derive import derive
@@ -175,24 +175,24 @@ def _run(name: str, settings: "Settings", verbose: bool, **parameters: Any) -> N
         flow = {"backfill": backfill, "nightly": nightly, "derive": derive}[name]
         run = runtime.run(flow, store=store, work=settings.work(), **parameters)
     summarise(run)
-    raise typer.Exit(EXIT_PARTIAL if run.failures else 0)
+    raise typer.Exit(exit_status(run))
 
 
 def _dry_run(settings: "Settings", redo: "Redo | None") -> NoReturn:
     """Of a backfill, or without `redo` of a nightly run."""
     from nmri.cli.care import files_of
-    from nmri.cli.running import check_work
+    from nmri.cli.running import announced
     from nmri.pipeline.estimate import estimate
     from nmri.pipeline.scope import backfill_scope, nightly_scope
     from nmri.pipeline.summary import counted
     from nmri.store.archive import Archive
 
-    files, work, today = files_of(settings.store), settings.work(), datetime.now(UTC).date()
-    check_work(work, files.url)
+    files, today = files_of(settings.store), wall_clock.today()
+    work = announced("backfill" if redo else "nightly", settings, files).work()
     scope = (
         backfill_scope(work, today, redo) if redo else nightly_scope(Archive(files), work, today)
     )
-    found = estimate(files, work, scope)
+    found = estimate(files, work, scope, is_nightly=redo is None)
     for note in found.notes:
         warn(note)
     say(f"For {counted(found.stations, 'station')} this would take:")

@@ -1,11 +1,12 @@
 """`nmri status`, `nmri verify` and `nmri releases`."""
 
 import json
-from datetime import UTC, datetime
+from datetime import datetime
 from typing import TYPE_CHECKING, Annotated
 
 import typer
 
+from nmri import wall_clock
 from nmri.cli import options
 from nmri.cli.console import EXIT_FAILURE, say, warn
 from nmri.errors import NmriError
@@ -31,21 +32,41 @@ def status(
     as_json: options.Json = False,
     max_age: Annotated[
         float | None,
-        typer.Option(metavar="HOURS", help="Exit with 1 unless a run went well this recently."),
+        typer.Option(
+            metavar="HOURS",
+            help="Exit with 1 unless a run went well this recently, and none has failed since.",
+        ),
+    ] = None,
+    max_data_age: Annotated[
+        int | None,
+        typer.Option(
+            metavar="DAYS",
+            min=0,
+            help="Exit with 1 if the newest value is of an older day. Yesterday is 1.",
+        ),
     ] = None,
 ) -> None:
     """Show a store's freshness, coverage and failures."""
     from nmri.cli.status_output import status_lines
     from nmri.store.status import health
 
-    now = datetime.now(UTC)
+    now = wall_clock.now()
     found = health(files_of(store), now.date())
     say(json.dumps(vars(found), default=str) if as_json else "\n".join(status_lines(found, now)))
-    ended = found.last_good_run_ended
-    if max_age is not None and (
-        not ended or (now - datetime.fromisoformat(ended)).total_seconds() > 3600 * max_age
-    ):
-        raise NmriError(f"no run has gone well in the last {max_age:g} hours")
+    problems = []
+    if max_age is not None:
+        ended = found.last_good_run_ended
+        if not ended or (now - datetime.fromisoformat(ended)).total_seconds() > 3600 * max_age:
+            problems.append(f"no run has gone well in the last {max_age:g} hours")
+        if found.failing:
+            problems.append(f"the last run that fetched has failed: {found.failing}")
+    if max_data_age is not None:
+        if found.newest_value is None:
+            problems.append("the store has no value of MP1rms")
+        elif (age := (now.date() - found.newest_value).days) > max_data_age:
+            problems.append(f"the newest value, of {found.newest_value}, is {age:,} days old")
+    if problems:
+        raise NmriError("\n".join(problems))
 
 
 def verify(
@@ -146,18 +167,24 @@ def rollback(
 @releases.command()
 def prune(
     store: options.Store = None,
-    keep_days: Annotated[int, typer.Option(min=0, max=36_500, help="Spare younger releases.")] = 30,
+    keep_days: Annotated[
+        int | None,
+        typer.Option(min=0, max=36_500, help="Spare younger releases; the setting, or else 30."),
+    ] = None,
     monthly: Annotated[bool, typer.Option(help="Spare each month's first release.")] = True,
     dry_run: Annotated[bool, typer.Option("--dry-run", help="Only say what would go.")] = False,
 ) -> None:
     """Delete old releases. The current one and pinned ones always stay."""
+    from nmri.settings import load_settings
     from nmri.store.releases import current_id, expendable, list_releases, remove
 
+    if (keep_days := load_settings(keep_days=keep_days).keep_days) is None:
+        keep_days = 30
     files = files_of(store)
     if current_id(files) is None:
         raise NmriError(f"{files.url} has no published release")
     found, gone = list_releases(files), 0
-    for kept in expendable(found, datetime.now(UTC), keep_days, monthly):
+    for kept in expendable(found, wall_clock.now(), keep_days, monthly):
         if dry_run or remove(files, kept.id):
             say(f"{'Would delete' if dry_run else 'Deleted'} {kept.id}")
             gone += 1

@@ -6,7 +6,7 @@ from typing import Annotated
 import typer
 
 from nmri.cli import options
-from nmri.cli.console import EXIT_FAILURE, EXIT_PARTIAL, say
+from nmri.cli.console import EXIT_FAILURE, say
 from nmri.cli.export import write_report
 from nmri.errors import InputError, NmriError
 from nmri.locations import explained, read_local
@@ -28,7 +28,7 @@ def import_(
     verbose: options.Verbose = False,
 ) -> None:
     """Put existing series and equipment histories into the store, then publish a release."""
-    from nmri.cli.running import checked_store, flow_runtime, summarise
+    from nmri.cli.running import exit_status, flow_runtime, prepared, summarise
     from nmri.settings import load_settings
 
     settings = load_settings(
@@ -38,7 +38,7 @@ def import_(
         equipment=equipment,
         index={"algorithm": algorithm, "snow_months": snow_months, "azimuths": azimuths},
     )
-    store = checked_store(settings.store)
+    store, settings = prepared("import", settings)
     if tables:
         _require_one_readable(tables, station)
     elif not settings.equipment:
@@ -56,7 +56,7 @@ def import_(
             force=force,
         )
     summarise(run)
-    raise typer.Exit(EXIT_PARTIAL if run.failures else 0)
+    raise typer.Exit(exit_status(run))
 
 
 def _require_one_readable(tables: list[Path], station: str | None) -> None:

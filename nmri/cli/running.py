@@ -8,14 +8,14 @@ from contextlib import closing, contextmanager, suppress
 
 from flows import progress
 from flows.runtime import Runtime, runtime
-from nmri.cli.console import progress_bar, say, warn
+from nmri.cli.console import EXIT_PARTIAL, progress_bar, say, warn
 from nmri.errors import NmriError
 from nmri.pipeline.summary import failure_lines, summary_lines
 from nmri.settings import Settings, Work
 from nmri.sources.folder import Folder
 from nmri.store.archive import Archive
 from nmri.store.catalog import read_catalog
-from nmri.store.files import open_files
+from nmri.store.files import Files, open_files
 from nmri.store.runs import Run
 
 _SHOWN = 5
@@ -31,7 +31,30 @@ def checked_store(store: str | None) -> str:
     return files.url
 
 
-def check_work(work: Work, store: str) -> None:
+def prepared(command: str, settings: Settings) -> tuple[str, Settings]:
+    """The store's full address, and the settings with those that the store remembers.
+
+    It says first what the run changes, and raises what can be known before anything slow starts.
+    """
+    files = open_files(checked_store(settings.store))
+    return files.url, announced(command, settings, files)
+
+
+def announced(command: str, settings: Settings, files: Files) -> Settings:
+    """As `prepared`, for a command that must not write to the store."""
+    from nmri.pipeline.memory import Memory, with_remembered
+    from nmri.pipeline.notices import notices
+
+    settings, measures = with_remembered(settings), command in ("backfill", "nightly")
+    work = settings.work()
+    if measures:
+        _check_work(work, files)
+    for notice in notices(command, Memory(files, work, measures), work):
+        warn(notice, "note")
+    return settings
+
+
+def _check_work(work: Work, files: Files) -> None:
     """Say what is wrong with the sources, stations or accounts at once, without any request."""
     from nmri.pipeline.choices import choose
     from nmri.pipeline.clients import Clients
@@ -43,11 +66,38 @@ def check_work(work: Work, store: str) -> None:
     with closing(Session(work.download)) as session:
         Clients(session).require_accounts(choices.services + ["earthscope_api"] * bool(needs_api))
     has_folder = any(isinstance(source, Folder) for source in choices.sources)
-    has_stations = any(not s.simulated for s in Archive(open_files(store)).peek().stations)
+    has_stations = any(not s.simulated for s in Archive(files).peek().stations)
     if not (wishes.named or wishes.networks or wishes.box or has_folder or has_stations):
         raise NmriError(
             "no stations: give --stations, --network or --bbox, or a folder as --source"
         )
+
+
+def check_network(work: Work, store: str) -> None:
+    """Say within seconds which services cannot be reached.
+
+    That ends the command only if it could do nothing else. Otherwise the run's own retries may
+    outlast a short break, and its record tells `nmri status` of a long one.
+    """
+    from nmri.pipeline.choices import choose
+    from nmri.sources.session import Session
+
+    choices = choose(work)
+    if not choices.services:
+        return
+    with closing(Session(work.download)) as session:
+        causes = session.unreachable(choices.services)
+    lines = []
+    for name, cause in causes.items():
+        service = work.download.service(name)
+        lines.append(f"no connection to {service.title} at {service.url} ({cause})")
+    if len(causes) == len(choices.services):
+        lines.insert(0, "the network cannot be reached; check the connection, and any proxy")
+    has_source = any(isinstance(s, Folder) or s.service not in causes for s in choices.sources)
+    if not has_source and Archive(open_files(store)).peek().span is None:
+        raise NmriError("\n".join(lines))
+    for line in lines:
+        warn(line)
 
 
 @contextmanager
@@ -107,6 +157,12 @@ def summarise(run: Run) -> None:
     _warn_some(failure_lines(run), "failed", run)
     for line in summary_lines(run):
         say(line)
+    for fault in run.faults:
+        warn(fault, "the run has failed")
+
+
+def exit_status(run: Run) -> int:
+    return EXIT_PARTIAL if run.failures or run.faults else 0
 
 
 def how_to_open(store: str, station: str) -> str:

@@ -34,15 +34,17 @@ def init(
 def check_sources(
     source: options.Sources = None,
     environment: options.Environment = None,
+    store: options.Store = None,
     everything: Annotated[
         bool, typer.Option("--all", help="Also the services that are not configured.")
     ] = False,
 ) -> None:
     """Make one small request to each configured service, and say what works."""
     from nmri.pipeline.checks import check_all
+    from nmri.pipeline.memory import with_remembered
     from nmri.settings import load_settings
 
-    settings = load_settings(source=source, environment=environment)
+    settings = with_remembered(load_settings(source=source, environment=environment, store=store))
     quick = {name: min(most, getattr(settings.download, name)) for name, most in _QUICK.items()}
     work = settings.work().model_copy(
         update={"download": settings.download.model_copy(update=quick)}

@@ -45,14 +45,14 @@ class Choices:
 
 def choose(work: Work) -> Choices:
     """What the settings leave open goes by the accounts. Folders alone call no service."""
-    names = work.source or (("earthscope", "cors") if EarthScopeAccount.find() else ("cors",))
+    names = work.source or usual_sources()
     sources = {source.name: source for name in names for source in _sources(name, work)}
     archives = {source.service for source in sources.values() if isinstance(source, Remote)}
     orbits, environment = work.orbits, work.environment
     if orbits is None:
         orbits = tuple(name for name in _ARCHIVES if archives and name in ("cors", *archives))
     if environment is None:
-        environment = tuple(_usual_environment()) if archives else ()
+        environment = usual_environment(work)
     environment = tuple(dict.fromkeys(name.lower() for name in environment))
     for name in environment:
         if name not in ENVIRONMENT:
@@ -69,10 +69,22 @@ def choose(work: Work) -> Choices:
     )
 
 
-def _usual_environment() -> list[str]:
+def usual_sources() -> tuple[str, ...]:
+    return ("earthscope", "cors") if EarthScopeAccount.find() else ("cors",)
+
+
+def usual_environment(work: Work) -> tuple[str, ...]:
+    if not any(name.lower() in _SOURCES for name in work.source or usual_sources()):
+        return ()
     if (account := EarthdataAccount.find()) is None:
-        return ["power"]
-    return ["nldas", "power", "appeears"] if account.password else ["nldas", "power"]
+        return ("power",)
+    return ("nldas", "power", "appeears") if account.password else ("nldas", "power")
+
+
+def source_names(work: Work, names: Iterable[str] | None = None) -> list[str]:
+    """These `names`, or the work's sources, in a form that holds in any working folder."""
+    names = (work.source or usual_sources()) if names is None else names
+    return [name.lower() if name.lower() in _SOURCES else Folder(name).name for name in names]
 
 
 def _sources(name: str, work: Work) -> Iterable[Remote | Folder]:

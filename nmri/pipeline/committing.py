@@ -38,6 +38,7 @@ def commit_outcomes(
     introductions = roster.introductions(
         dict.fromkeys(o.measurement.station.code for o in outcomes)
     )
+    before = _stored_statuses(archive, outcomes)
     receipt = archive.commit([*introductions, *from_outcomes(outcomes, source, provider)], seen)
     refused = {
         (update.station.code, day_at(day)): cause
@@ -48,7 +49,8 @@ def commit_outcomes(
     run.count("measuring_ms", round(1000 * sum(o.spent.clock for o in outcomes)))
     run.count("measuring_cpu_ms", round(1000 * sum(o.spent.processor for o in outcomes)))
     run.count("outranked", len(receipt.outranked))
-    for result in (outcome.measurement for outcome in outcomes):
+    for outcome, earlier in zip(outcomes, before, strict=True):
+        result = outcome.measurement
         status, reason, cause = result.status, result.reason, result.detail
         if (result.station.code, result.day) in refused:
             status, reason = Status.FAILED, Reason.OTHER_SITE
@@ -59,9 +61,22 @@ def commit_outcomes(
             and (result.station.code, day_index(result.day)) in receipt.outranked
         ):
             continue
-        run.note_day(
-            status, Problem(cause, reason.name.lower(), result.station.code, str(result.day))
-        )
+        day = Problem(cause, reason.name.lower(), result.station.code, str(result.day))
+        run.note_day(status, day, earlier)
+
+
+def _stored_statuses(archive: Archive, outcomes: Sequence[Outcome]) -> list[Status]:
+    rows = archive.state().rows() if outcomes else {}
+    cells = [(rows.get(o.measurement.station.code), day_index(o.measurement.day)) for o in outcomes]
+    known = [(row, day) for row, day in cells if row is not None]
+    if not known:
+        return [Status.NOT_TRIED] * len(outcomes)
+    box = [range(min(axis), max(axis) + 1) for axis in zip(*known, strict=True)]
+    status = archive.read("mp1rms", ["status"], *box)["status"]
+    return [
+        Status.NOT_TRIED if row is None else Status(status[row - box[0].start, day - box[1].start])
+        for row, day in cells
+    ]
 
 
 def commit_absences(
@@ -69,16 +84,19 @@ def commit_absences(
     outcomes: Sequence[Outcome],
     waiting: dict[tuple[str, bool], list[int]],
     seen: int,
+    run: Run,
 ) -> None:
     """A mistyped code must not become a station, so the absences of one that the archive lacks
     stay in `waiting`, from call to call, until something of it is found."""
-    for outcome in outcomes:
-        if (result := outcome.measurement).status is Status.ABSENT:
-            waiting.setdefault((result.station.code, outcome.overrules), []).append(
-                day_index(result.day)
-            )
-    known, updates = archive.state().rows(), []
-    for code, overrules in [key for key in waiting if key[0] in known]:
+    absent = [outcome for outcome in outcomes if outcome.measurement.status is Status.ABSENT]
+    rows = archive.state().rows()
+    for outcome, before in zip(absent, _stored_statuses(archive, absent), strict=True):
+        code, day = outcome.measurement.station.code, day_index(outcome.measurement.day)
+        waiting.setdefault((code, outcome.overrules), []).append(day)
+        if code in rows and before is Status.NOT_TRIED:
+            run.count("new_absences")
+    updates = []
+    for code, overrules in [key for key in waiting if key[0] in rows]:
         updates.append(
             replace(absence(code, np.array(waiting.pop((code, overrules)))), overrules=overrules)
         )

@@ -192,13 +192,18 @@ def run_downloads(
     settings: Measuring,
     threads: int,
 ) -> Iterator[Outcome]:
-    """Threads fetch while one of them measures. A day that was not asked for has no outcome."""
+    """Threads fetch while one of them measures.
+
+    A day has no outcome only if the service is down, and then the gate says why.
+    """
     computing = threading.Lock()  # an expanded file is large, and a worker has one core
 
     def run(download: Download) -> Outcome | None:
         try:
             return _run(files, remote, download, orbits, settings, computing)
-        except ServiceDownError:
+        except ServiceDownError as error:
+            gate, service = files.http.gate, files.http.service
+            gate.shut(service, gate.why_shut(service) or f"{service.title}: {error}")
             return None
         except SourceError as error:
             return unread(download, str(error))
@@ -228,11 +233,11 @@ def _run(
     orbits: Orbits,
     settings: Measuring,
     computing: threading.Lock,
-) -> Outcome | None:
+) -> Outcome:
     code, day = download.station, download.day
     table = orbits.tables.get(day)
     if table is None and Need.WITH_ORBITS in download.need:
-        return None
+        return Outcome(Measurement(Station(code), day, Status.NOT_TRIED, Reason.NO_ORBITS), 0)
     result = Measurement(Station(code), day, Status.ABSENT, Reason.NO_FILE)
     spent = Spent()
 

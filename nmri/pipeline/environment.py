@@ -77,11 +77,19 @@ class Environment:
         except ServiceDownError:
             pass  # the run reports each such service once
         except Exception as error:
+            self._count(feed, has_failed=True)
             cause = str(error) if isinstance(error, SourceError) else f"unexpected {error!r}"
             if (
                 problem := Problem(f"{feed.name}: {cause}", "read_error")
             ) not in self._run.failures:
                 self._run.failures.append(problem)
+
+    def _count(self, feed: Feed, has_failed: bool) -> None:
+        """For the share of failed requests, by which a run is judged."""
+        name = feed.name.partition("-")[0]
+        self._run.count(f"requests_{name}")
+        if has_failed:
+            self._run.count(f"refusals_{name}")
 
     def _feed(self, feeding: Feeding, periods: Periods, before: list["Future[None]"]) -> None:
         for future in before:
@@ -116,6 +124,7 @@ class Environment:
             self._counts[feed] = done, len(requests)
             if isinstance(series, ServiceDownError):
                 raise series
+            self._count(feed, isinstance(series, Exception))
             for code, spans in cells[cell].items():
                 own = _days_in(spans, start, stop)
                 if own.size and isinstance(series, Exception):

@@ -17,7 +17,7 @@ from nmri.pipeline.feeding import Feeding
 from nmri.pipeline.inventory import Inventory
 from nmri.pipeline.plan import Held, Ranking, make_plan, selection_of
 from nmri.pipeline.roster import Roster, draw_up, read_wishes
-from nmri.pipeline.scope import Scope
+from nmri.pipeline.scope import Scope, nightly_scope
 from nmri.pipeline.survey import Entry, survey_file
 from nmri.records import Origin, Station
 from nmri.settings import Work
@@ -48,7 +48,7 @@ class Estimate:
     notes: list[str] = field(default_factory=list)
 
 
-def estimate(files: Files, work: Work, scope: Scope) -> Estimate:
+def estimate(files: Files, work: Work, scope: Scope, is_nightly: bool = False) -> Estimate:
     archive, choices, run = Archive(Draft(files)), choose(work), Run("dry run", files.url, {})
     result, held = Estimate(), dict[str, list[date]]()
     names, orbit_days = tuple(source.name for source in choices.sources), set[int]()
@@ -56,6 +56,8 @@ def estimate(files: Files, work: Work, scope: Scope) -> Estimate:
         clients = Clients(session)
         period = scope.first, scope.last
         roster = draw_up(read_wishes(work), archive, clients, choices.archives, period, run)
+        if is_nightly and not roster.is_whole:
+            scope = nightly_scope(archive, work, scope.today, roster.stations)
         for place, source in enumerate(choices.sources):
             ranking = Ranking(names[:place], names[place + 1 :])
             if isinstance(source, Folder):

@@ -71,6 +71,11 @@ class Roster:
     is_open: bool = False  # whether any station that a folder holds is wanted too
     box: Box | None = None
 
+    @property
+    def is_whole(self) -> bool:
+        """Whether the run is about every station of the store."""
+        return self.is_open and self.box is None
+
     def introductions(self, codes: Iterable[str]) -> list[Update]:
         """Updates that tell the archive what is known of these stations."""
         no_days = np.zeros(0, np.int64)

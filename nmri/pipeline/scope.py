@@ -1,5 +1,6 @@
 """The dates of a run. Nightly and backfill differ in nothing else."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass
 from datetime import date, timedelta
 from enum import StrEnum
@@ -7,7 +8,7 @@ from enum import StrEnum
 from nmri.settings import Work
 from nmri.store import caught_up
 from nmri.store.archive import Archive
-from nmri.store.schema import FIRST_DAY, day_at, day_index
+from nmri.store.schema import FIRST_DAY, day_at, day_index, last_storable_day
 
 _USUAL_START = date(2007, 1, 1)
 _WEATHER_LOOKBACK = timedelta(days=365)  # longer than any feed takes to settle
@@ -45,8 +46,26 @@ def backfill_scope(work: Work, today: date, redo: Redo) -> Scope:
     return Scope(today, first, last, first, work.start, work.end, work.start, redo)
 
 
-def nightly_scope(archive: Archive, work: Work, today: date) -> Scope:
-    """From the days that had not settled when the store last caught up, to yesterday.
+def cuts(work: Work, today: date, asks_services: bool) -> list[str]:
+    """Where the dates that the user gave go beyond those that a run can have, in words."""
+    found, yesterday = [], today - timedelta(days=1)
+    if work.start and work.start < FIRST_DAY:
+        found.append(f"the start {work.start} is cut to {FIRST_DAY}, the first day of any store")
+    if work.end and work.end < FIRST_DAY:
+        found.append(f"the end {work.end} is before {FIRST_DAY}, so there is no day to fetch")
+    if asks_services and work.start and work.start > yesterday:
+        found.append(f"the start {work.start} is after yesterday, so no service is asked")
+    elif asks_services and work.end and work.end > yesterday:
+        found.append(f"the end {work.end} is cut to yesterday, {yesterday}, for the services")
+    elif work.end and work.end > (last := last_storable_day()):
+        found.append(f"the end {work.end} is cut to {last}, the last day that a store takes today")
+    return found
+
+
+def nightly_scope(
+    archive: Archive, work: Work, today: date, stations: Iterable[str] | None = None
+) -> Scope:
+    """From the days that had not settled when the `stations`, or all, last caught up, to yesterday.
 
     It stops short of older gaps, since a backfill may be at work on those.
     """
@@ -56,7 +75,8 @@ def nightly_scope(archive: Archive, work: Work, today: date) -> Scope:
         first = max(work.start or yesterday - lookback, FIRST_DAY)
         return Scope(today, first, yesterday, first, work.start, None, work.start)
     earliest = max(work.start or day_at(span[0]), FIRST_DAY)
-    reached = caught_up.load(archive.files) or day_at(span[1])
+    known = caught_up.load(archive.files)
+    reached = known.earliest(stations) if known else day_at(span[1])
     first = max(min(reached, yesterday) - lookback, earliest)
     weather_from = max(min(first, today - _WEATHER_LOOKBACK), earliest)
     return Scope(today, first, yesterday, weather_from, work.start, None, first)

@@ -25,6 +25,8 @@ def ending_of(brief: dict[str, Any]) -> str:
         return "is running, or was killed"
     if brief["error"]:
         return f"stopped: {brief['error']}"
+    if brief["faults"]:
+        return f"failed: {'; '.join(brief['faults'])}"
     return f"had failures: {by_cause(brief['failures'])}" if brief["failures"] else "went well"
 
 
@@ -64,6 +66,13 @@ def summary_lines(run: Run) -> list[str]:
         lines.append(
             f"Skipped {counted(count['unchanged'], 'station-day')} with unchanged files{failed}"
         )
+    if count["postponed"]:
+        lines.append(
+            f"An outage leaves {counted(count['postponed'], 'station-day')} to a later run"
+        )
+    if count["lacked_orbits"]:
+        days = counted(count["lacked_orbits"], "station-day")
+        lines.append(f"No orbits were to be had for {days}; what the store has of them stays")
     if count["outranked"]:
         lines.append(
             f"Kept the store's better value for {counted(count['outranked'], 'station-day')}"
@@ -96,6 +105,8 @@ def markdown(run: Run) -> str:
         [
             f"# nmri {run.command}\n",
             *section("Stopped", [run.error] if run.error else []),
+            *section("Failed", run.faults),
+            *section("Notices", run.notices),
             *section("Summary", [*summary_lines(run), f"The full record is {run.key}"]),
             *section("Failures", failure_lines(run)),
             *section("Warnings", run.warnings),

@@ -3,9 +3,10 @@
 import re
 from collections.abc import Mapping
 from dataclasses import dataclass, field
-from datetime import UTC, datetime
+from datetime import datetime
 from typing import Any
 
+from nmri import wall_clock
 from nmri.errors import StoreError
 from nmri.pipeline.summary import by_cause, ending_of
 from nmri.store import runs
@@ -36,7 +37,7 @@ def without_folders(text: str, record: Mapping[str, Any]) -> str:
 def summarise_health(files: Files) -> Summary:
     try:
         record = next(runs.newest_first(files), None)
-        found = health(files, datetime.now(UTC).date()) if record else None
+        found = health(files, wall_clock.today()) if record else None
     except StoreError:
         record = found = None  # readers of a bucket or a web address see only releases
     if record is None or found is None:
@@ -44,7 +45,7 @@ def summarise_health(files: Files) -> Summary:
             "unknown", "The store's runs cannot be read from where this report was made."
         )
     run, failures = runs.in_brief(record), record["failures"]
-    is_good = run["ended"] and not (run["error"] or failures)
+    is_good = run["ended"] and not (run["error"] or run["faults"] or failures)
     started = f"{datetime.fromisoformat(run['started']):%Y-%m-%d at %H:%M} UTC"
     silent = list(found.silent)
     rows = {

@@ -3,6 +3,7 @@
 import logging
 import os
 import threading
+from collections.abc import Iterable
 from functools import cache, cached_property
 
 import httpx
@@ -17,6 +18,7 @@ from nmri.sources.accounts import (
 from nmri.sources.errors import CredentialError
 from nmri.sources.gate import Gate
 from nmri.sources.http import Http
+from nmri.sources.reachability import unreachable
 from nmri.sources.tokens import Login, borrowed
 from nmri.version import __version__
 
@@ -47,6 +49,10 @@ class Session:
         return (
             account.giovanni_login(self._plain("nldas")) if account and account.password else None
         )
+
+    def unreachable(self, names: Iterable[str]) -> dict[str, str]:
+        """The cause, by name, for each of these services to which no connection can be made."""
+        return unreachable(self._client, {name: self.settings.service(name).url for name in names})
 
     def close(self) -> None:
         self.gate.closed.set()

@@ -4,12 +4,14 @@ import math
 import threading
 import time
 from collections.abc import Callable
+from concurrent.futures import Future
 from dataclasses import dataclass
 
 from pydantic import SecretStr
 
 from nmri.sources.errors import CredentialError, ServiceDownError, SourceError
 from nmri.sources.gate import Gate
+from nmri.threads import in_background
 
 _POLL_SECONDS, _LOAN_SECONDS = 0.25, 900
 
@@ -71,6 +73,18 @@ def lend(login: Login, gate: Gate) -> None:
             except SourceError as error:
                 gate.post("loan", str(error))
             answered = wish
+
+
+def lend_in_background(login: Login, gate: Gate) -> None:
+    """If the lending ends before the run does, the borrowers are told at once."""
+
+    def tell(lending: "Future[None]") -> None:
+        if not gate.closed.is_set():
+            error = lending.exception()
+            cause = f" with {type(error).__name__}" if error else ""  # its text may hold a token
+            gate.post("loan", f"the thread that lends the workers a token has ended{cause}")
+
+    in_background(lambda: lend(login, gate)).add_done_callback(tell)
 
 
 def borrowed(gate: Gate, advice: str) -> Login:

@@ -7,10 +7,10 @@ from collections import Counter
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from dataclasses import asdict, dataclass, field
-from datetime import UTC, datetime
 from importlib.metadata import version
 from typing import Any
 
+from nmri import wall_clock
 from nmri.errors import StoreError
 from nmri.records import Status
 from nmri.store.archive import Archive
@@ -24,11 +24,11 @@ _COUNTING = threading.Lock()
 
 def new_id() -> str:
     """For a run or a release. Ids sort by time."""
-    return f"{datetime.now(UTC):%Y%m%dT%H%M%S.%f}"[:-3] + f"Z-{secrets.token_hex(2)}"
+    return f"{wall_clock.now():%Y%m%dT%H%M%S.%f}"[:-3] + f"Z-{secrets.token_hex(2)}"
 
 
 def _now() -> str:
-    return datetime.now(UTC).isoformat(timespec="seconds")
+    return wall_clock.now().isoformat(timespec="seconds")
 
 
 @dataclass(frozen=True)
@@ -49,6 +49,8 @@ class Run:
     release: str | None = None  # the current one when the run ended
     published: bool = False  # whether this run made it
     error: str | None = None  # what stopped the run
+    faults: list[str] = field(default_factory=list)  # why it has failed, though nothing stopped it
+    notices: list[str] = field(default_factory=list)  # what it said before it began
     counts: dict[str, int] = field(default_factory=dict)
     failures: list[Problem] = field(default_factory=list)
     rejections: list[Problem] = field(default_factory=list)
@@ -56,20 +58,23 @@ class Run:
     seconds: dict[str, float] = field(default_factory=dict)  # by stage
 
     def __post_init__(self) -> None:
-        self._unsolved: dict[tuple[str, str], tuple[Status, Problem]] = {}
+        self._unsolved: dict[tuple[str, str], tuple[Status, Problem, Status]] = {}
 
     def count(self, name: str, number: int = 1) -> None:
         with _COUNTING:
             self.counts[name] = self.counts.get(name, 0) + number
 
-    def note_day(self, status: Status, day: Problem) -> None:
-        """A later source's result takes the place of an earlier one's, if it is no worse."""
+    def note_day(self, status: Status, day: Problem, before: Status = Status.NOT_TRIED) -> None:
+        """A later source's result takes the place of an earlier one's, if it is no worse.
+
+        `before` is the status that the archive had.
+        """
         key = day.station, day.date
         if earlier := self._unsolved.get(key):
             self.count("measured", -1)
             if status is Status.FAILED:
                 return
-            del self._unsolved[key]
+            before = self._unsolved.pop(key)[2]
             self.count(earlier[0].name.lower(), -1)
             if earlier[0] is Status.FAILED:
                 self.warnings.append(
@@ -77,10 +82,27 @@ class Run:
                 )
         self.count(status.name.lower())
         if status is not Status.DONE:
-            self._unsolved[key] = status, day
+            self._unsolved[key] = status, day, before
+        elif before is not Status.DONE:
+            self.count("new_values")
+
+    def account(self, source: str, planned: int, missing: int, is_down: bool) -> None:
+        """Check that each of a source's `planned` station-days ended in an outcome or an outage.
+
+        `missing` of them have no outcome.
+        """
+        self.count("planned", planned)
+        if missing and is_down:
+            self.count("postponed", missing)
+        elif missing:
+            self.count("unaccounted", missing)
+            cause = f"{missing:,} of {planned:,} station-days of {source} ended without an outcome"
+            self.failures.append(Problem(f"{cause}; the next run tries again", "unaccounted"))
 
     def conclude(self) -> None:
-        for status, problem in self._unsolved.values():
+        for status, problem, before in self._unsolved.values():
+            if status is before:
+                self.count(f"{status.name.lower()}_again")
             (self.failures if status is Status.FAILED else self.rejections).append(problem)
         self._unsolved.clear()
 
@@ -121,25 +143,42 @@ def recorded(command: str, archive: Archive, settings: dict[str, Any]) -> Iterat
     run.save(archive.files)
 
 
-def newest_first(files: Files, most: int = 100) -> Iterator[dict[str, Any]]:
-    for name in reversed(files.names("runs")[-most:]):
+def newest_first(files: Files, most: int | None = 100) -> Iterator[dict[str, Any]]:
+    for name in files.names("runs")[::-1][:most]:
         with suppress(ValueError):
             record = json.loads(files.read(f"runs/{name}") or b"")
             if isinstance(record, dict) and "failures" in record:
                 yield record
 
 
+def _faults_in(record: dict[str, Any]) -> list[str]:
+    """Records of format 1 know outages as the only fault."""
+    outages = [p["cause"] for p in record["failures"] if p["reason"] == "service_down"]
+    return list(record.get("faults", outages))
+
+
 def went_well(record: dict[str, Any]) -> bool:
     """Whether the run fetched from its sources. A few bad files are normal."""
-    was_down = any(problem["reason"] == "service_down" for problem in record["failures"])
     return (
         record["command"] in ("nightly", "backfill")
         and bool(record["ended"])
-        and not (record["error"] or was_down)
+        and not (record["error"] or _faults_in(record))
     )
+
+
+def why_failed(record: dict[str, Any]) -> str:
+    """What is wrong with the store's supply, going by this run. Empty if it shows nothing wrong.
+
+    A backfill that stops is left out, since it is mostly a mistyped command or Ctrl-C.
+    """
+    stopped = record["error"] if record["command"] == "nightly" else None
+    return str(stopped or "; ".join(_faults_in(record)))
 
 
 def in_brief(record: dict[str, Any]) -> dict[str, Any]:
     causes = Counter(problem["reason"] or "other" for problem in record["failures"])
     names = ("id", "command", "started", "ended", "error", "published", "counts")
-    return {name: record[name] for name in names} | {"failures": causes}
+    return {name: record[name] for name in names} | {
+        "failures": causes,
+        "faults": _faults_in(record),
+    }

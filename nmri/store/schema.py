@@ -4,7 +4,7 @@ After a change, run `make reference`. Once a format is released, a change also n
 `FORMAT_VERSION`, and a step in `nmri.store.migration`.
 """
 
-from datetime import UTC, date, datetime, timedelta
+from datetime import date, timedelta
 from functools import partial
 from typing import Any
 
@@ -30,7 +30,7 @@ def day_at(index: int) -> date:
 
 def last_storable_day() -> date:
     """The time axis never shrinks, so a mistyped year must not reach it."""
-    return datetime.now(UTC).date() + timedelta(days=1)
+    return wall_clock.today() + timedelta(days=1)
 
 
 def check_format(version: int, url: str) -> None:

@@ -28,6 +28,7 @@ class Health:
     open_orders: int
     last_run: dict[str, Any] | None
     last_good_run_ended: str | None
+    failing: str | None  # why the last run failed, if none has gone well since
     first_day: date | None = None
     newest_value: date | None = None
     days: Counter[str] = field(default_factory=Counter)  # station-days by status
@@ -40,12 +41,13 @@ class Health:
 
 def health(files: Files, today: date) -> Health:
     archive, catalog = Archive(files), read_catalog(files)
-    state, last_run, good = archive.peek(), None, None
+    state, last_run, good, failing = archive.peek(), None, None, None
     for record in runs.newest_first(files):
         last_run = last_run or runs.in_brief(record)
         if runs.went_well(record):
             good = record["ended"]
             break
+        failing = failing or runs.why_failed(record) or None
     if not (catalog or state.commit or last_run):
         raise StoreError(f"{files.url} is no nmri store")
     found = Health(
@@ -56,6 +58,7 @@ def health(files: Files, today: date) -> Health:
         len(orders.load(files)),
         last_run,
         good,
+        failing,
     )
     if state.span is None:
         return found

@@ -92,19 +92,23 @@ def _model_report():
 
 
 @cache
-def _model_rinex(code, level):
+def _model_rinex(code, level, receiver):
     site = daily.Site(code, PLACES.get(code, PLACES["SM01"]), daily.PRAIRIE)
     tracks = record_day(site.position, _MODEL_DAY, 0.3 - 0.004 * level, np.random.default_rng(0))
     kept = tracks.time % 300 == 0
     thin = Tracks(
         tracks.time[kept], tracks.prn[kept], {k: v[kept] for k, v in tracks.values.items()}
     )
-    return hatanaka_rinex(site, Equipment("SIMULATED"), thin)
+    return hatanaka_rinex(site, Equipment(receiver), thin)
 
 
-def rinex(code, day):
-    """Simulated Hatanaka text, at one of ten levels of multipath. The sky is the same each day."""
-    text = _model_rinex(code, 2 * round(4 * greenness(day)) + day.toordinal() % 2 / 4)
+def rinex(code, day, swapped=False):
+    """Simulated Hatanaka text, at one of ten levels of multipath. The sky is the same each day.
+
+    A `swapped` receiver has another name, and reads 0.06 m higher.
+    """
+    level = 2 * round(4 * greenness(day)) + day.toordinal() % 2 / 4 - 15 * swapped
+    text = _model_rinex(code, level, "SIMULATED 2" if swapped else "SIMULATED")
     return text.replace("&08  6  1", f"&{day:%y}{day.month:3}{day.day:3}").encode()
 
 

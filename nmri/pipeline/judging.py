@@ -1,0 +1,87 @@
+"""Whether a run that reached its end has failed all the same.
+
+A few bad files are normal, and must not wake the operator. An outage, too many failures, and a
+night that brought nothing must.
+"""
+
+from collections import Counter
+from collections.abc import Collection
+from datetime import datetime, timedelta
+
+import numpy as np
+
+from nmri import wall_clock
+from nmri.arrays import Array
+from nmri.pipeline.summary import counted
+from nmri.records import Status
+from nmri.store import runs
+from nmri.store.archive import Archive
+from nmri.store.runs import Run
+from nmri.store.variable import TIME_CHUNK
+
+# Within this time after a night, another is a repeat, and cannot be expected to find new files.
+_SAME_NIGHT = timedelta(hours=20)
+_HAS_FILE = (Status.DONE, Status.REJECTED, Status.FAILED)
+
+
+def faults_of(
+    run: Run, archive: Archive, stations: Collection[str], days: range, max_share: float
+) -> list[str]:
+    """Why the run has failed, in words; empty if it has not. It was about `stations` and `days`."""
+    faults = [p.cause for p in run.failures if p.reason in ("service_down", "unaccounted")]
+    failed, tried = _failed_and_tried(run, archive, stations, days)
+    if failed > max_share * tried:
+        causes = [problem.cause for problem in run.failures if problem.date and problem.station]
+        example = f", such as: {causes[0]}" if causes else ""
+        faults.append(f"{failed:,} of {counted(tried, 'station-day')} failed{example}")
+    for name, asked in run.counts.items():
+        feed = name.removeprefix("requests_")
+        if feed != name and (lost := run.counts.get(f"refusals_{feed}", 0)) > max_share * asked:
+            faults.append(f"{lost:,} of {counted(asked, 'request')} to {feed} failed")
+    if not faults and run.command == "nightly" and _brought_nothing(run, archive, stations, days):
+        faults.append("the night brought no new value of MP1rms")
+    return faults
+
+
+def _failed_and_tried(
+    run: Run, archive: Archive, stations: Collection[str], days: range
+) -> tuple[int, int]:
+    """A day that failed or was rejected is asked for again for weeks, so it counts only once.
+
+    A run that met nothing but such days is judged by the newest day that has files.
+    """
+    counts = Counter(run.counts)
+    failed = counts["failed"] - counts["failed_again"]
+    tried = failed + counts["done"] + counts["rejected"] - counts["rejected_again"]
+    if tried or not counts["failed_again"]:
+        return failed, tried
+    for stop in range(days.stop, days.start, -TIME_CHUNK):
+        status = _statuses(archive, stations, range(max(stop - TIME_CHUNK, days.start), stop))
+        if (with_files := np.flatnonzero(np.isin(status, _HAS_FILE).any(axis=0))).size:
+            newest = status[:, with_files[-1]]
+            return int((newest == Status.FAILED).sum()), int(np.isin(newest, _HAS_FILE).sum())
+    return 0, 0
+
+
+def _brought_nothing(run: Run, archive: Archive, stations: Collection[str], days: range) -> bool:
+    if run.counts.get("new_values") or not days:
+        return False
+    if (_statuses(archive, stations, days[-1:]) == Status.DONE).any():
+        return False  # the store is up to date
+    if run.counts.get("new_absences"):
+        return True
+    for record in runs.newest_first(archive.files):
+        if wall_clock.now() - datetime.fromisoformat(record["started"]) > _SAME_NIGHT:
+            break
+        if record["counts"].get("new_values", record["counts"].get("done")):
+            return False
+        if record.get("faults"):
+            break
+    return True
+
+
+def _statuses(archive: Archive, stations: Collection[str], days: range) -> Array:
+    """Station × day, of those stations that the archive has."""
+    rows = archive.state().rows()
+    own = [rows[code] for code in stations if code in rows]
+    return archive.read("mp1rms", ["status"], range(len(rows)), days)["status"][own]

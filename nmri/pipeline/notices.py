@@ -1,0 +1,16 @@
+"""What a run says before it begins."""
+
+from nmri import wall_clock
+from nmri.pipeline.choices import choose
+from nmri.pipeline.memory import Memory
+from nmri.pipeline.scope import cuts
+from nmri.settings import Work
+
+
+def notices(command: str, memory: Memory, work: Work) -> list[str]:
+    """The settings of the store that the run changes, and the dates that it cuts."""
+    if command not in ("backfill", "nightly"):
+        return memory.notices()
+    if command == "nightly":
+        work = work.model_copy(update={"end": None})  # a night always runs to yesterday
+    return memory.notices() + cuts(work, wall_clock.today(), bool(choose(work).archives))
