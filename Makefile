@@ -49,6 +49,7 @@ benchmark: install
 	$(BIN)/python benchmarks/derive.py
 	$(BIN)/python benchmarks/operations.py
 	$(BIN)/python benchmarks/reading.py
+	$(BIN)/python benchmarks/year.py
 
 # The catalog's template and the reference pages, from the declarations in the code.
 reference: install

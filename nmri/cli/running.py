@@ -45,10 +45,21 @@ def announced(command: str, settings: Settings, files: Files) -> Settings:
     from nmri.pipeline.memory import Memory, with_remembered
     from nmri.pipeline.notices import notices
 
-    settings, measures = with_remembered(settings), command in ("backfill", "nightly")
-    work = settings.work()
-    if measures:
-        _check_work(work, files)
+    given, settings = settings, with_remembered(settings)
+    work, measures = settings.work(), command in ("backfill", "nightly")
+    try:
+        if measures:
+            _check_work(work, files)
+    except NmriError as error:
+        taken = [
+            f"{name} = {', '.join(value)}"
+            for name in ("source", "orbits", "environment")
+            if (value := getattr(work, name)) and value != getattr(given, name)
+        ]
+        if not taken:
+            raise
+        advice = f"The store remembers {'; '.join(taken)}. A flag or a setting replaces that"
+        raise NmriError(f"{error}\n{advice}") from None
     for notice in notices(command, Memory(files, work, measures), work):
         warn(notice, "note")
     return settings

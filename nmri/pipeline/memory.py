@@ -34,7 +34,7 @@ def with_remembered(settings: Settings) -> Settings:
 
 def _stored(files: Files) -> Values:
     """A first run that came to nothing, as with a mistyped source, binds no later one."""
-    return remembered.load(files) if Archive(files).peek().span else {}
+    return remembered.load(files) if Archive(files).peek().stations else {}
 
 
 def _filled_in(settings: Settings, stored: Values) -> Work:
@@ -93,7 +93,7 @@ class Memory:
     def keep_if_new(self) -> None:
         """So that the nights after a first run that was killed go on with its settings."""
         if not self._before:
-            self._keep((*OF_MEASURING, *OF_DERIVING))
+            remembered.begin(self._files, self._changes)
 
     def keep_measuring(self) -> None:
         """Call it once the sources have proved to hold something, and before that is committed."""

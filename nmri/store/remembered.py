@@ -36,6 +36,11 @@ def load(files: Files) -> Values:
     return _from_records(files) if stored is None else _parse(stored, files)
 
 
+def begin(files: Files, values: Values) -> None:
+    """For a store that has no station yet. Whatever earlier attempts left is replaced."""
+    files.write(KEY, _dump(values))
+
+
 def save(files: Files, changes: Values, before: Values) -> None:
     """Only the `changes` replace what is stored, so a long run undoes nothing of a later one.
 
@@ -44,10 +49,14 @@ def save(files: Files, changes: Values, before: Values) -> None:
 
     def changed(stored: bytes | None) -> bytes | None:
         values = before if stored is None else before | _parse(stored, files)
-        content = json.dumps(values | changes, indent=2, sort_keys=True).encode()
+        content = _dump(values | changes)
         return None if content == stored else content
 
     files.update(KEY, changed)
+
+
+def _dump(values: Values) -> bytes:
+    return json.dumps(values, indent=2, sort_keys=True).encode()
 
 
 def _parse(stored: bytes, files: Files) -> Values:

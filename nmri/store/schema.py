@@ -8,6 +8,7 @@ from datetime import date, timedelta
 from functools import partial
 from typing import Any
 
+from nmri import wall_clock
 from nmri.errors import StoreError
 from nmri.records import Origin, Provider, Reason, Status
 from nmri.reflectometry.result import EXPERIMENTAL, GroundFlag, SoilState

@@ -168,7 +168,7 @@ class Nights:
             return None
         if refusal := self._troubles & {"403", "404"}:
             return Reply(int(refusal.pop()))
-        day = datetime.strptime(parts[1] + parts[2], "%Y%j").date()
+        day = date(int(parts[1]), 1, 1) + timedelta(days=int(parts[2]) - 1)
         if not request.path.endswith("d.gz"):
             return None
         if parts[3] == "p041" and day in self._damaged:
