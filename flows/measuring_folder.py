@@ -49,7 +49,7 @@ _MOST_PASSED_OVER = 50  # that are named; a receiver's own files may lie beside 
 def measure_folder(setup: Setup, folder: Folder, ranking: Ranking) -> dict[str, list[date]]:
     """Returns the first and last day that the folder holds of each station."""
     archive, roster, run = setup.archive, setup.roster, setup.run
-    selection = selection_of(folder, roster, setup.scope, setup.work.station)
+    selection = selection_of(folder, roster, setup.scope, setup.work.file_station)
     described = with_logged_positions(roster, archive)
     with Inventory(archive.files, folder, selection) as inventory:
         _survey(setup, folder, inventory)

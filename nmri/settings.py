@@ -105,8 +105,8 @@ class Work(BaseModel):
         None, description="Sources of weather, snow and NDVI; the earlier wins"
     )
     stations: tuple[str, ...] = Field((), description="Codes, files that list them, or `pbo`")
-    station: str | None = Field(
-        None, description="The station of a folder's files that have no standard name"
+    file_station: str | None = Field(
+        None, description="The station of a folder's files without a standard name: `--station`"
     )
     network: tuple[str, ...] = Field(
         (), description="`pbo`, `nota`, `cors`, or one of EarthScope's names such as `PERM:Alaska`"
@@ -166,7 +166,7 @@ class Work(BaseModel):
     def _listed(cls, value: Any) -> Any:
         return [value] if isinstance(value, str) else value
 
-    @field_validator("station")
+    @field_validator("file_station")
     @classmethod
     def _is_code(cls, value: str | None) -> str | None:
         if value is not None and not re.fullmatch(r"\w{4}", value, re.ASCII):

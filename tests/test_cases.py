@@ -131,9 +131,9 @@ def test_l1_and_l5_are_not_enough(run):
 
 def test_an_arc_across_midnight_in_either_order(run):
     files = sorted(case("14-midnight-order").iterdir())
-    (arc, *_), _ = found = run("heights", *files[::-1], "--no-refraction")
-    assert arc["height"] == pytest.approx(2.0, abs=0.002)
-    assert found == run("heights", *files, "--no-refraction")
+    found, in_order = (run("heights", *own, "--no-refraction")[0] for own in (files[::-1], files))
+    assert found[0]["height"] == pytest.approx(2.0, abs=0.002)
+    assert sorted(found, key=str) == sorted(in_order, key=str)
 
 
 @pytest.mark.parametrize("name", ["cote0160.19S", "kiru0160.19S", "nklg0160.19S"])

@@ -59,7 +59,7 @@ def test_one_decoding_serves_both_jobs_and_the_stage_leaves_mp1rms_alone(monkeyp
 
 
 @pytest.mark.usefixtures("both_inputs")
-def test_a_damaged_strength_costs_the_heights_and_not_mp1rms(cli):
+def test_a_damaged_strength_costs_that_value_alone(cli):
     lines = hatanaka.decompress(sample("rinex/farb0760.16d")).splitlines(True)
     header, _ = read_header(b"".join(lines), "file")
     row, column = divmod(header.types["G"].index("S1"), 5)
@@ -70,9 +70,9 @@ def test_a_damaged_strength_costs_the_heights_and_not_mp1rms(cli):
     table = OrbitFiles({"nav": sample("rinex/brdc0760.16n")}).of(recording.days[0])
     day = measure_day([recording], recording.days[0], table, Measuring(ground=GroundSettings()))
     assert day.teqc.rms == pytest.approx(sample_mp1rms(), abs=2e-6)  # that of the clean file
-    assert day.ground is None and day.ground_inputs
+    assert day.ground.n_arcs > 0 and day.ground_inputs
     (warning,) = day.warnings
-    assert "no reflector heights" in warning and f"farb0760.16o, line {at + 1}" in warning
+    assert warning.startswith("farb0760.16o: line ") and "cannot read S1" in warning
 
     report = read_recording(sample("teqc/reports/farb0760.16S"), "farb0760.16S")
     day = measure_day([recording, report], day.day, None, Measuring(ground=GroundSettings()))

@@ -55,7 +55,7 @@ def test_a_template_remembers_the_dates_that_a_run_did_not_list():
         Path(f"in/{day:%Y/%j}").mkdir(parents=True)
         Path(f"in/{day:%Y/%j}/abcd{day:%j0.%y}o").touch()
     template = "in/{year}/{doy}/*"
-    assert len(surveyed(template, end=DAYS[-2])) == 5
+    assert len(surveyed(template, end=DAYS[-3])) == 5  # with the day after, for its orbits
     assert len(surveyed(template, start=DAYS[-1])) == 1
     assert surveyed(template) == []
 

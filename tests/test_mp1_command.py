@@ -1,5 +1,6 @@
 import json
 import re
+import re
 import subprocess
 import sys
 from pathlib import Path
@@ -85,12 +86,8 @@ def test_bad_files_are_named_and_stop_no_other(cli):
     files = sample_file(FARB_NAV), sample_file(FARB)
     ended = cli("mp1", "missing", "empty", "page0010.18o", *files, "--json")
     assert ended.status == 1 and len(lines(ended)) == 1
-    for cause in (
-        "missing: cannot read it",
-        "empty: the file is empty",
-        "a web page",
-        "a RINEX navigation",
-    ):
+    assert lines(ended)[0]["mask_deg"] == 10  # by the orbits among the files
+    for cause in ("missing: cannot read it", "empty: the file is empty", "a web page"):
         assert cause in ended.err
 
 
@@ -110,7 +107,6 @@ def test_reports_that_others_made(cli):
     keys = (
         "station",
         "date",
-        "mp1rms",
         "mask_deg",
         "method",
         "interval",
@@ -118,12 +114,15 @@ def test_reports_that_others_made(cli):
         "constellations",
     )
     assert [tuple(line[key] for key in keys) for line in lines(ended)] == [
-        ("COTE", "2019-01-16", 0.317731, 10, "teqc 2018Dec12", 30, "TRIMBLE NETR9", "GR"),
-        ("FARB", "2016-03-16", 0.494603, 5, "teqc 2015Nov6", 30, "TRIMBLE NETRS", "G"),
-        ("KIRU", "2019-01-16", 0.401981, 10, "teqc 2019Feb25", 30, "SEPT POLARX4", "GR"),
-        ("NKLG", "2019-01-16", 0.463009, 10, "teqc 2018Dec12", 30, "TRIMBLE NETR9", "GR"),
+        ("COTE", "2019-01-16", 10, "teqc 2018Dec12", 30, "TRIMBLE NETR9", "G"),
+        ("FARB", "2016-03-16", 5, "teqc 2015Nov6", 30, "TRIMBLE NETRS", "G"),
+        ("KIRU", "2019-01-16", 10, "teqc 2019Feb25", 30, "SEPT POLARX4", "G"),
+        ("NKLG", "2019-01-16", 10, "teqc 2018Dec12", 30, "TRIMBLE NETR9", "G"),
     ]
-    assert ended.err.count("mixes the systems GR") == 3
+    assert lines(ended)[1]["mp1rms"] == 0.494603
+    # The values for GPS alone are in test_cases.py.
+    mixed = re.findall(r"([\d.]+) m mixes the systems GR", ended.err)
+    assert mixed == ["0.317731", "0.401981", "0.463009"]
 
 
 @pytest.mark.real_data

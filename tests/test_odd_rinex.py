@@ -64,6 +64,22 @@ def test_cut_files_keep_their_whole_epochs(mp1, name):
     assert (result["mp1rms"], result["n_obs"]) == (expected["mp1rms"], expected["n_obs"])
 
 
+@pytest.mark.parametrize("name", odd.JUMPS)
+@pytest.mark.usefixtures("both_inputs")
+def test_clock_jumps_move_teqcs_value_and_not_the_arc_rules(mp1, name):
+    (result,), (clean,) = mp1(odd.content(name))[0], mp1(odd.day())[0]
+    assert result["mp1rms_arc"] == pytest.approx(clean["mp1rms_arc"], rel=1e-5)
+    assert result["mp1rms"] > 1.01 * clean["mp1rms"] and result["n_obs"] == clean["n_obs"]
+
+
+@pytest.mark.parametrize("name", odd.DAMAGED)
+@pytest.mark.usefixtures("both_inputs")
+def test_one_damaged_place_costs_an_epoch_at_most(mp1, name):
+    (result,), ended = mp1(odd.content(name))
+    assert ended.status == 0 and re.match(rf"warning: {FILE}: line \d+: .* left out", ended.err)
+    assert result["mp1rms"] == pytest.approx(sample_mp1rms(), abs=2e-4)
+
+
 @pytest.mark.parametrize("name", odd.BAD)
 @pytest.mark.usefixtures("both_inputs")
 def test_bad_files(mp1, name):

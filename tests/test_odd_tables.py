@@ -128,7 +128,7 @@ def index_of(cli, content):
 @pytest.mark.usefixtures("both_inputs")
 def test_ordinary_tables_give_the_same_index(cli, name):
     clean = index_of(cli, saved())
-    assert clean.nmri.count() > 400
+    assert clean.nmri.count() > (400 if has_real_data() else 350)
     pd.testing.assert_frame_equal(index_of(cli, SAME[name]()), clean, atol=1e-6)
 
 

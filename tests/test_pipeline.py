@@ -45,7 +45,7 @@ def test_real_input_to_a_published_release(cli, bucket):
     first = nmri.open(store)
     measured = cli("backfill", "--source", shared("rinex"), "--store", store)
     assert (imported.status, measured.status) == (0, 0)
-    assert "Measured 44 station-days: 21 done, 23 rejected" in measured.out
+    assert "Measured 44 station-days: 20 done, 24 rejected" in measured.out
     assert len(measured.out.splitlines()) < 8 and "INFO" not in measured.err
 
     index, daily = open_plainly(store, "nmri"), open_plainly(store, "mp1rms").load()
@@ -63,6 +63,7 @@ def test_real_input_to_a_published_release(cli, bucket):
     for station, day, status, reason in [
         ("ALGO", "2006-01-02", Status.DONE, Reason.NONE),
         ("BRUS", "2011-10-09", Status.REJECTED, Reason.NO_ORBITS),
+        ("BREW", "2019-02-16", Status.REJECTED, Reason.INCOMPLETE_ORBITS),
         ("CEDA", "2018-07-29", Status.REJECTED, Reason.NO_GPS),
         ("KMS3", "2022-06-08", Status.REJECTED, Reason.TOO_SHORT),
         ("P041", "2018-01-01", Status.REJECTED, Reason.TOO_SHORT),

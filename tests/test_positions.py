@@ -47,10 +47,10 @@ def test_a_position_that_is_just_tolerated_moves_real_days_by_under_half_a_perce
     for recording, table in masked_days():
         true, day = recording.station.position, recording.days[0]
         right = measure_day([recording], day, table, Measuring()).teqc.rms
-        for shift in (-0.088, 0.088):  # 9.8 km
+        for shift in (-0.043, 0.043):  # 4.8 km
             station = replace(recording.station, position=true._replace(latitude=true[0] + shift))
             result = measure_day([replace(recording, station=station)], day, table, Measuring())
-            assert "10 km from the stated position" in "".join(result.warnings)
+            assert "5 km from the stated position" in "".join(result.warnings)
             biases.append(abs(result.teqc.rms / right - 1))
     print(f"largest {max(biases):.2%}")
     assert 0 < max(biases) < 0.005
@@ -63,7 +63,7 @@ def test_clock_jumps_and_a_satellite_with_wild_ranges_do_not_move_the_position()
     assert ground_distance(found, HOME) < 100
 
 
-@pytest.mark.parametrize("rows", [0, 1, 30])
+@pytest.mark.parametrize("rows", [0, 1, 12])
 def test_too_few_observations_give_no_position(rows):
     day, table = tracks(), OrbitFiles({"nav": orbits()}).of(DAY)
     few = day.time[:rows], day.prn[:rows], day.values["C1"][:rows]

@@ -52,7 +52,7 @@ def test_a_store_from_a_folder_stays_with_it_from_any_working_folder(cli, outsid
     with monkeypatch.context() as elsewhere:
         elsewhere.chdir("a, b")
         assert "1 done" in cli("nightly", "--store", "../store").out and not outside.requests()
-    assert in_force(source="cors").station is None
+    assert in_force(source="cors").file_station is None
     Path("a, b").rename("moved")
     assert "The store remembers source = " in cli("nightly", *STORE).err
 

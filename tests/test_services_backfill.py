@@ -158,9 +158,7 @@ def test_bad_files_fail_alone_and_erase_nothing(backfill, outside, monkeypatch):
     outside.cors.override = lambda request: "500" if request.path == path(153) else None
     period = {"end": "2008-06-05"}
     ended = backfill(status=3, stations="SM01,TYPO", **period)
-    assert (
-        "no file of station TYPO" in ended.err and "sm011540.08d.gz, line 1: not RINEX" in ended.err
-    )
+    assert "no file of station TYPO" in ended.err and "sm011540.08d.gz: not RINEX" in ended.err
     assert stored("reason", **period) == [
         Reason.READ_ERROR,
         Reason.BAD_FILE,

@@ -26,6 +26,12 @@ def test_a_short_drop_out_stays_a_gap():
     assert not choice.any()
 
 
+def test_a_stray_observation_between_passes_stays_a_gap():
+    other = np.where(TIME == 3000, PHASE, np.nan)
+    values, _ = choose_by_arc(TIME, PRN, [missing(900, 6000), other], True)
+    np.testing.assert_array_equal(values, missing(900, 6000))
+
+
 @pytest.mark.parametrize("gap", [(0, 3000), (900, 3000), (3000, 7200)])
 def test_a_long_stretch_is_filled_without_a_step(gap):
     values, choice = choose_by_arc(TIME, PRN, [missing(*gap), PHASE + 3.25], True)

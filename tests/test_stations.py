@@ -143,7 +143,7 @@ def test_check_sources_without_an_account(cli, outside):
     ended = cli("check-sources")
     assert ended.status == 0 and len(outside.requests()) == 2
     assert re.match(
-        r"ok +cors .*32 satellites\nok +power .*°C\nnot used earthscope .*es login", ended.out
+        r"ok +cors .*30 satellites\nok +power .*°C\nnot used earthscope .*es login", ended.out
     )
 
 

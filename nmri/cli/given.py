@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from nmri.cli.console import EXIT_FAILURE, warn
+from nmri.cli.console import EXIT_FAILURE, say, warn
 from nmri.errors import InputError, NmriError
 from nmri.geodesy import Position, signed_longitude
 
@@ -91,3 +91,25 @@ class Telling:
         self.tell()
         if self._has_failed:
             raise typer.Exit(EXIT_FAILURE)
+
+
+class InGivenOrder:
+    """Lines of output in the order of the files on the command line.
+
+    Days are worked through by date, and a program may match the lines to its arguments.
+    """
+
+    def __init__(self, files: list[str]) -> None:
+        self._places = {file: place for place, file in reversed(list(enumerate(files)))}
+        self._lines: list[tuple[int, str]] = []
+
+    def add(self, files: str, *lines: str) -> None:
+        """`files` names a day's file or files, which may lie within a given folder or archive."""
+        place = self._places.get(files)
+        if place is None:
+            place = min((n for f, n in self._places.items() if files.startswith(f)), default=0)
+        self._lines += [(place, line) for line in lines]
+
+    def say(self) -> None:
+        for _, line in sorted(self._lines, key=lambda item: item[0]):
+            say(line)

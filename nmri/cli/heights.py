@@ -102,6 +102,7 @@ def heights(
     telling = given.Telling()
     found = GivenFiles(files, given.hints(nav, station, stations, position), telling.notes)
     everything: list[Arc] = []
+    output = given.InGivenOrder(files)
     labels, simulated, columns = [], False, _DAY_COLUMNS if daily else _ARC_COLUMNS
     for day, arcs in arcs_across_midnight(read_days(found, telling), settings):
         file = day.file
@@ -119,15 +120,19 @@ def heights(
                 "date": day.day and str(day.day),
             }
             for record in shown:
-                say(as_json(known | record | {"simulated": day.station.simulated}))
+                output.add(file, as_json(known | record | {"simulated": day.station.simulated}))
             continue
         label = labels[-1] + " (SIMULATED)" * day.station.simulated
-        if len(labels) == 1 or not daily:
-            say(f"{'' if daily else label:{len(label)}}  " + "  ".join(f"{n:>7}" for n in columns))
+        heading = f"{'' if daily else label:{len(label)}}  " + "  ".join(f"{n:>7}" for n in columns)
+        if not daily:
+            output.add(file, heading)
+        elif len(labels) == 1:
+            say(heading)
         for record in shown:
             cells = [f"{record[n]:>{max(len(n), 7)}{form}}" for n, form in columns.items()]
             cells = [f"{label * daily:{len(label)}}", *cells, record.get("rejection") or ""]
-            say("  ".join(cells).replace("nan", "  -").rstrip())
+            output.add(file, "  ".join(cells).replace("nan", "  -").rstrip())
+    output.say()
     if plot and labels:
         from nmri.plots.reflections import plot_arcs
         from nmri.plots.style import save

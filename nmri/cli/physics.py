@@ -48,6 +48,7 @@ def swe(
     if plot and len(days := list(islice(days, 2))) > 1:
         raise NmriError("--plot shows one day, so give one file")
     warn(CAVEAT)
+    output = given.InGivenOrder(files)
     for day in days:
         file = day.file
         try:
@@ -68,21 +69,23 @@ def swe(
                 "separable": fit.separable,
                 "doubt": fit.doubt or None,
             }
-            say(shared.as_json(record | more | {"simulated": day.station.simulated}))
+            output.add(file, shared.as_json(record | more | {"simulated": day.station.simulated}))
         else:
-            say(
+            output.add(
+                file,
                 f"{file}{' (SIMULATED)' * day.station.simulated}: "
                 f"{fit.depth:.3f} ± {fit.depth_sigma:.3f} m at "
                 f"{fit.density:.3f} ± {fit.density_sigma:.3f} g/cm³ is "
                 f"{fit.swe:.0f} ± {fit.swe_sigma:.0f} mm"
                 + f"; NOT TO BE USED, as {fit.doubt}"
-                * (not fit.separable)
+                * (not fit.separable),
             )
         if plot:
             from nmri.plots.style import save
             from nmri.plots.swe import plot_swe
 
             save(plot_swe(fit, name=day.station.code, simulated=day.station.simulated), plot)
+    output.say()
     telling.end()
 
 

@@ -16,8 +16,9 @@ def choose_by_arc(
 
     `columns` are observation types of one signal in order of preference, with NaN where one is
     missing. A later one serves wherever a pass lacks the earlier ones, but for drop-outs: stretches
-    of up to ten minutes in a pass that has both types side by side. Those are usual near the
-    horizon, and stay gaps, so that an ordinary file gives teqc's value for its first type.
+    of up to ten minutes in a pass that has both types side by side, or apart from the satellite's
+    passes with the earlier type. Those are usual near the horizon, and stay gaps, so that an
+    ordinary file gives teqc's value for its first type.
 
     Two phases of one signal differ by a constant. So if `is_phase`, a stretch is shifted to meet
     the rest of its pass at the nearest epoch that has both.
@@ -38,7 +39,9 @@ def choose_by_arc(
         is_long = time[rows[stops - 1]] - time[rows[firsts]] > _MAX_GAP
         passes = np.cumsum(starts_pass[:-1])
         has_both = np.bincount(passes, ~np.isnan(values + other)[rows]) > 0
-        serves = lacking[rows[firsts]] & (is_long | ~has_both[passes[firsts]])
+        is_stray = (np.bincount(passes, ~lacking[rows]) == 0)[passes[firsts]]
+        is_stray &= np.isin(prn[rows[firsts]], prn[~np.isnan(values)])
+        serves = lacking[rows[firsts]] & (is_long | ~(has_both[passes[firsts]] | is_stray))
         for first, stop in zip(firsts[serves], stops[serves], strict=True):
             beside = [
                 row for row, edge in ((first - 1, first), (stop, stop)) if not starts_pass[edge]

@@ -103,7 +103,12 @@ def _of_folder(
             return Entry(file, Kind.OBSERVATIONS, name.station, (name.day,))
         return survey_file(folder, file)
 
-    selection, held, days, reads = selection_of(folder, roster, scope, work.station), Held(), 0, 0
+    selection, held, days, reads = (
+        selection_of(folder, roster, scope, work.file_station),
+        Held(),
+        0,
+        0,
+    )
     places: dict[str, Position] = {}
     with Inventory(archive.files, folder, selection) as inventory:
         for _ in inventory.list_files():

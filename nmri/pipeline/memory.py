@@ -62,7 +62,7 @@ def _filled_in(settings: Settings, stored: Values) -> Work:
     work = taken("environment", usual_environment(work))
     work = taken("orbits")
     # It names the files of particular folders, and must not rename those of others.
-    return taken("station") if source_names(work) == stored.get("source") else work
+    return taken("file_station") if source_names(work) == stored.get("source") else work
 
 
 class Memory:

@@ -13,8 +13,8 @@ from nmri.multipath.orbits import DayOrbits, LookAngles, look_angles
 from nmri.multipath.positioning import observed_position
 from nmri.records import SAME_SITE_METRES, Reason
 
-# A position this far off tilts the mask by 0.1°, which moves MP1rms by less than 0.5%.
-_MAX_ERROR_METRES = 10_000.0
+# A position this far off tilts the mask by 0.045°, which moves MP1rms by less than 0.5%.
+_MAX_ERROR_METRES = 5_000.0
 # With more of its observations unmasked, a value has no mask to speak of.
 _MAX_SHARE_WITHOUT_ORBIT = 0.15
 

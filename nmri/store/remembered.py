@@ -16,7 +16,15 @@ KEY = "archive/settings.json"
 Values = dict[str, Any]
 
 # The first words of the names that are remembered, by the stage that they bear on.
-OF_MEASURING = ("source", "station", "orbits", "environment", "by_accounts", "measure", "ground")
+OF_MEASURING = (
+    "source",
+    "file_station",
+    "orbits",
+    "environment",
+    "by_accounts",
+    "measure",
+    "ground",
+)
 OF_DERIVING = ("index", "ground", "about")
 
 

@@ -195,8 +195,6 @@ SAME = {
         replace(e, second=e.second + 0.001 * (n % 7 - 3) * (n > 0)) for n, e in enumerate(epochs())
     ),
     "the next midnight": lambda: day() + replace(epochs()[-1], second=86_400).text(),
-    "clock jumps in the code": lambda: _clock_jumps(("C1", "P1", "P2")),
-    "clock jumps in the phase": lambda: _clock_jumps(("L1", "L2")),
     "clock jumps in both": lambda: _clock_jumps(TYPES[:5]),
     "L2C in place of P2": lambda: day().replace("    P2    S1", "    C2    S1"),
     "Latin-1": lambda: day(more=record("Île Farallón", "OBSERVER / AGENCY")).encode("latin-1"),
@@ -223,20 +221,29 @@ def _without_line(text, number):
     return "\n".join(lines[: number - 1] + lines[number:])
 
 
+# teqc takes each jump for a slip, so only `mp1rms_arc` stays as it was.
+JUMPS = {
+    "clock jumps in the code": lambda: _clock_jumps(("C1", "P1", "P2")),
+    "clock jumps in the phase": lambda: _clock_jumps(("L1", "L2")),
+}
+# These lose an epoch at most, with a warning.
+DAMAGED = {
+    "a line lost": lambda: _without_line(day(), _first_line_of_second_half() + 1),
+    "garbage between epochs": lambda: between("NO CARRIER\n"),
+}
 # With the words that the message must hold.
 BAD = {
     "empty": (lambda: b"", "the file is empty"),
     "a web page": (lambda: "<!DOCTYPE html><html>404</html>", "this is a web page"),
     "only a header": (header, "no whole epoch"),
     "cut in its header": (lambda: header()[:600], "no END OF HEADER"),
-    "a line lost": (
-        lambda: _without_line(day(), _first_line_of_second_half() + 1),
-        r"line \d+: an ",
+    "many lines lost": (
+        lambda: "".join(x for n, x in enumerate(day().splitlines(True)) if n < 99 or n % 99),
+        r"line \d+: .* of the epochs, and the limit is 5%",
     ),
-    "a line lost in Hatanaka": (lambda: _without_line(compact(day()), 9000), r"line 9\d\d\d: a"),
-    "garbage between epochs": (
-        lambda: between("NO CARRIER\n"),
-        r"line \d+: an epoch line was expected: 'NO C",
+    "a line lost in Hatanaka": (
+        lambda: _without_line(compact(day()), 9000),
+        r"line (89|90)\d\d: a line is lost",
     ),
     "a wrong count of types": (
         lambda: day().replace("     7    L1", "     8    L1"),
@@ -279,5 +286,5 @@ CUT = {
 
 @cache_by_input
 def content(name):
-    made = (SAME | CUT | {name: make for name, (make, _) in BAD.items()})[name]()
+    made = (SAME | CUT | JUMPS | DAMAGED | {name: make for name, (make, _) in BAD.items()})[name]()
     return made if isinstance(made, bytes) else made.encode()
