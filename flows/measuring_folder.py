@@ -3,7 +3,7 @@
 import time
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
-from datetime import date
+from datetime import date, timedelta
 from functools import lru_cache, partial
 from itertools import groupby, islice
 from typing import Any
@@ -34,7 +34,7 @@ from nmri.pipeline.plan import (
 )
 from nmri.pipeline.roster import with_logged_positions
 from nmri.pipeline.scope import Redo
-from nmri.pipeline.survey import Contents, Entry, unreadable
+from nmri.pipeline.survey import Contents, Entry, survey_file, unreadable
 from nmri.records import Provider, Reason
 from nmri.sources.folder import Folder
 from nmri.store.runs import Problem
@@ -42,6 +42,7 @@ from nmri.store.variable import STATION_CHUNK
 from tasks.common import Parcel
 from tasks.measure import compute_orbits, measure_days, survey_files
 
+_WHOLE_HOURS = 23.9
 _SAVE_SECONDS = 300  # of surveying, which a crash may lose
 _MOST_PASSED_OVER = 50  # that are named; a receiver's own files may lie beside every RINEX file
 
@@ -71,12 +72,17 @@ def measure_folder(setup: Setup, folder: Folder, ranking: Ranking) -> dict[str, 
 
         def carry_out(plan: Plan, total: int, done: int = 0) -> set[Entry]:
             """Returns the corrected entries."""
-            corrected, ended = set[Entry](), set[tuple[str, date]]()
+            corrected, ended, short = set[Entry](), set[tuple[str, date]](), []
             results = _measure(setup, folder, plan, spares)
             for outcomes in gathered(results, "Measuring", total, done):
                 setup.commit(outcomes, folder.name, Provider.USER_FILES, plan.commit)
                 corrected.update(entry for outcome in outcomes for entry in outcome.corrected)
                 ended.update((o.measurement.station.code, o.measurement.day) for o in outcomes)
+                short += [o.measurement for o in outcomes if o.measurement.hours < _WHOLE_HOURS]
+            for result in short:
+                code, day = result.station.code, result.day
+                if (code, day - timedelta(days=1)) not in ended:
+                    corrected.update(_running_on_into(day, code, folder, inventory))
             planned = ended | {(job.station, job.day) for job in plan.jobs}
             run.account(folder.name, len(planned), len(planned - ended), is_down=False)
             return corrected
@@ -126,6 +132,20 @@ def measure_folder(setup: Setup, folder: Folder, ranking: Ranking) -> dict[str, 
             )
             progress.follow("Reading weather files", weather)
     return held.spans()
+
+
+def _running_on_into(day: date, code: str, folder: Folder, inventory: Inventory) -> Iterator[Entry]:
+    """The files of the day before that hold the morning of this one, though they began like any.
+
+    Measuring finds them by itself, but only if it takes up the day before too.
+    """
+    before = day - timedelta(days=1)
+    for entry in inventory.entries((before, before))[0]:
+        is_own = entry.kind is Kind.OBSERVATIONS and (entry.station == code or entry.is_by_marker)
+        if is_own and entry.days == (before,) and not entry.member:
+            whole = survey_file(folder, entry.file, trusts_head=False)
+            if day in whole.days:
+                yield whole
 
 
 def _orbits_in(folder: Folder, inventory: Inventory, day: date) -> Array | None:

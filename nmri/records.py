@@ -105,7 +105,7 @@ class Station:
 
 # Headers of one station differ by up to some hundred metres; other sites are farther off.
 SAME_SITE_METRES = 2000.0
-_SAME_ANTENNA_METRES = 10.0
+_SAME_ANTENNA_METRES = 100.0
 
 
 def site_name(marker: str) -> str:
@@ -114,21 +114,30 @@ def site_name(marker: str) -> str:
     return name[:4] if re.fullmatch(r"\w{4}\d\d[A-Z]{3}", name) else name
 
 
-def are_two_sites(one: Station, other: Station) -> bool:
-    """Whether the headers of two files with one code tell of different antennas.
+def markers_differ(one: str, other: str) -> bool:
+    """Whether two marker names are more than two spellings of one.
 
-    Markers that differ do so, unless both state the same position. Those that differ only in
-    their number, such as PLOT1 and PLOT2, always do: a receiver's settings are often copied.
+    A bare code goes with a longer name that begins with it, as UCCL does with "UCCL 13101M004",
+    unless the rest could be a site's number.
     """
-    distance, names = one.distance_to(other), (site_name(one.name), site_name(other.name))
-    if distance > SAME_SITE_METRES:
-        return True
-    if not all(names) or names[0] == names[1]:
-        return False
-    if not (one.position and other.position) or distance > _SAME_ANTENNA_METRES:
-        return True
-    stems = {re.sub(r"(\d+|.)$", "", name) for name in names}
-    return len(stems) == 1
+    short, long = sorted(map(site_name, (one, other)), key=len)
+    is_bare_code = len(short) == 4 and long.startswith(short) and len(long) > 6
+    return bool(short) and short != long and not is_bare_code
+
+
+def are_numbered_alike(one: str, other: str) -> bool:
+    """Whether two marker names differ only in their last number or letter, as PLOT1 and PLOT2."""
+    stems = {re.sub(r"(\d+|.)$", "", site_name(marker)) for marker in (one, other)}
+    return markers_differ(one, other) and len(stems) == 1
+
+
+def are_two_sites(one: Station, other: Station) -> bool:
+    """Whether the positions of two files with one code show different antennas.
+
+    Under different markers a much smaller distance does so.
+    """
+    is_one_name = not markers_differ(one.name, other.name)
+    return one.distance_to(other) > (SAME_SITE_METRES if is_one_name else _SAME_ANTENNA_METRES)
 
 
 @dataclass(frozen=True)

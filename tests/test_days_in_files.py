@@ -8,11 +8,12 @@ import tarfile
 import zipfile
 from pathlib import Path
 
+import hatanaka
 import pytest
 from support.days import AFTER, BEFORE, DAY, HOME, MP1RMS, orbits, put, rinex, stored
 
 import nmri
-from nmri.records import Station, Status, are_two_sites
+from nmri.records import Status
 
 RIGHT = pytest.approx(MP1RMS, abs=1e-4)
 NEARBY = HOME._replace(latitude=HOME.latitude + 0.007)
@@ -106,6 +107,14 @@ def test_a_file_that_runs_past_midnight_gives_the_next_day_its_morning(cli, firs
 
 
 @pytest.mark.usefixtures("services")
+def test_a_long_file_from_before_the_start_gives_its_morning_too(cli):
+    put("in/sm011600.21d", rinex(BEFORE, (0, 29)))
+    put("in/sm01161f.21d", rinex(DAY, (5, 24)))
+    put("in/brdc1610.21n", orbits())
+    assert cli(*BACKFILL, "--start", DAY).status == 0 and stored().mp1rms == RIGHT
+
+
+@pytest.mark.usefixtures("services")
 def test_a_template_looks_into_the_day_before_its_start(cli):
     put("in/2021/160/sm01160f.21d", rinex(BEFORE, (5, 29)))
     put("in/2021/161/sm01161f.21d", rinex(DAY, (5, 29)))
@@ -122,16 +131,42 @@ def test_a_template_looks_into_the_day_before_its_start(cli):
         (("PLOT A", "PLOT B"), HOME, True),
         (("PLOT9", "PLOT10"), HOME, True),
         (("PLOT NORTH", "PLOT SOUTH"), NEARBY, True),
-        (("PLOT NORTH", "PLOT SOUTH"), None, True),
+        (("PLOT NORTH", "PLOT SOUTH"), HOME, True),
+        (("PLOT", "PLOT 2"), HOME, True),
+        (("UCCL", "UCCL 13101M004"), NEARBY, False),
         (("Plot 1", "PLOT_1"), NEARBY, False),
         (("ESBC", "ESBC00DNK"), NEARBY, False),
         (("P041", "P041 Marshall Field"), HOME, False),
-        (("P041", ""), NEARBY, False),
     ],
 )
-def test_which_markers_are_of_two_sites(markers, place, expected):
-    one, other = Station("", markers[0], HOME), Station("", markers[1], place)
-    assert are_two_sites(one, other) == are_two_sites(other, one) == expected
+def test_which_markers_are_of_two_sites(cli, markers, place, expected):
+    one = put("one.obs", rinex(hours=(0, 0.2), marker=markers[0]))
+    other = put("other.obs", rinex(hours=(1, 1.2), marker=markers[1], header=place))
+    joined, apart = cli("mp1", one, other, "--join"), cli("mp1", one, other, "--json")
+    assert ("would both become" in joined.err) == ("would both become" in apart.err) == expected
+    assert joined.status == expected and (apart.status, len(lines(apart))) == (0, 2)
+
+
+def test_pieces_under_a_standard_name_are_joined_whatever_their_markers(cli):
+    first = put("sm01161a.21d", rinex(hours=(0, 19), marker="SM01-16"))
+    second = put("sm01161t.21d", rinex(hours=(19, 24), marker="SM01-17"))
+    nav = put("brdc1610.21n", orbits())
+    assert lines(cli("mp1", first, second, nav, "--join", "--json"))[0]["mp1rms"] == RIGHT
+    assert "add --join" in cli("mp1", first, second, nav).err
+
+
+def test_a_folder_of_orbits_may_hold_what_cannot_be_unpacked(cli):
+    put("nav/brdc1610.21n", orbits())
+    put("nav/more.7z", b"7z\xbc\xaf\x27\x1c" + bytes(40))
+    ended = cli("mp1", put("sm011610.21d", rinex()), "--nav", "nav", "--json")
+    assert (ended.status, lines(ended)[0]["mp1rms"]) == (0, RIGHT) and "more.7z" in ended.err
+
+
+def test_an_epoch_with_a_garbled_date_is_told_of(cli):
+    text = hatanaka.crx2rnx(rinex(hours=(0, 1))).replace(
+        b" 21  6 10  0 30  0", b" 12  6 10  0 30  0"
+    )
+    assert "1 epoch of 2012-06-10" in cli("mp1", put("sm011610.21o", text)).err
 
 
 def test_two_plots_under_one_standard_name_are_not_joined(cli):

@@ -32,6 +32,11 @@ def test_a_stray_observation_between_passes_stays_a_gap():
     np.testing.assert_array_equal(values, missing(900, 6000))
 
 
+def test_a_pass_that_has_the_first_type_only_now_and_then_is_filled():
+    values, _ = choose_by_arc(TIME, PRN, [np.where(TIME % 300, np.nan, PHASE), PHASE + 0.25], True)
+    np.testing.assert_array_equal(values, PHASE)
+
+
 @pytest.mark.parametrize("gap", [(0, 3000), (900, 3000), (3000, 7200)])
 def test_a_long_stretch_is_filled_without_a_step(gap):
     values, choice = choose_by_arc(TIME, PRN, [missing(*gap), PHASE + 3.25], True)

@@ -8,6 +8,7 @@ import openpyxl
 import pytest
 
 from nmri.errors import InputError
+from nmri.formats.edits import read_edits
 from nmri.formats.equipment import read_equipment
 from nmri.formats.station_list import read_station_list
 from nmri.formats.tables import read_tables
@@ -101,3 +102,19 @@ def test_the_refusal_of_a_hidden_table_speaks_of_visible_sheets():
 def test_a_spreadsheet_in_xml_is_named():
     with pytest.raises(InputError, match="it is a spreadsheet in XML"):
         table('<?xml version="1.0"?>\n<?mso-application progid="Excel.Sheet"?>\n<Workbook/>')
+
+
+def test_a_comment_of_units_may_leave_out_its_last_cells():
+    (table,) = read_tables(b"date,mp1rms,snow_depth,note\n# ,m,cm\n2020-01-01,0.3,3,x", "p041.csv")
+    assert table.columns["snow_depth"][0] == pytest.approx(0.03)
+
+
+def test_a_row_of_forms_in_a_list_without_positions_is_no_station():
+    stations = read_station_list(b"station,name\ncode,text\nP041,x", "list.csv")
+    assert [station.code for station in stations] == ["P041"]
+
+
+@pytest.mark.parametrize("heading", ["ends", "end date (incl.)", "GPS station"])
+def test_a_column_of_edits_under_a_near_name_is_refused(heading):
+    with pytest.raises(InputError, match="call it"):
+        read_edits(f"action,date,{heading}\nexclude,2020-01-01,2020-02-01".encode(), "edits.csv")

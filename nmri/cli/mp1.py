@@ -1,6 +1,6 @@
 """`nmri mp1`."""
 
-from collections import Counter
+from collections import defaultdict
 from itertools import groupby
 from typing import TYPE_CHECKING, Annotated
 
@@ -13,6 +13,7 @@ if TYPE_CHECKING:
     from nmri.geodesy import Position
     from nmri.records import Measurement
 
+_WHOLE_HOURS = 23.9
 _FULLER_ORBITS = "give fuller orbits, or also those of the day before or after, with --nav"
 # A day may have several faults and only one reason, so the advice goes by the words.
 _ADVICE = (
@@ -45,7 +46,7 @@ def mp1(
     from nmri.cli import mp1_output
     from nmri.pipeline.given_files import GivenFiles
     from nmri.pipeline.measure import measure_day
-    from nmri.records import Reason
+    from nmri.records import Origin
     from nmri.settings import load_settings
 
     settings, telling = load_settings(measure={"mask_deg": mask}).measuring, given.Telling()
@@ -58,27 +59,33 @@ def mp1(
     # The files of one archive belong together, so they are joined in any case.
     by_file = groupby(found.recordings, lambda entry: entry.file.path)
     groups = [found.recordings] if join else [list(entries) for _, entries in by_file]
-    has_heading, short_days = as_json, Counter[str]()
+    rivals = [] if join else found.rival_sites()
+    telling.tell(*rivals)
+    has_heading, hours_by_day = as_json, defaultdict[str, list[float]](list)
     for group in groups:
         for day, recordings in found.days(group):
             file, code = ", ".join(r.file for r in recordings), recordings[0].station.code
             known = found.position_of(code)
             result = measure_day(recordings, day, found.orbits.of(day), settings, known)
             telling.tell(*result.warnings, *(f"{file}: {t}" for t in _remarks(result, mask, known)))
-            short_days[f"{code} {day}"] += result.reason is Reason.TOO_SHORT
+            if result.origin is Origin.RINEX:
+                hours_by_day[f"{code} {day}"].append(result.hours)
             if not has_heading:
                 say(mp1_output.HEADING)
                 has_heading = True
             say((mp1_output.as_json if as_json else mp1_output.as_text)(file, result, detail))
         telling.tell()
-    if any(count > 1 for count in short_days.values()):
+    if not rivals and any(
+        len(own) > 1 and max(own) < _WHOLE_HOURS for own in hours_by_day.values()
+    ):
         telling.tell("some files are pieces of one day; add --join for the day's value")
     telling.end()
 
 
 def _remarks(result: "Measurement", mask: float | None, known: "Position | None") -> list[str]:
     """Why the day would stay out of the index, with what to do; and flags that had no effect."""
-    from nmri.records import SAME_SITE_METRES, Origin, Station
+    from nmri.pipeline.placing import unconfirmed_listing
+    from nmri.records import Origin
 
     remarks = []
     if result.detail:
@@ -88,9 +95,6 @@ def _remarks(result: "Measurement", mask: float | None, known: "Position | None"
         remarks.append(result.detail + advice)
     if mask is not None and result.mask_deg not in (None, mask):
         remarks.append(f"a report keeps the mask it was made with, {result.mask_deg:g}°")
-    if (distance := result.station.distance_to(Station("", position=known))) > SAME_SITE_METRES:
-        remarks.append(
-            f"the list puts {result.station.code} {distance / 1000:.0f} km from the position in "
-            "this file, and the observations do not bear that out; keeping the file's"
-        )
+    if doubt := unconfirmed_listing(result.station, known):
+        remarks.append(doubt)
     return remarks

@@ -13,8 +13,8 @@ from nmri.vegetation.changes import Action, Edit
 _COLUMNS = ("station", "action", "date", "end", "note")
 # Passing over one of these would shorten a period to a day, or edit the wrong station.
 _MISNAMED = {
-    "end": re.compile(r"(date)?(end|until|till|to|through|stop|last|finish)(date|day)?"),
-    "station": re.compile(r"(station|site|stn|sta)(id|code|name)?|code"),
+    "end": re.compile(r"(date)?((end|until|till|through|stop|finish).*|(to|last)(date|day)?)"),
+    "station": re.compile(r"(.*station|.*site|stn|sta)(id|code|name)?|code"),
 }
 
 

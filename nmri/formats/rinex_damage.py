@@ -29,6 +29,7 @@ from nmri.formats.rinex_header import Header, body_start
 from nmri.limits import MAX_DAMAGED_PLACES
 
 MAX_LOST_SHARE = 0.05
+MAX_LOST_TAIL = 0.25  # of a Hatanaka file; what comes before it is as sound as a cut-off file
 ALWAYS_BEARABLE_EPOCHS = 2.5  # two, with room for epochs of unequal size
 MAX_WARNINGS = 5
 _MIN_HABIT = 10  # irregular numbers in a column, before they can pass for the writer's habit
@@ -167,6 +168,9 @@ def _loss(
     """The share of the file that is left out, and about how many epochs that makes."""
     lines = text.count(b"\n", body_start(text, file))
     in_gaps = sum(text.count(b"\n", gap.start, gap.stop) for gap in gaps) / max(lines, 1)
+    if gaps and gaps[-1].hatanaka and gaps[-1].stop == len(text):
+        tail = text.count(b"\n", gaps[-1].start) / max(lines, 1)
+        in_gaps -= tail if tail <= MAX_LOST_TAIL else 0.0
     if time.size == 0:
         return in_gaps, np.inf
     share = in_gaps + (1 - in_gaps) * float(lost_rows.mean())

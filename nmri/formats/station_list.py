@@ -114,6 +114,8 @@ def _is_row_of_units(cells: list[str], columns: dict[str, int]) -> bool:
     )
     if has_unit:
         return is_unitless(code) or not re.search(r"\d", code)
+    if len(cells) > 1 and all(map(is_unitless, cells)) and code.islower():  # such as "code,text"
+        return True
     return is_unitless(code) and not _CODE.fullmatch(code)
 
 

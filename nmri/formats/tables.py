@@ -144,6 +144,10 @@ def _tables(
 
 def _with_units(sheet: Sheet, date_columns: list[int]) -> Sheet:
     """Loggers put the units in a row of their own under the headings, some as a comment."""
+    if len(sheet.remark) > 1:  # its last cells may be left out, as a row's may
+        sheet = replace(
+            sheet, remark=sheet.remark + [""] * len(sheet.headings[len(sheet.remark) :])
+        )
     if _is_comment_of_units(sheet):
         return replace(sheet, headings=_headings_with(sheet.remark, sheet))
     cells = sheet.first_row()

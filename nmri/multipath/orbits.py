@@ -56,6 +56,8 @@ class DayOrbits:
     first_node: float  # GPS time [s]
     positions: Array  # PRN − 1 × node × xyz [m]; NaN for a satellite without ephemeris
     healthy: Bools  # PRN − 1 × node, from that node to the next
+    # The satellites whose orbits come from SP3 or from another day, and may be unhealthy unnoticed.
+    unvouched: frozenset[int] = frozenset()
 
 
 def merged_ephemerides(offers: Iterable[Array], day_start: float) -> Array:
@@ -89,7 +91,10 @@ def day_orbits(ephemerides: Array, day_start: float, *spares: Array) -> DayOrbit
     rows = prns.astype(np.int64) - 1
     positions[rows] = satellite_positions(recent[nearest], nodes)
     healthy[rows] = np.isin(recent["health"][nearest], (0, UNKNOWN_HEALTH))
-    return DayOrbits(float(nodes[0]), positions, healthy)
+    is_of_day = abs(recent["time"] - day_start - DAY_SECONDS / 2) < DAY_SECONDS / 2
+    vouched = recent["prn"][is_of_day & (recent["health"] != UNKNOWN_HEALTH)]
+    unvouched = frozenset(np.setdiff1d(prns, vouched).astype(int).tolist())
+    return DayOrbits(float(nodes[0]), positions, healthy, unvouched)
 
 
 class LookAngles(NamedTuple):

@@ -7,6 +7,7 @@ import numpy as np
 from nmri.arrays import Floats, Ints
 
 _MAX_GAP = 600.5  # s; a longer one ends a pass, as in both rules for MP1rms
+_MANY_ROWS = 20  # as many as that gap holds at 30 s
 
 
 def choose_by_arc(
@@ -18,7 +19,8 @@ def choose_by_arc(
     missing. A later one serves wherever a pass lacks the earlier ones, but for drop-outs: stretches
     of up to ten minutes in a pass that has both types side by side, or apart from the satellite's
     passes with the earlier type. Those are usual near the horizon, and stay gaps, so that an
-    ordinary file gives teqc's value for its first type.
+    ordinary file gives teqc's value for its first type. That does not hold for a pass that mostly
+    lacks the earlier type.
 
     Two phases of one signal differ by a constant. So if `is_phase`, a stretch is shifted to meet
     the rest of its pass at the nearest epoch that has both.
@@ -41,7 +43,10 @@ def choose_by_arc(
         has_both = np.bincount(passes, ~np.isnan(values + other)[rows]) > 0
         is_stray = (np.bincount(passes, ~lacking[rows]) == 0)[passes[firsts]]
         is_stray &= np.isin(prn[rows[firsts]], prn[~np.isnan(values)])
-        serves = lacking[rows[firsts]] & (is_long | ~(has_both[passes[firsts]] | is_stray))
+        is_drop_out = ~is_long & (has_both[passes[firsts]] | is_stray)
+        n_lacking, n_rows = np.bincount(passes, lacking[rows]), np.bincount(passes)
+        is_mostly_lacking = (2 * n_lacking > n_rows) & (n_lacking > _MANY_ROWS)
+        serves = lacking[rows[firsts]] & (~is_drop_out | is_mostly_lacking[passes[firsts]])
         for first, stop in zip(firsts[serves], stops[serves], strict=True):
             beside = [
                 row for row, edge in ((first - 1, first), (stop, stop)) if not starts_pass[edge]

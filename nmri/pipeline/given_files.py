@@ -67,7 +67,12 @@ class GivenFiles:
         self._named = dict.fromkeys(paths)
         for path in map(str, hints.nav):
             for file in self._files([path]):
-                self.orbits.add(file, self._disk.read(file), is_named=file == path)
+                try:
+                    self.orbits.add(file, self._disk.read(file), is_named=file == path)
+                except InputError as error:
+                    if file == path:
+                        raise
+                    notes.warnings.append(f"passed over {error}")
         for file in self._files(paths):
             surveyed = survey_file(self._disk, SourceFile(file, 0, ""), trusts_head=False)
             for entry in surveyed.parts():
@@ -112,6 +117,11 @@ class GivenFiles:
             self._notes.errors.append(self._fault_of(entry))
         elif entry.problem:
             self._notes.warnings.append(f"passed over {entry.problem}")
+
+    def rival_sites(self) -> list[str]:
+        """A line for each file whose marker gives it the same code as another site's does."""
+        with_code = [entry for entry in self.recordings if entry.station]
+        return with_stations(with_code, self._hints.station, {})[1]
 
     def lack_of(self, wanted: str) -> NmriError:
         return NmriError(f"there are no {wanted} in {', '.join(self._named)}")

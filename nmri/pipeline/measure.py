@@ -6,12 +6,14 @@ from datetime import date
 
 import numpy as np
 
+from nmri.arrays import Floats, Ints
+from nmri.constants import DAY_SECONDS
 from nmri.formats.compression import expand
 from nmri.formats.identify import Kind, kind_of, standard_name, station_code, station_of, wrong_kind
 from nmri.formats.signals import Signals, read_signals, require_days
 from nmri.formats.teqc import Report, read_report
 from nmri.geodesy import Position
-from nmri.gpstime import days_of
+from nmri.gpstime import days_of, start_of
 from nmri.multipath.daily import daily_multipath
 from nmri.multipath.orbit_gaps import MAX_BIAS, largest_bias, weighted_rms
 from nmri.multipath.orbits import DayOrbits
@@ -72,7 +74,7 @@ def read_recording(
                 warnings.append(f"cut off at line {content.cut_off_line}; whole epochs are kept")
             elif expanded.cut_off:
                 warnings.append("the compressed stream is cut off; whole epochs are kept")
-            warnings += content.damage
+            warnings += [*content.damage, *_stray_epochs(content.epochs, days)]
         case Kind.REPORT:
             content = read_report(expanded.data, file)
             marker, position, simulated = content.marker, content.position, content.simulated
@@ -88,6 +90,15 @@ def read_recording(
     station = Station(code, marker, position, simulated)
     named = tuple(f"{file}: {text}" for text in warnings)
     return Recording(file, station, days, content, named, is_cut_off)
+
+
+def _stray_epochs(epochs: Floats, days: list[date]) -> list[str]:
+    """A warning about epochs far from the file's days, as a garbled date makes them."""
+    first, stop = start_of(days[0]) - 3600, start_of(days[-1]) + DAY_SECONDS + 3600
+    if not (strays := epochs[(epochs < first) | (epochs > stop)]).size:
+        return []
+    count = f"{strays.size:,} {'epoch' if strays.size == 1 else 'epochs'}"
+    return [f"left out {count} of {days_of(strays[:1])[0]} or other days apart from the rest"]
 
 
 def measure_day(
@@ -197,12 +208,22 @@ def _from_rinex(
     result = replace(result, teqc=teqc, arc=arc, mask_deg=mask_deg, hours=hours, constellations="G")
     if view.angles:
         problems = _orbit_gaps(teqc, view.without_orbit)
+        if orbits and (unvouched := _observed(orbits.unvouched, rows.prn)):
+            warning = (
+                f"{file}: the orbits of {satellite_names(unvouched)} are from SP3 or another day; "
+                "they do not tell this day's health, so the value may differ from teqc's by 1%"
+            )
+            result = replace(result, warnings=(*result.warnings, warning))
     else:
         problems = [(view.reason, f"{view.cause}, so the value is unmasked")]
     result = _rejected(result, _shortness(result, settings) + problems)
     if result.reason in FOR_WANT_OF_ORBITS:
         result = replace(result, awaited_satellites=view.without_orbit)
     return result
+
+
+def _observed(satellites: frozenset[int], prn: Ints) -> frozenset[int]:
+    return satellites and satellites.intersection(np.unique(prn).tolist())
 
 
 def _orbit_gaps(teqc: Multipath, without_orbit: frozenset[int]) -> list[tuple[Reason, str]]:

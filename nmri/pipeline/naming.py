@@ -11,7 +11,7 @@ from itertools import combinations
 
 from nmri.formats.identify import Kind
 from nmri.pipeline.survey import Entry
-from nmri.records import Station, are_two_sites, site_name
+from nmri.records import Station, are_numbered_alike, are_two_sites, markers_differ, site_name
 
 _ADVICE = "name the station with --station, or give the file a standard name such as p0410010.18o"
 
@@ -59,11 +59,17 @@ def _rivals(entries: list[Entry], stored: Mapping[str, Station]) -> dict[tuple[s
                 owners.add((entry.station, name))
     rivals = {}
     for code, own in sites.items():
-        # A name that does not begin with the code was never a marker that gave it.
-        if code in stored and (name := site_name(stored[code].name)).startswith(code):
-            own.setdefault(name, stored[code])
-            owners.add((code, name))
+        # Markers decide by themselves, since a receiver's settings, position and all, get copied.
         for one, other in combinations(own, 2):
-            if are_two_sites(own[one], own[other]):
+            if markers_differ(one, other) or are_two_sites(own[one], own[other]):
                 rivals[code, one], rivals[code, other] = own[other].name, own[one].name
+        # The stored name may come from a list, so it takes more than another name to be refused.
+        # One that does not begin with the code was never a marker that gave it.
+        if code in stored and (first := site_name(stored[code].name)).startswith(code):
+            owners.add((code, first))
+            for name, site in own.items():
+                if are_numbered_alike(name, first) or (
+                    markers_differ(name, first) and are_two_sites(site, stored[code])
+                ):
+                    rivals[code, name] = stored[code].name
     return {site: rival for site, rival in rivals.items() if site not in owners}

@@ -11,7 +11,7 @@ from nmri.geodesy import Position, ground_distance
 from nmri.gpstime import day_numbers, start_of
 from nmri.multipath.orbits import DayOrbits, LookAngles, look_angles
 from nmri.multipath.positioning import observed_position
-from nmri.records import SAME_SITE_METRES, Reason
+from nmri.records import SAME_SITE_METRES, Reason, Station
 
 # A position this far off tilts the mask by 0.045°, which moves MP1rms by less than 0.5%.
 _MAX_ERROR_METRES = 5_000.0
@@ -65,6 +65,16 @@ def place(
     if error <= _MAX_ERROR_METRES:
         return Placing(stated, stated is not header, doubt)
     return Placing(None, True, refutation=doubt)
+
+
+def unconfirmed_listing(station: Station, listed: Position | None) -> str:
+    """A warning if a file was measured far from where the user's list puts its station."""
+    if (distance := station.distance_to(Station("", position=listed))) <= SAME_SITE_METRES:
+        return ""
+    return (
+        f"the list puts {station.code} {distance / 1000:.0f} km from the position in this file, "
+        "and the observations do not bear that out; keeping the file's"
+    )
 
 
 class View(NamedTuple):

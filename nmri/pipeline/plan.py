@@ -145,9 +145,7 @@ def make_plan(
     recordings: dict[tuple[str, date], list[Entry]] = defaultdict(list)
     places = {code: station.position for code, station in described.items()}
     places |= {station.code: station.position for station in state.stations if station.position}
-    # A name from the user's list says nothing of the markers in earlier files.
-    listed = {code for code, station in described.items() if station.name}
-    stored_sites = {s.code: s for s in state.stations if s.code not in listed}
+    stored_sites = {station.code: station for station in state.stations}
     entries, plan.refusals = with_stations(entries, selection.unnamed, stored_sites)
     for entry in entries:
         if entry.kind is Kind.WEATHER:

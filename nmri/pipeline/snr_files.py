@@ -21,7 +21,7 @@ from nmri.formats.snr import read_snr_table, snr_name
 from nmri.gpstime import start_of
 from nmri.pipeline.given_files import GivenFiles, Hints, Notes
 from nmri.pipeline.measure import Recording, pieces_of_day
-from nmri.pipeline.placing import look
+from nmri.pipeline.placing import look, unconfirmed_listing
 from nmri.pipeline.reflections import snr_of_day
 from nmri.pipeline.survey import Entry
 from nmri.records import Station, satellite_names
@@ -182,6 +182,8 @@ def _joined_day(
         cause = f"no GPS orbits for {day}; give that day's navigation file with --nav"
         raise InputError(file, cause)
     warnings += [warning for recording in recordings for warning in recording.warnings] + left_out
+    if doubt := unconfirmed_listing(pieces[0].station, given.position_of(code)):
+        warnings.append(f"{file}: {doubt}")
     snr = snr_of_day(parts, day, orbits, placing.position)
     if snr.seconds.size:
         view = look(snr.seconds + start_of(day), snr.satellite, day, orbits, placing)
