@@ -30,7 +30,7 @@ OF_DERIVING = ("index", "ground", "about")
 
 def by_dotted_name(settings: Mapping[str, Any]) -> Values:
     """Those of the nested `settings` that a store remembers."""
-    values = {}
+    values: Values = {}
     for name, value in settings.items():
         if name in (*OF_MEASURING, *OF_DERIVING):
             is_section = isinstance(value, dict)
