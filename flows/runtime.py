@@ -19,6 +19,7 @@ from urllib.parse import urlsplit
 
 from flows.services import LOOPBACK
 from nmri.errors import NmriError
+from tasks.login import hide_login
 
 _START_SECONDS, _STOP_SECONDS = 180, 30
 _MAX_DEFAULT_WORKERS = 8
@@ -80,13 +81,15 @@ class Runtime:
         if not self._verbose:
             _silence_console()
         address = self.scheduler()
-        _check_connections(address)
+        check_prefect()
+        _check_scheduler(address)
         return flow.with_options(task_runner=DaskTaskRunner(address=address))(**parameters)
 
 
 @contextmanager
 def runtime(scheduler: str | None, workers: int | None, verbose: bool) -> Iterator[Runtime]:
     """Start what is not configured, and stop it on leaving. Start-up goes on in the background."""
+    hide_login()
     scheduler = scheduler or os.environ.get("DASK_SCHEDULER_ADDRESS")
     has_server = bool(os.environ.get("PREFECT_API_URL"))
     if scheduler and not has_server and not _is_local(scheduler):
@@ -162,15 +165,28 @@ def _is_healthy(api_url: str) -> bool:
         connection.close()
 
 
-def _check_connections(scheduler: str) -> None:
-    """A wrong address gets one plain line instead of Prefect's or Dask's traceback."""
-    from distributed import Client
+def check_prefect() -> None:
+    """Raise one plain line, instead of Prefect's traceback, for a wrong address or login."""
+    import httpx
     from prefect import get_client
 
-    with get_client(sync_client=True) as prefect_client:
-        if error := prefect_client.api_healthcheck():
-            host = prefect_client.api_url.netloc.decode()  # without any user and password
-            raise NmriError(f"cannot reach PREFECT_API_URL at {host}: {type(error).__name__}")
+    with get_client(sync_client=True) as client:
+        host = client.api_url.netloc.decode()
+        try:
+            client.hello()  # Prefect's health check asks for no login
+        except httpx.HTTPStatusError as error:
+            if (status := error.response.status_code) in (401, 403):
+                raise NmriError(f"PREFECT_API_URL at {host} refuses the login") from None
+            raise NmriError(f"cannot reach PREFECT_API_URL at {host}: status {status}") from None
+        except httpx.HTTPError as error:
+            kind = type(error).__name__
+            raise NmriError(f"cannot reach PREFECT_API_URL at {host}: {kind}") from None
+
+
+def _check_scheduler(scheduler: str) -> None:
+    """A wrong address gets one plain line instead of Dask's traceback."""
+    from distributed import Client
+
     try:
         Client(scheduler, timeout=15, set_as_default=False).close()  # type: ignore[no-untyped-call]
     except (OSError, ValueError) as error:
