@@ -1,5 +1,5 @@
-# Prefect on PostgreSQL, a Dask cluster and S3 storage. See docs/operating.md.
-# It needs infra/.env with POSTGRES_PASSWORD and S3_PASSWORD (8 characters or more), and
+# Prefect on PostgreSQL, a Dask cluster and S3 storage. See docs/deployment.md.
+# It needs infra/.env with POSTGRES_PASSWORD, S3_PASSWORD and S3_READER_PASSWORD, and
 # infra/nmri.toml.
 # Ports are published on loopback only, unless BIND says otherwise. Prefect then has no login.
 
@@ -18,6 +18,14 @@ x-storage: &storage
   AWS_ACCESS_KEY_ID: nmri
   AWS_SECRET_ACCESS_KEY: ${S3_PASSWORD:?set it in infra/.env}
   AWS_DEFAULT_REGION: us-east-1
+  AWS_EC2_METADATA_DISABLED: "true"
+
+x-settings: &settings
+  type: bind
+  source: ./nmri.toml
+  target: /home/nmri/nmri.toml
+  read_only: true
+  bind: {create_host_path: false}  # or a missing file would become an empty folder
 
 services:
   postgres:
@@ -52,14 +60,24 @@ services:
       retries: 60
 
   s3:
-    image: ${S3_IMAGE:-minio/minio:RELEASE.2025-09-07T16-13-09Z}
+    image: ${S3_IMAGE:-chrislusf/seaweedfs:4.18}
     restart: unless-stopped
-    entrypoint: ["sh", "-c", "mkdir -p /data/nmri && exec minio server /data"]
+    entrypoint: ["sh", "/seaweedfs.sh"]
+    working_dir: /data
+    stop_grace_period: 1m
     environment:
-      MINIO_ROOT_USER: nmri
-      MINIO_ROOT_PASSWORD: ${S3_PASSWORD}
-    volumes: ["s3:/data"]
+      S3_PASSWORD: ${S3_PASSWORD}
+      S3_READER_PASSWORD: ${S3_READER_PASSWORD:?set it in infra/.env, and not to S3_PASSWORD}
+      S3_BIND: 0.0.0.0  # within the container, where the others have to reach it
+    volumes: ["s3:/data", "./seaweedfs.sh:/seaweedfs.sh:ro"]
     ports: ["${BIND:-127.0.0.1}:9000:9000"]
+
+  bucket:
+    <<: *nmri
+    restart: "no"
+    command: python /opt/nmri/infra/make_bucket.py nmri
+    environment: *storage
+    depends_on: [s3]
 
   scheduler:
     <<: *nmri
@@ -69,7 +87,11 @@ services:
   worker:
     <<: *nmri
     command: dask worker tcp://scheduler:8786 --nthreads 1 --no-dashboard
-    environment: *prefect
+    environment:
+      <<: [*prefect, *storage]
+      # Workers read a source in S3, and never write.
+      AWS_ACCESS_KEY_ID: nmri-reader
+      AWS_SECRET_ACCESS_KEY: ${S3_READER_PASSWORD}
     deploy:
       replicas: 2
     depends_on: [scheduler]
@@ -81,12 +103,13 @@ services:
     environment:
       <<: *prefect
       ALERT_WEBHOOK_URL: ${ALERT_WEBHOOK_URL:-}
+    volumes: [*settings]  # for keep_days
     depends_on:
       server: {condition: service_healthy}
 
   flow:
     <<: *nmri
-    command: prefect worker start --pool nmri --install-policy never
+    command: prefect worker start --pool nmri --limit 8 --install-policy never
     environment:
       <<: [*prefect, *storage]
       NMRI_STORE: s3://nmri/store
@@ -94,15 +117,10 @@ services:
       ES_OAUTH2__REFRESH_TOKEN: ${ES_OAUTH2__REFRESH_TOKEN:-}
       EARTHDATA_USERNAME: ${EARTHDATA_USERNAME:-}
       EARTHDATA_PASSWORD: ${EARTHDATA_PASSWORD:-}
-    volumes:
-      - type: bind
-        source: ./nmri.toml
-        target: /home/nmri/nmri.toml
-        read_only: true
-        bind: {create_host_path: false}  # or a missing file would become an empty folder
+    volumes: [*settings]
     depends_on:
       deploy: {condition: service_completed_successfully}
-      s3: {condition: service_started}
+      bucket: {condition: service_completed_successfully}
       worker: {condition: service_started}
 
 volumes:

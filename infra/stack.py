@@ -3,12 +3,14 @@
     python infra/stack.py FOLDER [--workers N] [arguments of deploy.py]
 
 FOLDER gets the database, the logs, and `flow/`, where runs look for `nmri.toml`. Without
-NMRI_STORE the store is in an S3 server that forgets everything when it stops.
+NMRI_STORE the store is in an S3 server: SeaweedFS, which keeps it in FOLDER, if `weed` is on PATH,
+and otherwise moto, which forgets everything when it stops.
 """
 
 import argparse
 import os
 import pwd
+import random
 import secrets
 import shlex
 import shutil
@@ -25,11 +27,16 @@ from typing import Any
 HERE, LOOPBACK = Path(__file__).resolve().parent, "127.0.0.1"
 _START_SECONDS = 300
 _CREDENTIALS = ("ES_", "EARTHDATA_", "ALERT_")
+# Below those that the system gives to outgoing connections, one of which could take a port
+# between our look at it and a server's start.
+_PORTS = iter(random.SystemRandom().sample(range(20_000, 32_000), 12_000))
 
 
 def free_port() -> int:
-    with socket.create_server((LOOPBACK, 0)) as listener:
-        return int(listener.getsockname()[1])
+    for port in _PORTS:
+        with suppress(OSError), socket.create_server((LOOPBACK, port)):
+            return port
+    sys.exit("error: no port is free")
 
 
 def is_listening(port: int) -> bool:
@@ -56,6 +63,7 @@ class Stack(ExitStack):
             k: v for k, v in os.environ.items() if not k.startswith(("PREFECT_", "DASK_"))
         }
         self.shared: dict[str, str] = {}  # what a user's shell needs to reach the stack
+        self.reader: dict[str, str] = {}  # what Dask gets in place of the store's keys
 
     def start(
         self, name: str, command: Sequence[Any], stop: int = signal.SIGTERM, **options: Any
@@ -82,6 +90,13 @@ class Stack(ExitStack):
 
     def log(self, name: str) -> Path:
         return self.folder / "logs" / f"{name}.log"
+
+    def password(self, name: str) -> Path:
+        """A file with a password, which is made once and kept."""
+        if not (path := self.folder / f"{name}-password").exists():
+            path.touch(0o600)
+            path.write_text(secrets.token_hex(16))
+        return path
 
     def wait_for(self, name: str, is_ready: Callable[[], object]) -> None:
         deadline = time.monotonic() + _START_SECONDS
@@ -112,10 +127,7 @@ def start_postgres(stack: Stack) -> str:
     """Its address, with a password that is made once and kept in the folder."""
     programs, data, port = postgres_folder(), stack.folder / "postgres", free_port()
     data.mkdir(exist_ok=True, mode=0o700)
-    password = stack.folder / "postgres-password"
-    if not password.exists():
-        password.touch(0o600)
-        password.write_text(secrets.token_hex(16))
+    password = stack.password("postgres")
     owner: dict[str, Any] = {}
     if os.geteuid() == 0:  # PostgreSQL refuses to run as root
         user = pwd.getpwnam(
@@ -146,15 +158,48 @@ def start_postgres(stack: Stack) -> str:
 
 
 def start_s3(stack: Stack) -> None:
-    stack.start("s3", [sys.executable, HERE / "s3_server.py", "nmri"])
-    stack.wait_for("s3", lambda: "http://" in stack.log("s3").read_text())
+    """Start SeaweedFS, or moto for lack of it, and make the bucket `nmri`."""
+    writer, reader = (stack.password(name).read_text() for name in ("s3", "s3-reader"))
+    if shutil.which("weed"):
+        port, inner = free_port(), [free_port() for _ in range(7)]
+        settings = {
+            "S3_PASSWORD": writer,
+            "S3_READER_PASSWORD": reader,
+            "S3_BIND": LOOPBACK,
+            "S3_PORT": str(port),
+            "INNER_PORTS": " ".join(map(str, inner)),
+        }
+        stack.callback(_remove_sockets, inner)
+        # Its gentle stop takes half a minute, and what it has acknowledged survives a kill.
+        stack.start("s3", ["sh", HERE / "seaweedfs.sh"], stop=signal.SIGKILL, variables=settings)
+        stack.wait_for("s3", lambda: is_listening(port))
+        address = f"http://{LOOPBACK}:{port}"
+    else:
+        stack.start("s3", [sys.executable, HERE / "s3_server.py"])
+        stack.wait_for("s3", lambda: "http://" in stack.log("s3").read_text())
+        address = stack.log("s3").read_text().split()[-1]
+        print("SeaweedFS (`weed`) is not on PATH, so the store is forgotten when the stack stops")
     stack.shared |= {
         "NMRI_STORE": "s3://nmri/store",
-        "AWS_ENDPOINT_URL": stack.log("s3").read_text().split()[-1],
-        "AWS_ACCESS_KEY_ID": "dummy",
-        "AWS_SECRET_ACCESS_KEY": "dummy",
+        "AWS_ENDPOINT_URL": address,
+        "AWS_ACCESS_KEY_ID": "nmri",
+        "AWS_SECRET_ACCESS_KEY": writer,
+        "AWS_DEFAULT_REGION": "us-east-1",
         "AWS_EC2_METADATA_DISABLED": "true",
     }
+    stack.reader = {"AWS_ACCESS_KEY_ID": "nmri-reader", "AWS_SECRET_ACCESS_KEY": reader}
+    # A token or an address that is meant for another S3 service must not apply.
+    stack.variables = {k: v for k, v in stack.variables.items() if not k.startswith("AWS_")}
+    stack.start("bucket", [sys.executable, HERE / "make_bucket.py", "nmri"])
+    stack.finish("bucket")
+
+
+def _remove_sockets(ports: list[int]) -> None:
+    """SeaweedFS leaves these in /tmp, whatever TMPDIR says."""
+    for port in ports:
+        for path in Path("/tmp").glob(f"seaweedfs-*-grpc-{port}.sock"):
+            with suppress(OSError):
+                path.unlink()
 
 
 def start_dask(stack: Stack, workers: int) -> None:
@@ -162,7 +207,7 @@ def start_dask(stack: Stack, workers: int) -> None:
     # Dask opens a status port even without a dashboard.
     local = ["--host", LOOPBACK, "--no-dashboard", "--dashboard-address", f"{LOOPBACK}:0"]
     stack.shared["NMRI_SCHEDULER"] = address = f"tcp://{LOOPBACK}:{port}"
-    stack.start("scheduler", [*dask, "scheduler", "--port", port, *local])
+    stack.start("scheduler", [*dask, "scheduler", "--port", port, *local], variables=stack.reader)
     for number in range(1, workers + 1):
         command = [
             *_hiding(stack.folder / "flow"),
@@ -173,14 +218,13 @@ def start_dask(stack: Stack, workers: int) -> None:
             1,
             *local,
         ]
-        stack.start(f"worker-{number}", command)
+        stack.start(f"worker-{number}", command, variables=stack.reader)
     stack.wait_for("scheduler", lambda: is_listening(port))
 
 
 def _hiding(folder: Path) -> list[str]:
     """What to put before a command so that it sees the folder empty, as a worker on another
     machine would. Nothing where the system does not allow that."""
-    folder.mkdir(exist_ok=True)
     script = 'mount -t tmpfs hidden "$0" && exec "$@"'
     prefix = [
         "unshare",
@@ -199,6 +243,7 @@ def _hiding(folder: Path) -> list[str]:
 
 def run(stack: Stack, workers: int, for_deploy: list[str]) -> None:
     port, prefect = free_port(), [sys.executable, "-m", "prefect"]
+    (stack.folder / "flow").mkdir(exist_ok=True)
     stack.shared |= {
         "PREFECT_API_URL": f"http://{LOOPBACK}:{port}/api",
         "DO_NOT_TRACK": "1",
@@ -219,13 +264,15 @@ def run(stack: Stack, workers: int, for_deploy: list[str]) -> None:
         [sys.executable, HERE / "deploy.py", "--folder", stack.folder / "flow", *for_deploy],
     )
     stack.finish("deploy")
-    stack.start(
-        "flow", [*prefect, "worker", "start", "--pool", "nmri", "--install-policy", "never"]
-    )
+    # Each night that has piled up takes a process until it is dropped, hence the limit.
+    pool = ["--pool", "nmri", "--limit", 8, "--install-policy", "never"]
+    stack.start("flow", [*prefect, "worker", "start", *pool])
 
     exports = "".join(
         f"export {name}={shlex.quote(value)}\n" for name, value in stack.shared.items()
     )
+    (stack.folder / "env").touch()
+    (stack.folder / "env").chmod(0o600)  # it holds the store's key
     (stack.folder / "env").write_text(exports)
     print(stack.log("deploy").read_text(), end="")
     print(

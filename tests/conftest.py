@@ -96,6 +96,31 @@ def bucket(s3):
     return f"s3://{name}"
 
 
+@pytest.fixture(scope="session")
+def seaweedfs(tmp_path_factory):
+    """The variables that lead to a SeaweedFS server. There are none if it is not installed."""
+    from support.stores import has_seaweedfs, stack_s3
+
+    if not has_seaweedfs():
+        yield {}
+        return
+    with stack_s3(tmp_path_factory.mktemp("seaweedfs")) as stack:
+        yield {name: value for name, value in stack.shared.items() if name.startswith("AWS_")}
+
+
+@pytest.fixture
+def real_bucket(s3, seaweedfs, monkeypatch):
+    """A bucket on SeaweedFS where that is installed, and otherwise on moto."""
+    from nmri.locations import bucket_filesystem
+
+    for name, value in seaweedfs.items():
+        monkeypatch.setenv(name, value)
+    s3.clear_instance_cache()  # an instance keeps the address that it first saw
+    bucket_filesystem().mkdir(name := f"bucket-{uuid.uuid4().hex[:8]}")
+    yield f"s3://{name}"
+    s3.clear_instance_cache()
+
+
 @pytest.fixture(params=["folder", "s3"])
 def store(request, tmp_path):
     if request.param == "s3":

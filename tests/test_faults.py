@@ -82,12 +82,12 @@ def heals(cli, outside):
 
 
 @pytest.fixture
-def published(cli, bucket, outside, tmp_path):
+def published(cli, real_bucket, outside, tmp_path):
     """A store with a release, which a reader opens over and over until the test ends."""
     if not (first := tmp_path.parent / f"first-release-{world.ago(0)}").exists():
         assert cli("backfill", "--store", first, *old_days()).status == 0
         outside.forget()
-    with reading(store := copied(str(first), f"{bucket}/store")):
+    with reading(store := copied(str(first), f"{real_bucket}/store")):
         yield store
 
 
@@ -119,7 +119,7 @@ def reading(store):
 
 
 @pytest.fixture
-def proxy(s3):
+def proxy(real_bucket):
     started = S3Proxy(os.environ["AWS_ENDPOINT_URL"])
     yield started
     started.close()
@@ -251,8 +251,8 @@ def test_a_nightly_run_and_a_backfill_at_once(published, proxy, heals, cli, outs
     heals(published)
 
 
-def test_a_worker_is_killed_and_one_file_kills_every_worker(cli, bucket):
-    folder, store = Path("rinex"), f"{bucket}/store"
+def test_a_worker_is_killed_and_one_file_kills_every_worker(cli, real_bucket):
+    folder, store = Path("rinex"), f"{real_bucket}/store"
     folder.mkdir()
     for day in days()[:-1]:
         (folder / f"brdc{day:%j0.%y}n").write_bytes(world.orbits(day))

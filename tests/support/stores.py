@@ -1,7 +1,9 @@
-"""Published stores that many tests read, and a web server for them."""
+"""Published stores that many tests read, and servers for them."""
 
 import ipaddress
 import os
+import runpy
+import shutil
 import ssl
 import subprocess
 import sys
@@ -19,7 +21,7 @@ import pytest
 from nmri.geodesy import Position
 from nmri.simulate import daily
 from nmri.simulate.writers import table_csv
-from support.data import REPOSITORY
+from support.data import REPOSITORY, lacking
 
 MARKUP = '</script><img src=x onerror="window.hacked=1"> & $\\frac{$ {{7*7}} Ñandú'
 FORMULA = '=HYPERLINK("x","y"), ; z'
@@ -79,6 +81,36 @@ def make_odd_store(folder):
             patch.setenv(f"NMRI_ABOUT__{name}", value)
         assert app(command, standalone_mode=False) == 0
     return folder / "store"
+
+
+def has_seaweedfs():
+    """Whether `weed` is on PATH. In CI it has to be."""
+    if not shutil.which("weed") and os.environ.get("CI"):
+        lacking("SeaweedFS is not installed")
+    return shutil.which("weed") is not None
+
+
+@contextmanager
+def stack_s3(folder):
+    """Yields a `Stack` of `infra/stack.py` in which only the S3 server runs."""
+    script = runpy.run_path(str(REPOSITORY / "infra/stack.py"))
+    (folder / "logs").mkdir(exist_ok=True)
+    with script["Stack"](folder) as stack:
+        script["start_s3"](stack)
+        yield stack
+
+
+def s3_at(variables):
+    """s3fs for the server and the keys in these `AWS_*` variables."""
+    import s3fs
+
+    return s3fs.S3FileSystem(
+        key=variables["AWS_ACCESS_KEY_ID"],
+        secret=variables["AWS_SECRET_ACCESS_KEY"],
+        endpoint_url=variables["AWS_ENDPOINT_URL"],
+        use_listings_cache=False,
+        skip_instance_cache=True,
+    )
 
 
 @contextmanager
