@@ -15,6 +15,7 @@ from prefect_dask import DaskTaskRunner
 from flows import backfill as plain
 from flows import progress
 from flows.services import DASK_SETTINGS, LOOPBACK
+from flows.unattended import one_at_a_time, watched
 from nmri.errors import NmriError
 from nmri.pipeline.scope import Redo
 from nmri.pipeline.summary import counted, summary_lines
@@ -37,12 +38,14 @@ def _task_runner() -> Any:
 
 
 @flow(name="nmri-nightly", task_runner=_task_runner(), persist_result=False)
+@one_at_a_time
 def nightly() -> State[Any]:
     """Catch up from what the store lacks, look again for late files and weather, and publish."""
     return _run(plain.nightly.fn, load_settings())
 
 
 @flow(name="nmri-backfill", task_runner=_task_runner(), persist_result=False)
+@watched
 def backfill(
     stations: list[str] | None = None,
     start: date | None = None,

@@ -171,6 +171,12 @@ class Settings(BaseSettings, Work):
         ge=1,
         description="Processes of the local cluster; one for each core, up to 8, if unset",
     )
+    keep_days: int | None = Field(
+        None,
+        ge=0,
+        le=36_500,
+        description="Days for which pruning spares a release; scheduled pruning is off if unset",
+    )
 
     def work(self) -> Work:
         return Work(**{name: getattr(self, name) for name in Work.model_fields})
