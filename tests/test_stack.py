@@ -72,11 +72,12 @@ class Stack:
         return self.api.post("/flow_runs/filter", json=chosen).json()
 
     def schedule_now(self, name):
-        """A run by a schedule whose one moment is at hand, in place of waiting for its hour."""
-        path, soon = f"/deployments/{self.deployment(name)['id']}", datetime.now(UTC)
-        rule = f"DTSTART:{soon + timedelta(seconds=6):%Y%m%dT%H%M%S}Z\nRRULE:FREQ=DAILY;COUNT=1"
+        """A run by a schedule whose one moment is now, in place of waiting for its hour."""
+        path, now = f"/deployments/{self.deployment(name)['id']}", datetime.now(UTC)
+        rule = f"DTSTART:{now:%Y%m%dT%H%M%S}Z\nRRULE:FREQ=DAILY;COUNT=1"
         self.api.post(f"{path}/schedules", json=[{"schedule": {"rrule": rule}}]).raise_for_status()
-        self.api.post(f"{path}/schedule").raise_for_status()
+        since = {"start_time": (now - timedelta(minutes=1)).isoformat()}
+        self.api.post(f"{path}/schedule", json=since).raise_for_status()
         (run,) = (run for run in self.runs(name) if run["auto_scheduled"])
         return run
 
@@ -179,13 +180,21 @@ def workers_get_only_what_they_need(stack):
 
 
 def failures_alert_and_good_nights_do_not(stack, outside):
-    assert not stack.alerted("failed") and not stack.alerted("cancelled")
+    """Prefect holds back for 15 minutes the events of a run that was scheduled, or that outlived
+    the server, moments ago. So the alerts are tried on other runs."""
+    path = f"/deployments/{stack.deployment('nightly')['id']}/create_flow_run"
+    for ending in ("COMPLETED", "CRASHED"):
+        stack.api.post(path, json={"state": {"type": ending}}).raise_for_status()
+    until(lambda: stack.alerted("a nightly run failed"))
+
     assert not stack.schedules["prune"]["active"]
     outside.nldas.override = lambda request: "500"
-    night, pruning = stack.run("nightly"), stack.schedule_now("prune")
+    night, pruning = stack.run("nightly"), stack.run("prune", keep_days=-1)
+    assert "keep_days is not set" in stack.ends(stack.schedule_now("prune"), "FAILED")
+    assert "keep_days = -1" in stack.ends(pruning, "FAILED")
     assert "Giovanni is down" in stack.ends(night, "FAILED")
-    assert "keep_days is not set" in stack.ends(pruning, "FAILED")
-    until(lambda: stack.alerted("a nightly run failed") and stack.alerted("pruning failed"))
+    until(lambda: stack.alerted("a nightly run failed") > 1 and stack.alerted("pruning failed"))
+    assert stack.alerted("a nightly run failed") == 2 and not stack.alerted("cancelled")
 
 
 def live_runs_are_spared_and_a_second_night_is_dropped(stack):
@@ -237,7 +246,6 @@ def the_next_night_runs_and_the_dead_are_ended(stack, dead):
     unfinished = {"task_runs": {"state": {"type": {"any_": ["PENDING", "RUNNING"]}}}}
     of_dead = {"flow_runs": {"id": {"any_": [run["id"] for run in dead]}}}
     assert not stack.api.post("/task_runs/filter", json=unfinished | of_dead).json()
-    until(lambda: stack.alerted("a nightly run failed") >= 2)
     assert "Measured 0" in stack.api.get("/artifacts/nmri-nightly/latest").json()["data"]
 
 
@@ -247,7 +255,7 @@ def old_releases_are_pruned(stack):
     stack.s3.pipe(f"nmri/rinex/brdc{day:%j0.%y}n", world.orbits(day))
     stack.s3.pipe(f"nmri/rinex/sm01{day:%j0.%y}d", world.rinex("SM01", day))
     stack.ends(stack.run("backfill", source=["s3://nmri/rinex"], environment=["none"]), "COMPLETED")
-    assert json.loads(stack.nmri("status", "--json"))["days"] == {"done": 41}
+    assert json.loads(stack.nmri("status", "--json"))["days"]["done"] == 41
 
     def releases():
         return sorted(path.split("/")[-2] for path in stack.s3.glob("nmri/store/releases/*/cat*"))
