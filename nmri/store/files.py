@@ -3,6 +3,7 @@ if it is unchanged since it was read."""
 
 import hashlib
 import os
+import threading
 import uuid
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterable
@@ -10,6 +11,7 @@ from concurrent.futures import ThreadPoolExecutor
 from contextlib import suppress
 from pathlib import Path
 from typing import TypeVar
+from urllib.parse import urlsplit
 
 from filelock import FileLock
 
@@ -28,6 +30,14 @@ _MEDIA_TYPES = {
     "txt": "text/plain; charset=utf-8",
 }
 _S3_CONFLICTS = ("PreconditionFailed", "ConditionalRequestConflict", "NoSuchKey")
+# The one folder that both roles of infra/bucket-policy.json may write to. The flows' role may not
+# delete, so the file stays.
+_PROBE_KEY = "pins/.conditional-writes"
+_PROBE = b"nmri writes this file to see whether the server obeys conditional writes.\n"
+_STALE_VERSION = f'"{"0" * 32}"'
+_PROBE_TRIES = 5
+_PROBING = threading.Lock()
+_obedient: set[tuple[str, str]] = set()  # the endpoints and stores that have passed
 
 
 class Files(ABC):
@@ -57,8 +67,13 @@ class Files(ABC):
 
     def replace(self, key: str, data: bytes, version: str | None) -> bool:
         """Write only if the file is still at `version`, or still absent. True if written."""
+        self.require_conditional_writes()
         with explained(StoreError, f"write {self.url}/{key}"):
             return self._replace(key, data, version)
+
+    def require_conditional_writes(self) -> None:
+        """Refuse a server on which `replace` does not hold. Only a bucket can be one."""
+        return
 
     def update(self, key: str, change: Callable[[bytes | None], bytes | None]) -> bool:
         """Replace a file with `change(content)`, starting over if another writer came between.
@@ -165,6 +180,41 @@ class Bucket(Files):
         super().__init__(url)
         self._s3 = bucket_filesystem(anonymous)
 
+    def require_conditional_writes(self) -> None:
+        with _PROBING, explained(StoreError, f"write {self.url}/{_PROBE_KEY}"):
+            address = urlsplit(self._s3.s3.meta.endpoint_url)
+            endpoint = f"{address.scheme}://{address.netloc.rpartition('@')[2]}"  # no password
+            if (endpoint, self.url) in _obedient:
+                return
+            if fault := self._disobedience():
+                raise StoreError(
+                    f"the S3 server at {endpoint} {fault}. Without conditional writes, runs would "
+                    f"overwrite each other's results, so nmri does not write to {self.url}. "
+                    "Use a folder, or a server that obeys them, such as AWS S3 or SeaweedFS"
+                )
+            _obedient.add((endpoint, self.url))
+
+    def _disobedience(self) -> str:
+        """What the server does wrong with conditional writes; nothing if it obeys them."""
+        try:
+            self._write(_PROBE_KEY, _PROBE)
+            conditions = {"If-None-Match": None, "If-Match": _STALE_VERSION}
+            ignored = [
+                name for name, v in conditions.items() if self._replace(_PROBE_KEY, _PROBE, v)
+            ]
+            if ignored:
+                return f"ignores {' and '.join(ignored)} in a write"
+            # A server that refuses every condition would have a commit try for ever. One refusal
+            # proves nothing, since another run may be writing this file too.
+            for _ in range(_PROBE_TRIES):
+                if self._replace(_PROBE_KEY, _PROBE, self._read_versioned(_PROBE_KEY)[1]):
+                    return ""
+        except OSError as error:
+            if s3_code(error) != "NotImplemented":
+                raise
+            return "does not implement If-Match or If-None-Match in a write"
+        return "refuses a write even when its If-Match holds"
+
     def _names(self, folder: str) -> list[str]:
         return [path.rsplit("/", 1)[-1] for path in self._s3.ls(f"{self.url}/{folder}/")]
 
@@ -212,7 +262,8 @@ class Draft(Files):
         return self._base.names(folder)
 
     def _keys(self, folder: str) -> list[str]:
-        return self._base.keys(folder)
+        written = (key for key in self._written if key.startswith(f"{folder}/"))
+        return list({*self._base.keys(folder), *written})
 
     def _delete(self, keys: list[str]) -> None:
         raise PermissionError("a dry run deletes nothing")

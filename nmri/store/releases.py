@@ -73,6 +73,7 @@ def catalog_of(files: Files, release: str) -> Json:
 
 def pin(files: Files, release: str, note: str) -> None:
     catalog_of(files, release)
+    files.require_conditional_writes()
     files.write(f"pins/{release}.json", json.dumps({"note": note}).encode())
 
 
@@ -92,7 +93,9 @@ def previous(files: Files) -> str:
 
 def roll_back(files: Files, release: str) -> None:
     whole = [kept.id for kept in list_releases(files) if kept.catalog]
-    files.write(CATALOG_KEY, as_current(catalog_of(files, release), whole))
+    catalog = catalog_of(files, release)
+    files.require_conditional_writes()
+    files.write(CATALOG_KEY, as_current(catalog, whole))
 
 
 def expendable(releases: list[Kept], now: datetime, keep_days: int, monthly: bool) -> list[Kept]:

@@ -12,10 +12,12 @@ class S3Proxy(Server):
     def __init__(self, upstream):
         super().__init__()
         self._host = urlsplit(upstream).netloc
+        self.ignored = set()  # headers that do not reach the server, by lower-case name
 
     def answer(self, request):
         connection = http.client.HTTPConnection(self._host)
-        headers = {k: v for k, v in request.headers.items() if k != "expect"}  # Host is signed
+        dropped = {"expect", *self.ignored}
+        headers = {k: v for k, v in request.headers.items() if k not in dropped}  # Host is signed
         connection.request(request.method, request.target, request.body, headers)
         response = connection.getresponse()
         kept = {name: response.headers[name] for name in _PASSED if name in response.headers}
