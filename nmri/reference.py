@@ -56,6 +56,10 @@ def _variables_page() -> str:
     parts += [
         "## Only in `archive/mp1rms.zarr`\n",
         _variables_table(v for v in ARCHIVE["mp1rms"].variables if v not in released),
+        "## Only in `archive/environment.zarr`\n",
+        _variables_table(
+            v for v in ARCHIVE["environment"].data if v not in RELEASE["environment"].data
+        ),
     ]
     return "\n".join(parts)
 

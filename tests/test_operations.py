@@ -253,8 +253,8 @@ def test_a_store_of_the_first_release_opens_whole_and_goes_on(cli, old_store):
         ("releases/*/flags.zarr/flags/c/0/0", lambda path: path.write_bytes(b"x"), "has changed"),
         ("releases/*", shutil.rmtree, "has no release"),
         ("archive/mp1rms.zarr/hours/c/0/*", lambda path: path.write_bytes(b"x"), "is damaged"),
-        ("archive/mp1rms.zarr/mp1rms/c/0/9", Path.unlink, "status and value disagree"),
-        ("archive/state.json", Path.unlink, "older than the release"),
+        ("archive/mp1rms.zarr/mp1rms/c/0/9", Path.unlink, "is missing; it held mp1rms of SM01"),
+        ("archive/state.json", Path.unlink, "state.json is missing"),
         (
             "catalog.json",
             lambda path: path.write_text(path.read_text().replace("2024-06", "2025-06")),

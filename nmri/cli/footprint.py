@@ -131,7 +131,7 @@ def _site(
     if code is None:
         raise NmriError("give --position LAT,LON, or --store and --station")
     files = files_of(store)
-    if not (stations := Archive(files).peek().stations):
+    if not (stations := Archive(files).peek().present):
         raise NmriError(f"{files.url} is no store, or an empty one")
     for station in stations:
         if station.code.upper() == code.upper():

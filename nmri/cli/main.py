@@ -20,6 +20,7 @@ from nmri.cli import (
     pipeline,
     plot,
     relocate,
+    remove,
     sources,
 )
 from nmri.cli.console import EXIT_FAILURE, EXIT_INTERRUPTED, warn
@@ -51,6 +52,7 @@ app.command()(care.status)
 app.command()(care.verify)
 app.add_typer(care.releases, name="releases")
 app.command()(relocate.relocate)
+app.command()(remove.remove)
 app.command()(heights.heights)
 app.command("snow")(ground.snow)
 app.command("soil")(ground.soil)

@@ -43,7 +43,7 @@ def check_work(work: Work, store: str) -> None:
     with closing(Session(work.download)) as session:
         Clients(session).require_accounts(choices.services + ["earthscope_api"] * bool(needs_api))
     has_folder = any(isinstance(source, Folder) for source in choices.sources)
-    has_stations = any(not s.simulated for s in Archive(open_files(store)).peek().stations)
+    has_stations = any(not s.simulated for s in Archive(open_files(store)).peek().present)
     if not (wishes.named or wishes.networks or wishes.box or has_folder or has_stations):
         raise NmriError(
             "no stations: give --stations, --network or --bbox, or a folder as --source"

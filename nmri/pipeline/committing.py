@@ -103,7 +103,7 @@ def commit_tables(
     archive: Archive, tables: Sequence[TableUpdates], earlier: EarlierTables, run: Run
 ) -> None:
     """`earlier` is filled in from call to call of one run."""
-    tables = [_checked_against(table, earlier) for table in tables]
+    tables = [_checked_against(table, earlier).marked(run.id) for table in tables]
     updates = [update for table in tables for update in table.updates]
     refused: dict[int, str] = {}
     for portion in _portions(updates):

@@ -1,6 +1,6 @@
 """A block of the archive's reflections, as a release's dataset `ground`."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import fields
 from typing import Any, NamedTuple
 
@@ -12,10 +12,13 @@ from nmri.records import Station
 from nmri.reflectometry.history import derive_ground
 from nmri.reflectometry.result import GroundDay, GroundSeries
 from nmri.reflectometry.settings import GroundSettings
-from nmri.store.archive import Archive
 from nmri.store.schema import ARCHIVE, RELEASE
 from nmri.vegetation.changes import Change, antenna_changes
 from nmri.vegetation.history import Environment
+
+GROUND_VARIABLES = tuple(field.name for field in fields(GroundDay))
+# Dataset, variable names and days, to the values of a block's stations.
+BlockReader = Callable[[str, Iterable[str], range], dict[str, Array]]
 
 
 class GroundBlock(NamedTuple):
@@ -24,9 +27,8 @@ class GroundBlock(NamedTuple):
 
 
 def read_ground(
-    archive: Archive,
+    read: BlockReader,
     stations: Sequence[Station],
-    rows: range,
     days: range,
     dates: Dates,
     weather: Mapping[str, Array],
@@ -35,17 +37,17 @@ def read_ground(
 ) -> GroundBlock | None:
     """None if the block has no reflections. It is derived where it is read, since its tracks are
     fifty times the size of what follows from them."""
-    measured = archive.read("mp1rms", ["n_arcs"], rows, days)["n_arcs"] >= 0
+    measured = read("mp1rms", ["n_arcs"], days)["n_arcs"] >= 0
     has_data = measured | ~np.isnan(weather["imported_height"])
     if not has_data.any():
         return None
     first, last = np.flatnonzero(has_data.any(axis=0))[[0, -1]].tolist()
-    span, names = slice(first, last + 1), [field.name for field in fields(GroundDay)]
+    span, names = slice(first, last + 1), GROUND_VARIABLES
     # Years of heights from a table must not cost a search for their tracks.
     known = np.flatnonzero(measured.any(axis=0)).tolist() or [first]
     raw_span = slice(known[0], known[-1] + 1)
-    raw = archive.read("mp1rms", names, rows, days[raw_span])
-    shapes = {1: [len(rows)], 2: [len(rows), len(days)]}
+    raw = read("mp1rms", names, days[raw_span])
+    shapes = {1: [len(stations)], 2: [len(stations), len(days)]}
     values = {v.name: v.blank(*shapes[len(v.dims)]) for v in RELEASE["ground"].data}
     crashes = {}
     for row in np.flatnonzero(has_data.any(axis=1)).tolist():

@@ -109,7 +109,7 @@ def draw_up(
     run: Run,
 ) -> Roster:
     """`archives` are the GNSS services among the sources."""
-    known = {station.code: station for station in archive.state().stations}
+    known = {station.code: station for station in archive.state().present}
     directory = _Directory(clients, archives, wishes.box or Box(), run)
     is_open = not (wishes.named or wishes.networks)
     codes = [code for network in wishes.networks for code in directory.members(network)]

@@ -2,7 +2,7 @@
 
 from collections import defaultdict
 from collections.abc import Iterable, Iterator, Sequence
-from dataclasses import asdict, dataclass
+from dataclasses import asdict, dataclass, replace
 from pathlib import Path
 from typing import Any
 
@@ -13,6 +13,7 @@ from nmri.formats.tables import Table, read_tables
 from nmri.pipeline.jobs import Outcome
 from nmri.pipeline.reflections import ground_cells
 from nmri.records import Multipath, Origin, Provider, Station, Status, as_bits
+from nmri.store.import_marks import import_mark
 from nmri.store.merge import Update
 from nmri.store.schema import ARCHIVE, FIRST_DAY, day_index, last_storable_day
 
@@ -69,6 +70,18 @@ class TableUpdates:
     warnings: Sequence[str] = ()
     problem: str = ""
     is_guessed: bool = False  # whether the code is only a word of the file's name
+
+    def marked(self, run: str) -> "TableUpdates":
+        """With the mark by which `nmri remove` finds the values of this table and run."""
+        mark, updates = np.int64(import_mark(run, self.file)), []
+        for update in self.updates:
+            marks = {
+                f"{name}_import": np.broadcast_to(mark, update.days.size)
+                for name in update.values
+                if f"{name}_source" in update.values
+            }
+            updates.append(replace(update, values=update.values | marks))
+        return replace(self, updates=updates)
 
 
 def read_table_updates(data: bytes, file: str, station: str | None) -> TableUpdates:

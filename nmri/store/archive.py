@@ -5,6 +5,9 @@ copied into the chunks afterwards, by the committer or, if that died or stalled,
 Every file bears the number of the commit that wrote it, and is replaced only by a later commit
 and only if unchanged since it was read. So commits are whole and in one order, and a run that
 wakes up late overwrites nothing.
+
+The state also records each chunk and its number. Whoever meets a chunk that is gone or older stops
+there: a commit into it stays under way, with its values safe in the state, until it is mended.
 """
 
 import hashlib
@@ -16,30 +19,35 @@ from dataclasses import replace
 import numpy as np
 
 from nmri.arrays import Array, Ints
+from nmri.errors import StoreError
 from nmri.store import zarr_format as zf
-from nmri.store.files import Files, concurrently
+from nmri.store.chunks import Chunk, read_box
+from nmri.store.files import Draft, Files, concurrently
+from nmri.store.loss import MISSING, Loss, LossError
 from nmri.store.merge import Receipt, Update, merge
 from nmri.store.schema import ARCHIVE
-from nmri.store.state import STATE_KEY, State, dump_state, load_state
-from nmri.store.variable import Variable
+from nmri.store.state import RESTORE_ALL, STATE_KEY, State, dump_state, load_state
 
 _Place = tuple[int, ...]
 _Cells = tuple[Ints, ...]
 _STAMP = "nmri_commit"
+_FIRST_CHUNK = Chunk("mp1rms", "station", (0,))  # of any archive that has a station
 
 
 class Archive:
-    def __init__(self, files: Files) -> None:
-        self.files = files
+    def __init__(self, files: Files, passes_losses: bool = False) -> None:
+        """`passes_losses` is for accepting a loss: a lost chunk reads as blank, and commits leave
+        it lost."""
+        self.files, self._passes_losses = files, passes_losses
+        self._seen: State | None = None  # any earlier state serves to tell a lost chunk
 
     def state(self) -> State:
-        """The latest state, after completing any commit that is under way."""
+        """The latest state, for a writer, after completing any commit that is under way."""
         return self._settled_state()[0]
 
     def peek(self) -> State:
         """The latest state, for a reader: the chunks may still lack its last commit."""
-        stored = self.files.read(STATE_KEY)
-        return State() if stored is None else load_state(stored, self.files.url)
+        return self._parsed(self.files.read(STATE_KEY))
 
     def commit(self, updates: Sequence[Update], seen: int) -> Receipt:
         """Add a run's results. `seen` is the commit that its plan was made from."""
@@ -61,8 +69,9 @@ class Archive:
             after = change(state)
             if after == state:
                 return after
-            revision = state.commit + 1 if after.patches else state.revision
-            after = replace(after, commit=state.commit + 1, revision=revision)
+            commit = max(after.commit, state.commit + 1)
+            matters = after.patches or after.span != state.span
+            after = replace(after, commit=commit, revision=commit if matters else after.revision)
             if self._replace(after, version):
                 return after
 
@@ -78,52 +87,92 @@ class Archive:
         self, dataset: str, names: Iterable[str], rows: range, days: range
     ) -> dict[str, Array]:
         """A box of stations and days, for each named variable."""
-        variables = [ARCHIVE[dataset].variable(name) for name in names]
-        boxes = {variable.name: variable.blank(len(rows), len(days)) for variable in variables}
+        return read_box(self._values, dataset, names, rows, days)
 
-        def copy(job: tuple[Variable, _Place, tuple[slice, ...], tuple[slice, ...]]) -> None:
-            variable, place, within_chunk, within_box = job
-            if (chunk := self._chunk(dataset, variable, place)) is not None:
-                boxes[variable.name][within_box] = chunk[within_chunk]
+    def fetch(self, chunk: Chunk) -> bytes | None:
+        """A chunk as it is stored, or None if it is blank. A lost one is an error."""
+        state = self._seen or self.peek()
+        stored = self.files.read(chunk.key)
+        if loss := self._absence(chunk, stored, state):
+            raise loss.error(self.files.url, state)
+        return stored
 
-        # A status is written after its values, so reading it before them never promises too much.
-        for is_status in (True, False):
-            chosen = [v for v in variables if (v.name == "status") == is_status]
-            concurrently(copy, [(v, *part) for v in chosen for part in zf.overlaps(v, rows, days)])
-        return boxes
+    def decode(self, chunk: Chunk, stored: bytes) -> Array:
+        try:
+            return zf.decode(chunk.variable, stored, chunk.variable.chunks, chunk.key)
+        except StoreError:
+            raise Loss(chunk, "is damaged").error(self.files.url, self.peek()) from None
 
-    def _chunk(self, dataset: str, variable: Variable, place: _Place) -> Array | None:
-        key = _key(dataset, zf.chunk_key(variable, place))
-        stored = self.files.read(key)
-        return None if stored is None else self._decode(variable, stored, key)
+    def loss_of(self, chunk: Chunk, stored: bytes | None, state: State) -> Loss | None:
+        """What is wrong with a chunk, if anything. `stored` has to be read after `state`."""
+        try:
+            if stored is not None:
+                zf.decode(chunk.variable, stored, chunk.variable.chunks, chunk.key)
+        except StoreError:
+            return Loss(chunk, "is damaged")
+        return self._absence(chunk, stored, state)
 
-    def _decode(self, variable: Variable, stored: bytes, key: str) -> Array:
-        return zf.decode(variable, stored, variable.chunks, f"{self.files.url}/{key}")
+    def _absence(self, chunk: Chunk, stored: bytes | None, state: State) -> Loss | None:
+        """As `loss_of`, without the cost of decoding a chunk that bears a likely number."""
+        expected = state.commit_of(chunk)
+        if stored is None:
+            return Loss(chunk, MISSING) if expected else None
+        if (stamp := zf.stamp_of(stored)) < expected:
+            self.decode(chunk, stored)
+            return Loss(chunk, f"is of commit {stamp}, and lacks what commit {expected} gave it")
+        # A dry run's own commits hide those that other runs make meanwhile.
+        if stamp > (self._seen or state).commit and not isinstance(self.files, Draft):
+            self.decode(chunk, stored)
+            if stamp > (latest := self.peek().commit):
+                raise StoreError(
+                    f"{self.files.url}/{STATE_KEY}, at commit {latest}, is older than {chunk.key}, "
+                    f"at commit {stamp}. {RESTORE_ALL}"
+                )
+        return None
+
+    def _values(self, chunk: Chunk) -> Array | None:
+        try:
+            stored = self.fetch(chunk)
+            return None if stored is None else self.decode(chunk, stored)
+        except LossError:
+            if self._passes_losses:
+                return None
+            raise
 
     def _read_cells(self, dataset: str, names: list[str], *cells: Ints) -> dict[str, Array]:
         variables = [ARCHIVE[dataset].variable(name) for name in names]
         found = {variable.name: variable.blank(cells[0].size) for variable in variables}
 
-        def copy(job: tuple[Variable, _Place, Ints, _Cells]) -> None:
-            variable, place, members, within = job
-            if (chunk := self._chunk(dataset, variable, place)) is not None:
-                found[variable.name][members] = chunk[within]
+        def copy(job: tuple[str, _Place, Ints, _Cells]) -> None:
+            name, place, members, within = job
+            if (values := self._values(Chunk(dataset, name, place))) is not None:
+                found[name][members] = values[within]
 
         parts = list(_by_chunk(cells, variables[0].chunks))
-        concurrently(copy, [(variable, *part) for variable in variables for part in parts])
+        concurrently(copy, [(name, *part) for name in names for part in parts])
         return found
+
+    def _parsed(self, stored: bytes | None) -> State:
+        # A new state would give the old chunks' rows to other stations. It is read once more,
+        # since another run may just have made the store's first commit.
+        has_chunks = stored is None and self.files.read(_FIRST_CHUNK.key) is not None
+        if has_chunks and self.files.read(STATE_KEY) is None:
+            raise StoreError(f"{self.files.url}/{STATE_KEY} is missing. {RESTORE_ALL}")
+        self._seen = state = State() if stored is None else load_state(stored, self.files.url)
+        return state
 
     def _settled_state(self) -> tuple[State, str | None]:
         while True:
             stored, version = self.files.read_versioned(STATE_KEY)
-            state = State() if stored is None else load_state(stored, self.files.url)
+            state = self._parsed(stored)
+            self.files.require_conditional_writes()
             if state.is_settled:
                 return state, version
-            self._apply(state)
-            self.files.replace(STATE_KEY, dump_state(state.settled()), version)
+            self.files.replace(STATE_KEY, dump_state(state.settled(self._apply(state))), version)
 
-    def _apply(self, state: State) -> None:
-        changes: dict[tuple[str, Variable, _Place], list[tuple[_Cells, Array]]] = defaultdict(list)
+    def _apply(self, state: State) -> list[Chunk]:
+        """Returns the chunks that have to bear this commit's number from now on."""
+        changes: dict[Chunk, list[tuple[_Cells, Array]]] = defaultdict(list)
         for patch in state.patches:
             parts = {}
             for name, values in patch.values.items():
@@ -131,31 +180,39 @@ class Archive:
                 if variable.chunks not in parts:
                     parts[variable.chunks] = list(_by_chunk(patch.cells, variable.chunks))
                 for place, members, within in parts[variable.chunks]:
-                    changes[patch.dataset, variable, place].append((within, values[members]))
+                    changes[Chunk(patch.dataset, name, place)].append((within, values[members]))
+        left_blank = set[Chunk]()
 
-        def write(target: tuple[str, Variable, _Place]) -> None:
-            dataset, variable, place = target
-            key = _key(dataset, zf.chunk_key(variable, place))
+        def write(chunk: Chunk) -> None:
+            variable = chunk.variable
 
             def patched(stored: bytes | None) -> bytes | None:
+                if loss := self._absence(chunk, stored, state):
+                    raise loss.error(self.files.url, state)
                 if stored is None:
-                    chunk = zf.blank_chunk(variable)
-                elif zf.stamp_of(stored) >= state.commit:
-                    return None
+                    values = zf.blank_chunk(variable)
                 else:
-                    chunk = self._decode(variable, stored, key).copy()
-                for within, values in changes[target]:
-                    chunk[within] = values
-                if stored is None and zf.is_blank(variable, chunk):
+                    values = self.decode(chunk, stored).copy()
+                    if zf.stamp_of(stored) >= state.commit:
+                        return None
+                for within, new in changes[chunk]:
+                    values[within] = new
+                if stored is None and zf.is_blank(variable, values):
+                    left_blank.add(chunk)
                     return None
-                return zf.encode(variable, chunk, state.commit)
+                return zf.encode(variable, values, state.commit)
 
-            self.files.update(key, patched)
+            try:
+                self.files.update(chunk.key, patched)
+            except LossError:
+                if not self._passes_losses:
+                    raise
 
-        concurrently(write, [target for target in changes if target[1].name != "status"])
-        concurrently(write, [target for target in changes if target[1].name == "status"])
+        concurrently(write, [chunk for chunk in changes if chunk.name != "status"])
+        concurrently(write, [chunk for chunk in changes if chunk.name == "status"])
         if state.new_layout:
             self._write_metadata(state)
+        return [chunk for chunk in changes if chunk not in left_blank]
 
     def _write_metadata(self, state: State) -> None:
         def write(item: tuple[str, bytes]) -> None:

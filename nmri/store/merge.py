@@ -7,7 +7,6 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 
 from nmri.arrays import Array, Bools, Ints
-from nmri.constants import N_SATELLITES, N_SECTORS, SECTOR_DEGREES
 from nmri.errors import StoreError
 from nmri.limits import MAX_STATIONS
 from nmri.records import (
@@ -21,8 +20,9 @@ from nmri.records import (
     have_same_files,
     precedence,
 )
+from nmri.store.coordinates import coordinate_patches
 from nmri.store.schema import ARCHIVE
-from nmri.store.state import Patch, State, station_columns
+from nmri.store.state import Patch, State
 
 # Dataset, variable names, rows and days, to the stored values of those cells.
 CellReader = Callable[[str, list[str], Ints, Ints], dict[str, Array]]
@@ -59,6 +59,9 @@ def merge(
     awaited = set(state.awaited)
     batches: dict[tuple[object, ...], list[tuple[int, Update]]] = defaultdict(list)
     for update in updates:
+        # Feeds are asked only about the archive's stations, so this one was removed meanwhile.
+        if update.replaces is not None and update.station.code not in rows:
+            continue
         row = rows.setdefault(update.station.code, len(stations))
         if row == MAX_STATIONS:
             raise StoreError(f"a store holds at most {MAX_STATIONS:,} stations")
@@ -99,7 +102,7 @@ def merge(
     patches = [patch for patch in patches if patch.cells[0].size]
     n_days = max([state.n_days, *(int(patch.cells[1].max()) + 1 for patch in patches)])
     span = _span(state.span, patches)
-    patches += _coordinates(state, stations, n_days)
+    patches += coordinate_patches(state, stations, n_days)
     changed = replace(state, stations=tuple(stations), n_days=n_days, span=span, patches=patches)
     changed = replace(changed, awaited=frozenset(awaited))
     matters = any(patch.values.keys() != {"inputs_outranked"} for patch in patches)
@@ -164,7 +167,8 @@ def _without_repeats(
     offered: Patch, replaces: frozenset[Provider] | None, read: CellReader
 ) -> Patch:
     """The cells that say something new, so that importing a table twice changes nothing."""
-    stored = read(offered.dataset, [n for n in offered.values if n != "source"], *offered.cells)
+    names = [name for name in offered.values if name != "source" and not name.endswith("_import")]
+    stored = read(offered.dataset, names, *offered.cells)
     differs = [
         (stored[name] != np.asarray(offered.values[name], stored[name].dtype))
         .reshape(offered.cells[0].size, -1)
@@ -232,28 +236,3 @@ def _span(span: tuple[int, int] | None, patches: list[Patch]) -> tuple[int, int]
         present = patch.cells[1][patch.values["status"] != Status.ABSENT]
         days += [int(present.min()), int(present.max())] if present.size else []
     return (min(days), max(days)) if days else None
-
-
-def _coordinates(state: State, stations: list[Station], n_days: int) -> list[Patch]:
-    def described(station: Station) -> tuple[object, ...]:
-        # As text, an unknown height equals itself.
-        return station.name, repr(station.position), station.simulated, station.attributes
-
-    known = state.stations
-    rows = [
-        row
-        for row, station in enumerate(stations)
-        if row >= len(known) or described(station) != described(known[row])
-    ]
-    columns = station_columns([stations[row] for row in rows])
-    new_days = np.arange(state.n_days, n_days)
-    patches = []
-    for name, dataset in ARCHIVE.items():
-        values = {key: np.array(v, dataset.variable(key).numpy_dtype) for key, v in columns.items()}
-        patches.append(Patch(name, (np.array(rows, np.int64),), values))
-        patches.append(Patch(name, (new_days,), {"time": new_days}))
-    if state.commit == 0:
-        satellites, sectors = np.arange(N_SATELLITES), np.arange(N_SECTORS)
-        patches.append(Patch("mp1rms", (satellites,), {"satellite": satellites + 1}))
-        patches.append(Patch("mp1rms", (sectors,), {"sector": (sectors + 0.5) * SECTOR_DEGREES}))
-    return [patch for patch in patches if patch.cells[0].size]

@@ -3,7 +3,7 @@
 Format 1 could hold two kinds of day that are done and yet unfit for the index, and its own
 variables show which they are. The migration mends them or rejects them, a box of the archive in
 each commit. A box that is done has nothing left to mend, so a killed migration is simply run
-again.
+again. Its first commit gives the archive a record of its chunks.
 """
 
 from collections.abc import Iterator
@@ -17,7 +17,10 @@ import numpy as np
 from nmri.arrays import Array, Bools
 from nmri.multipath.orbit_gaps import MAX_BIAS, largest_bias, weighted_rms
 from nmri.records import Breakdown, Origin, Reason, Status, as_bits, satellite_names
+from nmri.store import equipment
 from nmri.store.archive import Archive
+from nmri.store.catalog import read_catalog
+from nmri.store.inferred_chunks import inferred_record
 from nmri.store.schema import ARCHIVE, FORMAT_VERSION
 from nmri.store.state import Patch, State
 from nmri.store.variable import STATION_CHUNK, TIME_CHUNK
@@ -36,6 +39,7 @@ def migrate(archive: Archive) -> str:
     state = archive.state()
     if state.migrating_from is None:
         return ""
+    archive.amend(partial(_with_record, archive))
     counts, (first, last) = _Counts(), state.span or (0, -1)
     for row, day in product(
         range(0, len(state.stations), STATION_CHUNK),
@@ -54,6 +58,14 @@ def migrate(archive: Archive) -> str:
         f"{counts.rejected:,} biased days are rejected until a backfill can measure them better. "
         "Other days of nmri 0.1 may be wrong too: see 'Upgrading' in docs/operating.md"
     )
+
+
+def _with_record(archive: Archive, state: State) -> State:
+    if state.chunks is not None:
+        return state
+    was_published = (read_catalog(archive.files) or {}).get("nmri:equipment")
+    has_equipment = bool(was_published) or archive.files.read(equipment.KEY) is not None
+    return replace(state, chunks=inferred_record(archive, state), has_equipment=has_equipment)
 
 
 def _with_mended_days(archive: Archive, rows: range, days: range, state: State) -> State:

@@ -1,6 +1,6 @@
 """`archive/orders.json`: the orders at AppEEARS that are placed and not yet collected."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Set
 from datetime import date
 
 from pydantic import BaseModel, ValidationError
@@ -34,6 +34,17 @@ def add(files: Files, order: Order) -> None:
 
 def remove(files: Files, order: Order) -> None:
     _change(files, lambda orders: [other for other in orders if other.id != order.id])
+
+
+def forget(files: Files, codes: Set[str]) -> None:
+    """What is ordered for these stations is not to be collected."""
+
+    def without(order: Order) -> Order:
+        cells = {code: cell for code, cell in order.cells.items() if code not in codes}
+        return order.model_copy(update={"cells": cells})
+
+    if any(codes & order.cells.keys() for order in load(files)):
+        _change(files, lambda orders: [order for order in map(without, orders) if order.cells])
 
 
 def _change(files: Files, change: Callable[[list[Order]], list[Order]]) -> None:

@@ -59,6 +59,7 @@ class ReleaseWriter:
         for name, items in values.items():
             variable, key = RELEASE[dataset].variable(name), (dataset, name)
             self.tally.add(name, items)
+            self.tally.add_stations(name, codes, items)
             for code, item in zip(codes, items, strict=True):
                 if variable.dims != _DAILY:
                     self._small[key][self._rows[code]] = item

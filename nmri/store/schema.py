@@ -4,6 +4,7 @@ After a change, run `make reference`. Once a format is released, a change also n
 `FORMAT_VERSION`, and a step in `nmri.store.migration`.
 """
 
+from dataclasses import replace
 from datetime import UTC, date, datetime, timedelta
 from functools import partial
 from typing import Any
@@ -29,7 +30,7 @@ def day_at(index: int) -> date:
 
 
 def last_storable_day() -> date:
-    """The time axis never shrinks, so a mistyped year must not reach it."""
+    """The archive's time axis never shrinks, so a mistyped year must not reach it."""
     return datetime.now(UTC).date() + timedelta(days=1)
 
 
@@ -71,6 +72,12 @@ SECTOR = Variable("sector", ("sector",), "int16", "azimuth at the middle of a 30
 SEGMENT = Variable("segment_number", ("segment_number",), "int16", "number of the segment, from 1")
 YEAR = Variable("year", ("year",), "int16", "growing year, named for the year of its usual peak")
 
+
+def _import_mark(name: str) -> Variable:
+    """See `nmri.store.import_marks`."""
+    return _daily(f"{name}_import", "int64", f"digest of the run and table that imported {name}")
+
+
 _RULES = (("", "teqc's rule"), ("_arc", "the arc rule"))
 _MULTIPATH = (
     *(_daily(f"mp1rms{r}", "float32", f"daily MP1rms by {rule}", "m") for r, rule in _RULES),
@@ -105,6 +112,7 @@ _PROVENANCE = (
         "the PRNs whose orbits a rejected day lacks, as bits; the lowest is PRN 1",
     ),
     _daily("commit", "int32", "the commit that wrote the day"),
+    _import_mark("mp1rms"),
 )
 _BREAKDOWNS = tuple(
     variable
@@ -204,6 +212,7 @@ _PROVIDERS = tuple(
     _daily(f"{v.name}_source", "uint8", f"where {v.name} came from", codes=Provider)
     for v in _ENVIRONMENT
 )
+ENVIRONMENT_NAMES = tuple(variable.name for variable in _ENVIRONMENT)
 
 _FLAGS = (
     _daily(
@@ -288,7 +297,7 @@ ARCHIVE = _by_name(
         (*_SERIES, SATELLITE, SECTOR),
         _MULTIPATH + _BREAKDOWNS + _PROVENANCE + _REFLECTIONS + _REFLECTION_DETAILS,
     ),
-    _WEATHER,
+    replace(_WEATHER, data=(*_WEATHER.data, *map(_import_mark, ENVIRONMENT_NAMES))),
 )
 RELEASE = _by_name(
     Dataset("nmri", "Normalized Microwave Reflection Index", _SERIES, _INDEX),

@@ -39,6 +39,8 @@ class Release:
     providers: Collection[Provider] = ()
     datasets: Collection[str] = frozenset(RELEASE) - OPTIONAL
     predecessor: str | None = None  # the release that was current when this one was begun
+    # The stations and the values of mp1rms that were ever removed from the archive.
+    removed: Mapping[str, int] = field(default_factory=dict)
 
     @property
     def citation(self) -> str:
@@ -87,6 +89,7 @@ def describe(release: Release) -> Json:
         "nmri:settings": release.settings,
         "nmri:about": release.about,
         "nmri:counts": {"stations": len(release.stations), **release.counts},
+        "nmri:removed": release.removed,
     }
 
 

@@ -1,19 +1,22 @@
-"""`archive/state.json`: the archive's stations, its length, and the commit that is under way."""
+"""`archive/state.json`: the archive's stations, length and chunks, and the commit under way."""
 
 import base64
 import json
 import math
-from dataclasses import dataclass, field, replace
+from collections.abc import Iterable, Mapping
+from dataclasses import asdict, dataclass, field, replace
 from typing import Any
 
 from nmri.arrays import Array, Ints
 from nmri.errors import StoreError
 from nmri.geodesy import Position
 from nmri.records import Station
+from nmri.store.chunks import Chunk, ChunkRecord
 from nmri.store.schema import ARCHIVE, FORMAT_VERSION, TIME, check_format
 from nmri.store.zarr_format import decode, encode
 
 STATE_KEY = "archive/state.json"
+RESTORE_ALL = "Replace the whole folder `archive` with one backup of it"
 
 
 @dataclass(frozen=True)
@@ -26,27 +29,64 @@ class Patch:
 
 
 @dataclass(frozen=True)
+class Removed:
+    """What `nmri remove` has taken out so far, which a release may therefore lack."""
+
+    stations: int = 0
+    values: int = 0  # of MP1rms
+    # By station, the last commit that took some of its values.
+    thinned: Mapping[str, int] = field(default_factory=dict)
+    shortened: int = 0  # the last commit that cut the span
+    span: tuple[int, int] | None = None  # as that commit left it
+    unswept: tuple[int, ...] = ()  # the vacancies that still hold their stations' values
+
+
+@dataclass(frozen=True)
 class State:
     commit: int = 0
     revision: int = 0  # the last commit that changed more than bookkeeping
     n_days: int = 0
-    stations: tuple[Station, ...] = ()
+    stations: tuple[Station, ...] = ()  # by row, with a `vacancy` for each that was removed
     awaited: frozenset[str] = frozenset()  # the stations known only from lists and logs so far
     span: tuple[int, int] | None = None  # first and last day for which there was a file or value
     layout: str = ""  # a digest of what Zarr's metadata was last written from
     patches: list[Patch] = field(default_factory=list)  # of `commit`, until all are applied
     new_layout: bool = False  # whether `commit` still has to write Zarr's metadata
     migrating_from: int | None = None  # an earlier format, until its migration is complete
+    # As of the last commit that was completed. Format 1 has none until it is migrated.
+    chunks: ChunkRecord | None = field(default_factory=ChunkRecord)
+    has_equipment: bool = False  # whether `equipment.json` was ever written
+    removed: Removed = field(default_factory=Removed)
 
     @property
     def is_settled(self) -> bool:
         return not self.patches and not self.new_layout
 
-    def settled(self) -> "State":
-        return replace(self, patches=[], new_layout=False)
+    @property
+    def present(self) -> list[Station]:
+        """The stations, without the rows of removed ones."""
+        return [station for station in self.stations if not is_vacancy(station)]
+
+    def settled(self, written: Iterable[Chunk]) -> "State":
+        chunks = self.chunks and self.chunks.including(written, self.commit)
+        return replace(self, patches=[], new_layout=False, chunks=chunks)
 
     def rows(self) -> dict[str, int]:
-        return {station.code: row for row, station in enumerate(self.stations)}
+        return {s.code: row for row, s in enumerate(self.stations) if not is_vacancy(s)}
+
+    def commit_of(self, chunk: Chunk) -> int:
+        """The commit that last wrote a chunk; 0 if none is known to have."""
+        return self.chunks.commit_of(chunk) if self.chunks else 0
+
+
+def vacancy(row: int, code: str) -> Station:
+    """What stands in a removed station's row. A row never passes to another station, since
+    other runs may still read it by its number."""
+    return Station(f"#{row}", name=code)
+
+
+def is_vacancy(station: Station) -> bool:
+    return station.code.startswith("#")
 
 
 def station_columns(stations: list[Station] | tuple[Station, ...]) -> dict[str, list[Any]]:
@@ -77,6 +117,9 @@ def dump_state(state: State) -> bytes:
         "awaited": sorted(state.awaited),
         "layout": state.layout,
         "new_layout": state.new_layout,
+        "chunks": state.chunks and state.chunks.dump(),
+        "has_equipment": state.has_equipment,
+        "removed": asdict(state.removed),
         "stations": [
             [s.code, s.name, place(s.position), s.simulated, dict(s.attributes)]
             for s in state.stations
@@ -96,6 +139,11 @@ def dump_state(state: State) -> bytes:
     return json.dumps(document).encode()
 
 
+def _removed(document: dict[str, Any]) -> Removed:
+    span, unswept = document["span"] and tuple(document["span"]), tuple(document["unswept"])
+    return replace(Removed(**document), span=span, unswept=unswept)
+
+
 def load_state(data: bytes, url: str) -> State:
     name = f"{url}/{STATE_KEY}"
 
@@ -108,7 +156,11 @@ def load_state(data: bytes, url: str) -> State:
     try:
         document = json.loads(data)
         check_format(version := document["format_version"], url)
+        chunks = document["chunks"] if version > 1 else None
         return State(
+            chunks=None if chunks is None else ChunkRecord.load(chunks),
+            has_equipment=version > 1 and document["has_equipment"],
+            removed=_removed(document["removed"]) if version > 1 else Removed(),
             migrating_from=version if version < FORMAT_VERSION else document["migrating_from"],
             commit=document["commit"],
             revision=document["revision"],
@@ -134,4 +186,4 @@ def load_state(data: bytes, url: str) -> State:
             ],
         )
     except (ValueError, KeyError, TypeError) as error:
-        raise StoreError(f"{name} is damaged: {error!r}") from None
+        raise StoreError(f"{name} is damaged: {error!r}. {RESTORE_ALL}") from None

@@ -14,6 +14,7 @@ from nmri.store.archive import Archive
 from nmri.store.catalog import read_catalog
 from nmri.store.files import Files
 from nmri.store.schema import day_at, day_index
+from nmri.store.state import is_vacancy
 from nmri.store.variable import STATION_CHUNK
 
 RECENT_DAYS = 30
@@ -52,7 +53,7 @@ def health(files: Files, today: date) -> Health:
         files.url,
         catalog["nmri:release"] if catalog else None,
         state.revision > (catalog["nmri:archive_commit"] if catalog else 0),
-        len(state.stations),
+        len(state.present),
         len(orders.load(files)),
         last_run,
         good,
@@ -64,19 +65,21 @@ def health(files: Files, today: date) -> Health:
     for first in range(0, len(state.stations), STATION_CHUNK):
         stations = state.stations[first : first + STATION_CHUNK]
         rows = range(first, first + len(stations))
+        present = np.array([not is_vacancy(station) for station in stations])
         status, reason = archive.read("mp1rms", ["status", "reason"], rows, days).values()
         rain = archive.read("environment", ["precipitation_source"], rows, days)[
             "precipitation_source"
         ]
-        found.days += _named(status, Status)
+        found.days += _named(status[present], Status)
         found.recent_days += _named(
-            archive.read("mp1rms", ["status"], rows, recent)["status"], Status
+            archive.read("mp1rms", ["status"], rows, recent)["status"][present], Status
         )
         found.failed += _named(reason[status == Status.FAILED], Reason)
         found.rejected += _named(reason[status == Status.REJECTED], Reason)
         found.done_with_weather += int(np.count_nonzero(rain[status == Status.DONE]))
         for station, own in zip(stations, status == Status.DONE, strict=True):
             newest[station.code] = days[np.flatnonzero(own)[-1]] if own.any() else -1
+    newest = {station.code: newest[station.code] for station in state.present}
     latest = max(newest.values())
     found.first_day, found.newest_value = day_at(days[0]), day_at(latest) if latest >= 0 else None
     found.silent = {

@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 from enum import IntEnum, IntFlag
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -93,4 +94,8 @@ class Dataset:
         return self.coordinates + self.data
 
     def variable(self, name: str) -> Variable:
-        return next(variable for variable in self.variables if variable.name == name)
+        return self._by_name[name]
+
+    @cached_property
+    def _by_name(self) -> dict[str, Variable]:
+        return {variable.name: variable for variable in self.variables}

@@ -9,13 +9,13 @@ import numpy as np
 from nmri.errors import StoreError
 from nmri.records import Status
 from nmri.store import equipment, orders
-from nmri.store import zarr_format as zf
 from nmri.store.archive import Archive
 from nmri.store.catalog import as_current, linked_releases, read_catalog, release_folder
 from nmri.store.files import Files, concurrently
+from nmri.store.loss import ADVICE, MISSING
+from nmri.store.losses import find_losses, missing_metadata
 from nmri.store.reading import MANIFEST_KEY, Manifest, open_dataset, read_manifest
 from nmri.store.releases import catalog_of
-from nmri.store.schema import ARCHIVE
 from nmri.store.stac import CATALOG_KEY, Json
 from nmri.store.variable import STATION_CHUNK
 
@@ -67,46 +67,60 @@ def store_faults(files: Files) -> Iterator[str]:
     """Of the current release, and of the archive."""
     current = read_catalog(files)
     if current is None:
-        raise StoreError(f"{files.url} has no published release: {CATALOG_KEY} is missing")
-    for check in (_current_faults, _archive_faults):
+        unpublished = f"{files.url} has no published release: {CATALOG_KEY} is missing"
+        if not files.names("archive"):
+            raise StoreError(unpublished)
+        yield unpublished
+    checks = _current_faults, _equipment_faults, _archive_faults
+    found: list[str] = []
+    for check in checks:
         try:
-            yield from check(files, current)
+            found.extend(check(files, current))
         except StoreError as error:
-            yield str(error)
+            found.append(str(error))
+    yield from dict.fromkeys(found)  # a lost state stops more than one check
 
 
-def _current_faults(files: Files, current: Json) -> Iterator[str]:
+def damage_of_current(files: Files, current: Json, thorough: bool) -> str | None:
+    """The first fault of the current release. Unless `thorough`, only missing files are sought,
+    which takes one listing."""
+    folder = release_folder(current["nmri:release"])
+    try:
+        if thorough:
+            return next(_current_faults(files, current), None)
+        expected = {f"{folder}/{key}" for key in read_manifest(files, f"{folder}/")}
+    except StoreError as error:
+        return str(error)
+    missing = expected.difference(files.keys(folder))
+    return f"{min(missing)} is missing" if missing else None
+
+
+def _current_faults(files: Files, current: Json | None) -> Iterator[str]:
+    if current is None:
+        return
     release = current["nmri:release"]
     if json.loads(as_current(catalog_of(files, release), linked_releases(current))) != current:
         yield f"{CATALOG_KEY} differs from the catalog of its release {release}"
     yield from release_faults(files, release)
 
 
-def _archive_faults(files: Files, current: Json) -> Iterator[str]:
+def _equipment_faults(files: Files, current: Json | None) -> Iterator[str]:
+    _, digest = equipment.load(files)
+    if current and current["nmri:equipment"] and not digest:  # all that format 1 has to tell by
+        yield str(equipment.lost(files, MISSING))
+
+
+def _archive_faults(files: Files, current: Json | None) -> Iterator[str]:
     archive = Archive(files)
     state = archive.peek()
-    if state.commit < current["nmri:archive_commit"]:
+    if current and state.commit < current["nmri:archive_commit"]:
         yield f"the archive, at commit {state.commit}, is older than the release"
-    equipment.load(files)
+    for key in missing_metadata(archive, state):
+        yield f"{key} is missing. `nmri remove --lost` writes it anew"
+    losses = find_losses(archive, state)
+    yield from (f"{loss.words(state)}. {ADVICE}" for loss in losses)
     orders.load(files)
-
-    def fault(item: tuple[str, str]) -> str | None:
-        name, key = item
-        variable = ARCHIVE[name].variable(key.split("/")[2])
-        try:
-            zf.decode(variable, files.read(key) or b"", variable.chunks, key)
-        except StoreError as error:
-            return str(error)
-        return None
-
-    chunks = [
-        (name, key)
-        for name in ARCHIVE
-        for key in files.keys(f"archive/{name}.zarr")
-        if "/c/" in key
-    ]
-    if damaged := list(filter(None, concurrently(fault, chunks))):
-        yield from damaged
+    if losses:
         return
     if state.span is None or not state.is_settled:
         return
@@ -124,7 +138,8 @@ def _archive_faults(files: Files, current: Json) -> Iterator[str]:
             code = state.stations[first + row].code
             yield f"archive: {code} has {odd[row]:,} days whose status and value disagree"
     if (
-        state.revision == current["nmri:archive_commit"]
+        current
+        and state.revision == current["nmri:archive_commit"]
         and values < current["nmri:counts"]["mp1rms"]
     ):
         yield f"the archive has {values:,} values, fewer than its release"

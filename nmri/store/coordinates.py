@@ -1,0 +1,51 @@
+"""The archive's coordinates, which follow wholly from its state."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from nmri.arrays import Array
+from nmri.constants import N_SATELLITES, N_SECTORS, SECTOR_DEGREES
+from nmri.records import Station
+from nmri.store import zarr_format as zf
+from nmri.store.chunks import Chunk
+from nmri.store.schema import ARCHIVE
+from nmri.store.state import Patch, State, station_columns
+
+
+def whole_coordinates(state: State) -> Iterator[tuple[Chunk, Array]]:
+    """Each chunk of the coordinates, with what it has to hold."""
+    for patch in coordinate_patches(State(), list(state.stations), state.n_days):
+        for name, column in patch.values.items():
+            variable = ARCHIVE[patch.dataset].variable(name)
+            for place, within_chunk, within_column in zf.overlaps(variable, range(len(column))):
+                values = zf.blank_chunk(variable)
+                values[within_chunk] = column[within_column]
+                yield Chunk(patch.dataset, name, place), values
+
+
+def coordinate_patches(state: State, stations: list[Station], n_days: int) -> list[Patch]:
+    """What takes the coordinates from those of `state` to these stations and days."""
+
+    def described(station: Station) -> tuple[object, ...]:
+        # As text, an unknown height equals itself.
+        return station.name, repr(station.position), station.simulated, station.attributes
+
+    known = state.stations
+    rows = [
+        row
+        for row, station in enumerate(stations)
+        if row >= len(known) or described(station) != described(known[row])
+    ]
+    columns = station_columns([stations[row] for row in rows])
+    new_days = np.arange(state.n_days, n_days)
+    patches = []
+    for name, dataset in ARCHIVE.items():
+        values = {key: np.array(v, dataset.variable(key).numpy_dtype) for key, v in columns.items()}
+        patches.append(Patch(name, (np.array(rows, np.int64),), values))
+        patches.append(Patch(name, (new_days,), {"time": new_days}))
+    if state.chunks and not state.commit_of(Chunk("mp1rms", "satellite", (0,))):
+        satellites, sectors = np.arange(N_SATELLITES), np.arange(N_SECTORS)
+        patches.append(Patch("mp1rms", (satellites,), {"satellite": satellites + 1}))
+        patches.append(Patch("mp1rms", (sectors,), {"sector": (sectors + 0.5) * SECTOR_DEGREES}))
+    return [patch for patch in patches if patch.cells[0].size]
