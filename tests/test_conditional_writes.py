@@ -19,10 +19,9 @@ PROBE = "pins/.conditional-writes"
 
 @pytest.fixture
 def proxy(s3, monkeypatch):
-    """All of this process's buckets are reached through it, by an address with a password."""
+    """All of this process's buckets are reached through it."""
     with closing(S3Proxy(os.environ["AWS_ENDPOINT_URL"])) as server:
-        address = server.url.replace("://", "://user:hush@")
-        through = s3fs.S3FileSystem(endpoint_url=address, use_listings_cache=False)
+        through = s3fs.S3FileSystem(endpoint_url=server.url, use_listings_cache=False)
         monkeypatch.setattr(store_files, "bucket_filesystem", lambda anonymous: through)
         yield server
 
@@ -37,7 +36,8 @@ def test_a_server_that_ignores_a_condition_is_refused_by_name(proxy, bucket, hea
     with pytest.raises(StoreError) as refusal:
         commit(measured("AAAA"), store=f"{bucket}/store")
     assert f"the S3 server at {proxy.url} ignores {header} in" in str(refusal.value)
-    assert "hush" not in str(refusal.value) and set(written(proxy)) == {PROBE}
+    assert os.environ["AWS_SECRET_ACCESS_KEY"] not in str(refusal.value)
+    assert set(written(proxy)) == {PROBE}
 
 
 @pytest.mark.parametrize(

@@ -8,7 +8,6 @@ from pathlib import Path
 import numpy as np
 import pytest
 from support.archives import DAYS, STORE, archive, commit, fed, imported, measured, table
-from support.outside.world import ago
 
 import nmri
 from nmri.errors import StoreError
@@ -143,14 +142,22 @@ def test_later_releases_shrink_without_force_and_earlier_ones_stay(cli):
     assert nmri.open("store", "mp1rms", wrong).mp1rms.shape == (3, 8655)
 
 
-def test_runs_fetch_removed_days_again_and_leave_a_removed_station_alone(cli, outside):
-    assert cli("backfill", *STORE, "--stations", "SM01,SM06", "--start", ago(3)).status == 0
-    before = [
-        nmri.open("store", name).sel(station="SM01").load() for name in ("mp1rms", "environment")
-    ]
-    assert cli("remove", *STORE, "--stations", "SM06").status == 0
-    assert cli("remove", *STORE, "--start", ago(2)).status == 0
-    ended = cli("nightly", *STORE)
-    assert ended.status == 0 and "Asked cors for 2 station-days and found 2" in ended.out
+def test_a_backfill_fetches_removed_days_again(cli, outside):
+    command = (
+        "backfill",
+        *STORE,
+        "--stations",
+        "SM01",
+        "--start",
+        "2008-06-01",
+        "--end",
+        "2008-06-04",
+    )
+    outside.world.gaps = {("SM01", date(2008, 6, 3))}  # old enough to be settled as absent
+    assert cli(*command).status == 0
+    before = [nmri.open("store", name).load() for name in ("mp1rms", "environment")]
+    assert cli("remove", *STORE, "--start", "2008-06-02").status == 0
+    ended = cli(*command)
+    assert ended.status == 0 and "Asked cors for 3 station-days and found 2" in ended.out
     for name, dataset in zip(("mp1rms", "environment"), before, strict=True):
-        assert nmri.open("store", name).squeeze("station").equals(dataset)
+        assert nmri.open("store", name).equals(dataset)

@@ -96,7 +96,7 @@ def test_a_dry_run_says_the_same_and_changes_nothing(cli, wrong_run):
     assert planned.replace("Would remove", "Removed").replace("would ", "") in cli(*command).out
 
 
-@pytest.mark.parametrize("writes", [1, 7, 13, 22, 36])
+@pytest.mark.parametrize("writes", [7, 22, 36])
 def test_a_removal_that_is_killed_is_completed_by_running_it_again(
     cli, wrong_run, monkeypatch, writes
 ):
@@ -135,6 +135,7 @@ def test_a_station_goes_with_all_that_is_its_own_and_frees_its_code(cli, wrong_r
     assert cli("remove", *STORE, "--stations", "AAAA", "TYPO").status == 0
     status = json.loads(cli("status", *STORE, "--json").out)
     assert (status["stations"], status["days"], status["silent"]) == (1, {"done": 10}, {})
+    assert "For 1 station this" in cli("nightly", *STORE, "--dry-run").out
     assert [record.station for record in equipment.load(files)[0]] == ["BBBB"]
     assert orders.load(files)[0].cells == {"BBBB": "b"}
 

@@ -1,6 +1,7 @@
 """Finding the files that the archive has lost."""
 
 from dataclasses import replace
+from itertools import compress
 
 from nmri.store.archive import Archive
 from nmri.store.chunks import Chunk
@@ -17,7 +18,10 @@ _SHOWN = 5
 def require_every_chunk(archive: Archive, state: State) -> None:
     """By a listing alone, which is cheap enough for every run."""
     there, recorded = listed_chunks(archive.files), set(state.chunks or ())
-    if missing := sorted(recorded - there):
+    # A listing may pass over a file that another run is just replacing.
+    unlisted = sorted(recorded - there)
+    is_gone = concurrently(lambda chunk: archive.files.read(chunk.key) is None, unlisted)
+    if missing := list(compress(unlisted, is_gone)):
         lines = [Loss(chunk, MISSING).words(state) for chunk in missing[:_SHOWN]]
         if len(missing) > _SHOWN:
             lines.append(f"and {len(missing) - _SHOWN:,} more chunks, which `nmri verify` counts")

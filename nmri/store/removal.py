@@ -77,9 +77,12 @@ def remove(archive: Archive, choice: Choice, dry_run: bool = False) -> Removal:
 
     def vacated(state: State) -> State:
         # Another run may have given one of them new values since the survey.
-        rows = set(leaving).intersection(_leaving(choice, survey.shares(state)))
+        chosen = survey.shares(state)
+        rows = set(leaving).intersection(_leaving(choice, chosen))
+        gone = {row: share for row, share in whole.shares(state).items() if row in rows}
+        removal.shares = by_code(state, chosen | gone)
         removal.gone = sorted(state.stations[row].code for row in rows)
-        values = sum(share.values for row, share in whole.shares(state).items() if row in rows)
+        values = sum(share.values for share in gone.values())
         return _with_span(_vacated(state, rows, values), remaining) if rows else state
 
     remaining = Survey(archive, WholeRows(()))

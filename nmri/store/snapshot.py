@@ -9,7 +9,7 @@ round before it wrote, and reading is faster than committing.
 import tempfile
 import threading
 from collections.abc import Callable, Collection, Iterable, Iterator, Mapping
-from contextlib import contextmanager
+from contextlib import AbstractContextManager, contextmanager, suppress
 from typing import IO, NamedTuple
 
 from nmri.arrays import Array
@@ -65,8 +65,7 @@ class Snapshot:
     def _copy(self, chunk: Chunk) -> None:
         stored = self._archive.fetch(chunk)
         assert stored is not None, "a chunk of the record is there, or `fetch` says it is lost"
-        doing = f"write a temporary file in {tempfile.gettempdir()}"
-        with self._lock, explained(StoreError, doing):
+        with self._lock, _explained():
             self._copies[chunk] = _Copy(zf.stamp_of(stored), self._spool.seek(0, 2), len(stored))
             self._spool.write(stored)
             self._spool.flush()
@@ -89,7 +88,9 @@ def snapshot_of(
     report: Callable[[int, int], None] = lambda done, total: None,
 ) -> Iterator[Snapshot]:
     """`names` are the variables by dataset. `report` hears of the chunks done, and their total."""
-    with tempfile.TemporaryFile() as spool:
+    with _explained():
+        spool = tempfile.TemporaryFile()  # noqa: SIM115
+    try:
         snapshot = Snapshot(archive, names, spool)
         if not any(snapshot.catch_up(report) for _ in range(_MAX_ROUNDS)):
             raise StoreError(
@@ -97,3 +98,10 @@ def snapshot_of(
                 "read from it now. What was measured is kept, and they publish it when they end"
             )
         yield snapshot
+    finally:
+        with suppress(OSError):  # on a full disk, closing tries the failed write once more
+            spool.close()
+
+
+def _explained() -> AbstractContextManager[None]:
+    return explained(StoreError, f"write a temporary file in {tempfile.gettempdir()}")
