@@ -69,7 +69,7 @@ def test_extent_credit_and_citation(odd_store, demo_store):
     catalog = json.loads(Path(odd_store, "catalog.json").read_text())
     assert catalog["extent"]["spatial"]["bbox"] == [pytest.approx([179.5, 51.9, -174.2, 52.2])]
     assert [p["name"] for p in catalog["providers"]] == ["nmri's simulator", "<b>Our</b> Lab"]
-    assert catalog["license"] == "CC-BY-4.0" and catalog["nmri:settings"]["algorithm"] == "v2"
+    assert catalog["license"] == "CC-BY-4.0" and catalog["nmri:settings"]["algorithm"] == "v3"
     cited = rf"Lab \(20\d\d\), .* release {catalog['version']}, .* {nmri.__version__}, https://data"
     assert re.search(cited, catalog["sci:citation"])
     assert nmri.open(odd_store).citation == catalog["sci:citation"]

@@ -61,15 +61,15 @@ def test_the_file_variables_and_flags_rank_above_and_a_change_is_said_first(cli,
     cli("import", table(), *STORE, "--algorithm", "v1", "--snow-months", "1,2")
     Path("nmri.toml").write_text("[index]\nsnow_months = [3]")
     assert (in_force().index.algorithm, in_force().index.snow_months) == ("v1", (3,))
-    monkeypatch.setenv("NMRI_INDEX__ALGORITHM", "v2")  # the default counts when it is given
+    monkeypatch.setenv("NMRI_INDEX__ALGORITHM", "v3")  # the default counts when it is given
     said = cli("derive", *STORE, "--snow-months", "default").err.splitlines()
     assert said[:2] == [
-        "note: this run changes the store's index.algorithm from v1 to v2",
+        "note: this run changes the store's index.algorithm from v1 to v3",
         "note: this run changes the store's index.snow_months from 1, 2 to unset",
     ]
     Path("nmri.toml").unlink()
     monkeypatch.delenv("NMRI_INDEX__ALGORITHM")
-    assert (in_force().index.algorithm, in_force().index.snow_months) == ("v2", None)
+    assert (in_force().index.algorithm, in_force().index.snow_months) == ("v3", None)
 
 
 def test_runs_that_come_to_nothing_change_nothing(cli, outside):

@@ -41,7 +41,7 @@ def test_without_any_account(cli, outside):
     index, daily, weather = (
         nmri.open("store", n).load() for n in ("nmri", "mp1rms", "environment")
     )
-    assert json.loads(index.attrs["settings"])["algorithm"] == "v2"
+    assert json.loads(index.attrs["settings"])["algorithm"] == "v3"
     assert daily.status.sel(station="SM06", time="2008-05-05") == Status.ABSENT
     assert (daily.mp1rms_source == Provider.NOAA_CORS).sum() == 1115
     assert (weather.precipitation_source == Provider.POWER).all()

@@ -1,4 +1,4 @@
-"""v2 on P041 and on simulated stations. `pytest -rP` shows the figures that the docs give."""
+"""v2 and v3 on P041 and on simulated stations. `pytest -rP` shows the docs' figures."""
 
 from dataclasses import replace
 
@@ -13,9 +13,11 @@ from support.stations import SITES, index_of, made_up, p041, simulated, starts
 from nmri.vegetation.changes import Cause, Change, Witness
 from nmri.vegetation.index import derive_index
 from nmri.vegetation.result import DROPPING, Flag, Verdict
+from nmri.vegetation.screening import screen
 from nmri.vegetation.settings import IndexSettings
 
-V1, V2 = IndexSettings(algorithm="v1"), IndexSettings()
+V1, V2 = IndexSettings(algorithm="v1"), IndexSettings(algorithm="v2")
+V3 = IndexSettings(algorithm="v3")
 pytestmark = pytest.mark.filterwarnings("error::RuntimeWarning")
 
 
@@ -27,22 +29,24 @@ def best_correlation(nmri, years):
 
 
 @pytest.mark.real_data
-def test_p041_without_an_equipment_file(cli):
-    ended = cli("index", shared("products/p041_v1.csv"), "--out", "p.csv", "--segments", "s.csv")
+@pytest.mark.parametrize(("flags", "name"), [(["--algorithm", "v2"], "v2"), ([], "v3")])
+def test_p041_without_an_equipment_file(cli, flags, name):
+    files = shared("products/p041_v1.csv"), "--out", "p.csv", "--segments", "s.csv"
+    ended = cli("index", *files, *flags)
     nmri = pd.read_csv("p.csv", index_col="date", parse_dates=True).nmri
     found = pd.read_csv("s.csv", parse_dates=["start"]).start[1:]
     early, late = (
         best_correlation(nmri, slice("2007", "2012")),
         best_correlation(nmri, slice("2013", "2016")),
     )
-    print(found.dt.date.tolist(), nmri["2007":"2012"].count(), f"{early:.2f} {late:.2f}")
+    print(found.dt.date.tolist(), nmri["2007":"2012"].count(), f"{early:.3f} {late:.3f}")
     print(nmri["2017"].agg(["count", "min", "max"]))
 
-    assert "NMRI v2" in ended.out and "Verdict: good" in ended.out
+    assert f"NMRI {name}" in ended.out and "Verdict: good" in ended.out
     known = pd.to_datetime(["2013-02-21", "2017-01-04", "2017-01-29", "2017-03-24"])
     assert len(found) == 4 and abs(found.values - known).days.max() <= 3
     assert nmri["2017"].count() >= 100 and nmri["2017"].abs().max() <= 0.18
-    assert nmri["2007":"2012"].count() > 1436 and early >= 0.78 and late >= 0.60
+    assert nmri["2007":"2012"].count() > 1436 and early >= 0.83 and late >= 0.67
     assert nmri.corr(published_p041().nmri) > 0.98
 
 
@@ -55,6 +59,7 @@ def test_p041s_logged_firmware_updates_start_no_segment(cli):
 
 @pytest.mark.real_data
 def test_no_step_is_invented_as_p041_grows():
+    """v3 takes only steps that v2 finds, so this holds for both."""
     history = p041(2012)
     for length in range(340, history.dates.size, 5):
         assert starts(derive_index(history.during(slice(length)), V2)) == [], length
@@ -63,8 +68,9 @@ def test_no_step_is_invented_as_p041_grows():
 @pytest.mark.parametrize(
     ("size", "least"), [(0.1, 0.95), (-0.1, 0.95), (0.05, 0.51), (-0.05, 0.51)]
 )
+@pytest.mark.parametrize("method", [V2, V3], ids=["v2", "v3"])
 @pytest.mark.real_data
-def test_steps_put_into_p041_are_found(size, least):
+def test_steps_put_into_p041_are_found(size, least, method):
     history, trials = p041(2012), 300
     flags = derive_index(history, V2).days.flags
     found = false_alarms = 0
@@ -72,7 +78,8 @@ def test_steps_put_into_p041_are_found(size, least):
         np.flatnonzero(flags & (Flag.SNOW | Flag.NO_DATA) == 0), trials
     ):
         mp1rms = history.mp1rms * np.where(np.arange(flags.size) >= day, 1 + size, 1)
-        dates = np.array(starts(derive_index(replace(history, mp1rms=mp1rms), V2)), "datetime64[D]")
+        screened = screen(replace(history, mp1rms=mp1rms), method, knows_plants=method is V3)
+        dates = history.dates[list(screened.boundaries.changes)]
         hit = (abs(dates - history.dates[day]).astype(int) <= 3).any()
         found, false_alarms = found + hit, false_alarms + dates.size - hit
     print(f"{size:+.0%}: {found / trials:.1%} found, {false_alarms} other boundaries in {trials}")
@@ -110,7 +117,7 @@ def test_no_step_is_invented_at_a_simulated_station(site):
 
 @pytest.mark.parametrize("is_real", [False, pytest.param(True, marks=pytest.mark.real_data)])
 @settings(max_examples=25)
-@given(st.floats(1e-3, 1e3), st.sampled_from([V1, V2]), st.sampled_from(SITES))
+@given(st.floats(1e-3, 1e3), st.sampled_from([V1, V2, V3]), st.sampled_from(SITES))
 def test_scaling_mp1rms_changes_no_index(is_real, factor, method, site):
     history = p041() if is_real else simulated(site, seed=1)[1]
     plain, scaled = (
@@ -125,7 +132,7 @@ def test_scaling_mp1rms_changes_no_index(is_real, factor, method, site):
     st.sampled_from(["empty", "constant", "one day", "all snow"]),
     st.integers(0, 1400),
     st.floats(0.05, 2),
-    st.sampled_from(["v1", "v2"]),
+    st.sampled_from(["v1", "v2", "v3"]),
 )
 def test_a_series_that_says_nothing_gives_a_reason_and_no_number(kind, length, level, algorithm):
     dates, _, mp1rms = (series[:length] for series in made_up())
@@ -148,7 +155,8 @@ def test_a_series_that_says_nothing_gives_a_reason_and_no_number(kind, length, l
 
 @settings(max_examples=200)
 @given(st.integers(0, 2**32), st.floats(0, 0.95), st.lists(st.integers(0, 1460), max_size=8))
-def test_any_ragged_history_gives_each_day_a_value_or_a_reason(seed, missing, edges):
+@pytest.mark.parametrize("algorithm", ["v2", "v3"])
+def test_any_ragged_history_gives_each_day_a_value_or_a_reason(algorithm, seed, missing, edges):
     random = np.random.default_rng(seed)
     dates, _, mp1rms = made_up(noise=random.choice([0, 0.005, 0.05]), seed=seed)
     mp1rms[random.random(dates.size) < missing] = np.nan
@@ -164,6 +172,7 @@ def test_any_ragged_history_gives_each_day_a_value_or_a_reason(seed, missing, ed
         "precipitation": random.exponential(random.choice([0.1, 20]), dates.size),
         "temperature_mean": random.normal(10, 3, dates.size),
     }
-    days = index_of(dates, mp1rms, changes=tuple(changes[::2]), snow_cover=cover, **weather).days
+    method, logged = {"algorithm": algorithm}, tuple(changes[::2])
+    days = index_of(dates, mp1rms, method, logged, snow_cover=cover, **weather).days
     np.testing.assert_array_equal(np.isnan(days.nmri), days.flags & DROPPING > 0)
     np.testing.assert_array_equal(np.isnan(days.nmri), ~(days.nmri_uncertainty > 0))

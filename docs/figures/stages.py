@@ -30,7 +30,7 @@ truth = daily.simulate(site, date(2019, 1, 1), date(2024, 11, 30), seed=3)
 dates, mp1rms = truth.dates, truth.mp1rms.copy()
 mp1rms[[260, 1300, 1700]] *= 1.1, 1.08, 0.9
 environment = Environment.of(dates.size, **truth.environment)
-index = derive_index(History(dates, mp1rms, environment), IndexSettings())
+index = derive_index(History(dates, mp1rms, environment), IndexSettings(algorithm="v2"))
 days, kept = index.days, ~np.isnan(index.days.nmri)
 
 

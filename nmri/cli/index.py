@@ -7,8 +7,8 @@ import typer
 
 from nmri.cli import options
 from nmri.cli.console import say, warn
-from nmri.errors import InputError, NmriError
-from nmri.locations import explained, read_local
+from nmri.errors import NmriError
+from nmri.locations import explained
 
 
 def index(
@@ -29,9 +29,7 @@ def index(
 ) -> None:
     """Compute one station's NMRI from a table."""
     from nmri.cli import index_output as output
-    from nmri.formats.tables import read_tables
-    from nmri.pipeline.derive import table_history
-    from nmri.pipeline.equipment import records_for_table
+    from nmri.cli.station_table import read_history
     from nmri.settings import load_settings
     from nmri.vegetation.index import derive_index
 
@@ -39,25 +37,13 @@ def index(
     settings = load_settings(
         equipment=equipment, index={"algorithm": algorithm, "snow_months": snow_months}
     )
-    series, *others = read_tables(read_local(table), str(table), station)
-    if others:
-        raise InputError(
-            str(table), f"it holds {len(others) + 1} stations; pick one with --station"
-        )
-    records, mismatches = records_for_table(settings.equipment, series.station)
     options.check_distinct([table, *map(Path, settings.equipment)], [out, segments, phenology])
-    history = table_history(series, records, start, end, settings.ground)
-    if not history.dates.size:
-        raise InputError(str(table), f"it runs from {series.dates[0]} to {series.dates[-1]} only")
+    site, history, warnings = read_history(table, station, settings, start, end)
     result = derive_index(history, settings.index.model_copy(update={"azimuths": None}))
 
-    for warning in (
-        *series.warnings,
-        *mismatches,
-        *output.cautions(history, result, settings.index),
-    ):
+    for warning in (*warnings, *output.cautions(history, result, settings.index)):
         warn(warning)
-    say(output.summary(series.station, history, result, settings.index))
+    say(output.summary(site, history, result, settings.index))
     for path, columns in (
         (out, output.day_columns(history, result)),
         (segments, output.segment_columns(result)),
@@ -65,5 +51,5 @@ def index(
     ):
         if path:
             with explained(NmriError, f"write {path}"):
-                output.write_csv(path, columns, series.station.simulated)
+                output.write_csv(path, columns, site.simulated)
             say(f"Wrote {path}")

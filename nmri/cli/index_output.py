@@ -41,6 +41,8 @@ def day_columns(history: History, index: Index) -> Columns:
         **{name: getattr(days, name).tolist() for name in variants},
         "note": [flag & ~DROPPING for flag in flags],
         "snow_evidence": [SnowEvidence(number) for number in days.snow_evidence.tolist()],
+        "mp1rms_bare": days.mp1rms_bare.tolist(),
+        "day_verdict": [Verdict(number) for number in days.day_verdict.tolist()],
     }
 
 
@@ -95,6 +97,8 @@ def summary(station: Station, history: History, index: Index, settings: IndexSet
             "provisional" * (segment.provisional and segment.n_days > 0),
             _cell(segment.cause) + ("" if np.isnan(segment.step) else f" {segment.step:+.3f} m"),
         ]
+        if len(index.segments) > 1 and segment.n_days and settings.algorithm == "v3":
+            parts.append(f"{_cell(segment.segment_verdict)} ({segment.segment_verdict_reason})")
         lines.append(f"Segment {number}: {', '.join(filter(None, parts))}")
     if not np.isnan(index.summary.ndvi_best_correlation):
         lines.append(

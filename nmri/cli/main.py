@@ -14,6 +14,7 @@ from nmri.cli import (
     footprint,
     ground,
     heights,
+    hindcast,
     index,
     mp1,
     physics,
@@ -40,6 +41,7 @@ app.command()(sources.init)
 app.command()(sources.check_sources)
 app.command()(mp1.mp1)
 app.command()(index.index)
+app.command()(hindcast.hindcast)
 app.command("import")(pipeline.import_)
 app.command()(backfill.backfill)
 app.command()(backfill.nightly)

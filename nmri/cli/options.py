@@ -88,7 +88,9 @@ Environment = Annotated[
     ),
 ]
 Mask = Annotated[float | None, typer.Option(metavar="DEG", help="Elevation mask; 10 by default.")]
-Algorithm = Annotated[str | None, typer.Option(metavar="v1|v2", help="The method; v2 by default.")]
+Algorithm = Annotated[
+    str | None, typer.Option(metavar="v1|v2|v3", help="The method; the store's, or else v3.")
+]
 SnowMonths = Annotated[
     str | None, typer.Option(metavar="12,1,2", help="Months to drop as snowy, or 'none'.")
 ]

@@ -85,7 +85,7 @@ def read_blocks(
                 for name in Environment.names()
                 if name in weather and not np.isnan(weather[name]).all()
             },
-            changes if settings.algorithm == "v2" else [()] * len(rows),
+            changes if settings.algorithm != "v1" else [()] * len(rows),
             logs,
         )
         yield block, copied, crashes

@@ -91,7 +91,11 @@ def _mark_segments(site: Site, raw: Axes, lower: Axes) -> None:
         if ends.hasnans or ends[0] > site.days.stop or ends[1] < site.days.start:
             continue
         ends = pd.DatetimeIndex([max(ends[0], site.days.start), min(ends[1], site.days.stop)])
-        if not np.isnan(row["mp1rms_max"]):
+        bare = site["nmri"].get("mp1rms_bare")  # releases of format 1 lack it
+        if bare is not None and (bare := bare.sel(time=slice(*ends))).notnull().any():
+            raw.plot(bare["time"], bare, color=style.VERMILION, linewidth=1.2, label=labels[0])
+            labels[0] = ""
+        elif not np.isnan(row["mp1rms_max"]):
             years = np.nan_to_num((ends - row["trend_origin"]).days.to_numpy() / YEAR)
             level = row["mp1rms_max"] + row["trend"] * years
             raw.plot(ends, level, color=style.VERMILION, linewidth=1.2, label=labels[0])

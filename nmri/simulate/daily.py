@@ -30,12 +30,16 @@ class Climate:
     green_up_days: float  # standard deviations of its rise and fall
     dry_down_days: float
     greenness: float  # the peak NMRI of an average year
+    sharpness: float = (
+        2.0  # the exponent of a season's curve: 2 is a bell, and more has steep flanks
+    )
 
 
 PRAIRIE = Climate("prairie", 10, 12, 200, 0.20, 150, 0.4, 165, 26, 55, 0.10)
 MOUNTAIN = Climate("mountain meadow", 4, 12, 200, 0.27, 40, 0.3, 185, 22, 38, 0.14)
 ALASKA = Climate("Alaskan tundra", -2, 17, 195, 0.30, 220, 0.3, 205, 20, 28, 0.13)
 CALIFORNIA = Climate("Californian grassland", 16, 7, 205, 0.18, 15, 1.0, 65, 42, 30, 0.17)
+SHARP_CALIFORNIA = Climate("Californian annuals", 16, 9, 205, 0.12, 15, 1.0, 105, 26, 26, 0.30, 5)
 DESERT = Climate("desert", 20, 11, 200, 0.04, 30, 0.6, 85, 20, 25, 0.03)
 PATAGONIA = Climate("Patagonian steppe", 8, 8, 17, 0.18, 180, 0.4, 335, 28, 45, 0.09)
 
@@ -48,6 +52,7 @@ class Site:
     bare_mp1rms: float = 0.30  # m
     noise: float = 0.007  # of a day's value, relative
     ageing: float = 0.003  # relative rise a year, from each receiver's first day
+    curvature: float = 0.0  # a further rise with the square of the receiver's age in years
     per_degree: float = 0.0  # relative rise with temperature
     swaps: tuple[
         tuple[date, float], ...
@@ -55,6 +60,8 @@ class Site:
     logs_swaps: bool = True
     outages: tuple[tuple[date, date], ...] = ()  # first and last day
     droughts: tuple[int, ...] = ()  # years whose season has 40% of its strength
+    blooms: tuple[int, ...] = ()  # years whose season has 140% of the usual strength
+    swap_noises: tuple[float, ...] = ()  # in place of `noise`, for each new receiver in turn
 
 
 @dataclass(frozen=True)
@@ -87,23 +94,29 @@ def simulate(site: Site, first: date, last: date, seed: int) -> Simulation:
     temperature, precipitation = _weather(site.climate, day, random)
     snow, wetness = _ground(temperature, precipitation)
     dry_years = [year - first.year for year in site.droughts]
-    vegetation = _vegetation(site.climate, day, dry_years, random)
+    lush_years = [year - first.year for year in site.blooms]
+    vegetation = _vegetation(site.climate, day, dry_years, lush_years, random)
 
     gain, age = np.ones(dates.size), np.arange(dates.size, dtype=float)
     for swap_day, ratio in site.swaps:
         after = dates >= np.datetime64(swap_day)
         gain[after] *= ratio
         age[after] = np.arange(after.sum())
-    receiver = gain * (1 + site.ageing * age / 365.25)
+    noise = np.full(dates.size, site.noise)
+    for (swap_day, _), own in zip(site.swaps, site.swap_noises, strict=False):
+        noise[dates >= np.datetime64(swap_day)] = own
+    receiver = gain * (1 + site.ageing * age / 365.25 + site.curvature * (age / 365.25) ** 2)
     receiver *= 1 + site.per_degree * (temperature - site.climate.temperature)
     snow_effect = (1 - np.exp(-snow / 4)) * random.uniform(0.05, 0.11, dates.size)
     surface = (1 - vegetation) * (1 - snow_effect) * (1 - 0.05 * wetness)
-    mp1rms = site.bare_mp1rms * receiver * surface * random.normal(1, site.noise, dates.size)
+    mp1rms = site.bare_mp1rms * receiver * surface * random.normal(1, noise)
     for start, end in site.outages:
         mp1rms[(dates >= np.datetime64(start)) & (dates <= np.datetime64(end))] = np.nan
 
     # What an operator would have: a weather model's rain, and satellites that clouds get between.
-    ndvi = np.where(snow > 2, 0.03, 0.17 + 2.8 * vegetation) + random.normal(0, 0.015, dates.size)
+    ndvi = np.where(snow > 2, 0.03, (0.17 + 2.8 * vegetation).clip(max=0.9)) + random.normal(
+        0, 0.015, dates.size
+    )
     is_cloudy = random.random(dates.size) < np.where(precipitation > 0, 0.9, 0.3)
     environment = {
         "temperature_mean": temperature,
@@ -141,7 +154,11 @@ def _ground(temperature: Floats, precipitation: Floats) -> tuple[Floats, Floats]
 
 
 def _vegetation(
-    climate: Climate, day: Floats, dry_years: list[int], random: np.random.Generator
+    climate: Climate,
+    day: Floats,
+    dry_years: list[int],
+    lush_years: list[int],
+    random: np.random.Generator,
 ) -> Floats:
     """A season for every year, each with its own date and strength. The first year is 0."""
     total = np.zeros(day.size)
@@ -149,5 +166,7 @@ def _vegetation(
         offset = day - (365.25 * year + climate.green_day + random.normal(0, 7))
         width = np.where(offset < 0, climate.green_up_days, climate.dry_down_days)
         strength = random.uniform(0.6, 1.4) * (0.4 if year in dry_years else 1)
-        total += climate.greenness * strength * np.exp(-0.5 * (offset / width) ** 2)
+        strength = 1.4 if year in lush_years else strength
+        shape = np.exp(-0.5 * abs(offset / width) ** climate.sharpness)
+        total += climate.greenness * strength * shape
     return total

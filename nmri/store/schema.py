@@ -236,6 +236,8 @@ _SEGMENTS = (
     _segment("temperature_origin", "float32", "the temperature that needs no correction", "degC"),
     _segment("tnmri_trend", "float32", "trend after the correction for temperature", "m"),
     _segment("tnmri_max", "float32", "mp1rms_max after the correction for temperature", "m"),
+    _segment("segment_verdict", "uint8", "whether its index can be trusted", codes=Verdict),
+    _segment("segment_verdict_reason", TEXT, "the grounds for segment_verdict"),
     _station("snow_months", TEXT, "months dropped as snowy"),
 )
 _INDEX = (
@@ -251,6 +253,10 @@ _INDEX = (
     _daily("tnmri", "float32", "nmri corrected for the receiver's temperature", "1"),
     _daily("nmri_noise_aware", "float32", "nmri less a stated receiver noise", "1"),
     _daily("mp1rms_used", "float32", "the daily value that the index was made from", "m"),
+    _daily("mp1rms_bare", "float32", "v3: the MP1rms of bare ground on that day", "m"),
+    _daily(
+        "day_verdict", "uint8", "the verdict of the day's segment, if it has nmri", codes=Verdict
+    ),
     _daily("segment", "int16", "the segment that the day belongs to", missing=0),
     _station("verdict", "uint8", "whether the index can be trusted", codes=Verdict),
     _station("verdict_reason", TEXT, "the grounds for the verdict"),

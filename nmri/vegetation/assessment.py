@@ -1,6 +1,7 @@
 """Whether a station's index can be trusted."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -8,7 +9,7 @@ import numpy as np
 from nmri.arrays import Floats, Ints
 from nmri.vegetation.changes import Cause
 from nmri.vegetation.history import History
-from nmri.vegetation.result import Days, Flag, Segment, Summary, Verdict
+from nmri.vegetation.result import Days, Flag, Reference, Segment, Summary, Verdict
 from nmri.vegetation.series import correlation, extremes, running_mean, usual_year
 from nmri.vegetation.snow import SNOW_NDVI
 from nmri.vegetation.step_evidence import FAILING_DRIFT
@@ -20,6 +21,8 @@ _POOR_NDVI, _FAIR_NDVI = 0.3, 0.5
 _MIN_RANGE_IN_NOISES = 2.5
 _MANY_STEPS_A_YEAR = 0.5
 _LEAST_KEPT_BY_TNMRI, _LEAST_REPEAT, _WANDERING_MAX = 0.55, 0.25, 0.025
+_FAST_AGEING = 0.03  # a year
+_MIN_DAYS_OF_A_SEASON = 20
 
 
 class Agreement(NamedTuple):
@@ -45,8 +48,83 @@ def ndvi_agreement(nmri: Floats, ndvi: Floats) -> Agreement:
     return Agreement(float(by_lag[_MAX_LAG]), float(lags[best]), float(by_lag[best]))
 
 
-def assess(days: Days, segments: Sequence[Segment], noise: float, history: History) -> Summary:
-    """`noise` is that of a typical day's index."""
+def assess_by_segment(
+    days: Days, segments: Sequence[Segment], noise: Floats, history: History
+) -> tuple[list[Segment], Summary]:
+    """Judge each segment by itself. The station has the verdict that most of its values reach.
+
+    `noise` is that of each day's index.
+    """
+    kept, judged = ~np.isnan(days.nmri), []
+    if not kept.any():
+        return list(segments), Summary(Verdict.NO_INDEX, "no day is left")
+    for number, segment in enumerate(segments, 1):
+        own = slice(*np.flatnonzero(days.segment == number)[[0, -1]] + (0, 1))
+        found = _judge_segment(days.during(own), segment, noise[own], history.during(own))
+        judged.append(
+            replace(
+                segment, segment_verdict=found.verdict, segment_verdict_reason=found.verdict_reason
+            )
+        )
+    by_value = np.repeat([s.segment_verdict for s in judged], [s.n_days for s in judged])
+    verdict = Verdict(np.sort(by_value)[(by_value.size - 1) // 2])
+    main = max((s for s in judged if s.segment_verdict is verdict), key=lambda s: s.n_days)
+    reasons = [main.segment_verdict_reason]
+    if len(judged) > 1:
+        reasons[0] = f"from {main.start} to {main.end}, {reasons[0]}"
+    for other in sorted({s.segment_verdict for s in judged if s.n_days} - {verdict}):
+        share = np.mean(by_value == other)
+        reasons.append(f"{share:.0%} of the values are in segments judged {other.name.lower()}")
+    ndvi = ndvi_agreement(days.nmri, history.environment.ndvi)
+    with_temperature = correlation(-days.nmri, history.environment.warmth(), min_pairs=100)
+    return judged, Summary(verdict, "; ".join(reasons), "", *ndvi, with_temperature)
+
+
+def _judge_segment(days: Days, segment: Segment, noise: Floats, history: History) -> Summary:
+    kept = ~np.isnan(days.nmri)
+    if not kept.any():
+        return Summary(Verdict.NO_INDEX, "no day is left")
+    if segment.reference is not Reference.BENDING:
+        # Part of a year shows neither the size of the seasons nor their agreement with NDVI.
+        return Summary(
+            Verdict.CAUTION, "it has not seen a whole year, so its bare level is a guess"
+        )
+    # The bare level's steepest year stands for the trend, and its fit for the wander about it.
+    bare = np.log(days.mp1rms_bare)
+    steepest = float(abs(bare[365:] - bare[:-365]).max(initial=0))
+    cautions = []
+    if steepest > _FAST_AGEING:
+        cautions.append(
+            f"its bare level moves by up to {steepest:.0%} a year, as failing hardware does"
+        )
+    if lost := _years_without_the_season(days.nmri, history):
+        cautions.append(
+            f"in {', '.join(lost)} it is higher in the bare months than in the green ones"
+        )
+    return assess(days, [], float(np.median(noise[kept])), history, cautions)
+
+
+def _years_without_the_season(nmri: Floats, history: History) -> list[str]:
+    """The years in which the usually barest months stand above the usually greenest."""
+    usual = usual_year(nmri, history.dates)
+    bare, green = np.quantile(usual[~np.isnan(nmri)], [0.25, 0.75])
+    years, found = history.dates.astype("datetime64[Y]"), []
+    for year in np.unique(years):
+        known = (years == year) & ~np.isnan(nmri)
+        low, high = nmri[known & (usual <= bare)], nmri[known & (usual >= green)]
+        if min(low.size, high.size) >= _MIN_DAYS_OF_A_SEASON and low.mean() > high.mean():
+            found.append(str(year))
+    return found
+
+
+def assess(
+    days: Days,
+    segments: Sequence[Segment],
+    noise: float,
+    history: History,
+    more_cautions: Sequence[str] = (),
+) -> Summary:
+    """One verdict for all these days. `noise` is that of a typical day's index."""
     kept = ~np.isnan(days.nmri)
     if not kept.any():
         return Summary(Verdict.NO_INDEX, "no day is left")
@@ -70,7 +148,8 @@ def assess(days: Days, segments: Sequence[Segment], noise: float, history: Histo
     by_ndvi = f"its best correlation with NDVI is {ndvi.best_correlation:.2f}"
     if ndvi.best_correlation < _FAIR_NDVI:
         (doubts if ndvi.best_correlation < _POOR_NDVI else cautions).append(by_ndvi)
-    cautions += _coverage_cautions(days.flags[kept]) + _hardware_cautions(segments)
+    cautions += _coverage_cautions(days.flags[kept])
+    cautions += [*(_hardware_cautions(segments) if segments else ()), *more_cautions]
 
     verdict = Verdict.SUSPECT if doubts else Verdict.CAUTION if cautions else Verdict.GOOD
     reasons = doubts + cautions or [

@@ -11,6 +11,7 @@ import numpy as np
 from nmri.arrays import Bools, Dates, Floats
 from nmri.vegetation.changes import Action, Cause, Change, Edit, Witness, joined, merge_changes
 from nmri.vegetation.history import History
+from nmri.vegetation.plant_steps import growing_season, sift
 from nmri.vegetation.series import robust_sigma, window_sum
 from nmri.vegetation.settings import IndexSettings
 from nmri.vegetation.step_evidence import Ordinary, ordinary_changes, weigh, yearly_change
@@ -55,12 +56,20 @@ class Boundaries(NamedTuple):
     changes: dict[int, Change]  # by the first day of each segment but the first
     ordinary: Ordinary
     idle_edits: list[Edit]  # those that found nothing to act on
+    doubt: Floats  # for each day, a fall that is taken for plants and may yet prove to be hardware
 
 
 def find_boundaries(
-    history: History, level: Floats, clean: Bools, settings: IndexSettings
+    history: History,
+    level: Floats,
+    clean: Bools,
+    settings: IndexSettings,
+    knows_plants: bool = False,
 ) -> Boundaries:
-    """`level` is the logarithm of MP1rms, and `clean` days are free of snow and rain."""
+    """`level` is the logarithm of MP1rms, and `clean` days are free of snow and rain.
+
+    With `knows_plants`, no step is taken for hardware that plants can explain.
+    """
     first_day: date = history.dates[0].item()
     measured, values = np.flatnonzero(~np.isnan(level)), np.where(clean, level, np.nan)
 
@@ -98,6 +107,14 @@ def find_boundaries(
         if settings.find_steps
         else []
     )
+    doubt = np.zeros(level.size)
+    if knows_plants and steps:
+        season = growing_season(values, history.dates, pieces({*boundaries, *steps}, level.size))
+        found, steps = steps, []
+        for stretch in stretches:
+            own = [day for day in found if stretch.start < day < stretch.stop]
+            sifted = sift(own, values, stretch, season, ordinary)
+            steps, doubt = steps + sifted.steps, doubt + sifted.doubt
     for day in steps:
         when = first_day + timedelta(days=day)
         # A found step may move a little as days are added, and must stay cancelled when it does.
@@ -109,7 +126,7 @@ def find_boundaries(
         best := _most_outstanding(values, boundaries, candidates, ordinary, settings)
     ) is not None:
         boundaries[best] = candidates.pop(best)
-    return Boundaries(dict(sorted(boundaries.items())), ordinary, idle)
+    return Boundaries(dict(sorted(boundaries.items())), ordinary, idle, doubt)
 
 
 def _distance(edit: Edit, day: date) -> timedelta:

@@ -10,6 +10,9 @@ from nmri.vegetation.result import ADVISORY, DROPPING, Days, Flag, Index, Summar
 from nmri.vegetation.settings import IndexSettings
 from nmri.vegetation.v1 import index_v1
 from nmri.vegetation.v2 import index_v2
+from nmri.vegetation.v3 import index_v3
+
+_ALGORITHMS = {"v1": index_v1, "v2": index_v2, "v3": index_v3}
 
 
 def derive_index(history: History, settings: IndexSettings) -> Index:
@@ -25,9 +28,7 @@ def derive_index(history: History, settings: IndexSettings) -> Index:
     else:
         first, last = np.flatnonzero(has_value)[[0, -1]]
         span = slice(first, last + 1)
-        index = (index_v1 if settings.algorithm == "v1" else index_v2)(
-            history.during(span), settings
-        )
+        index = _with_verdicts(_ALGORITHMS[settings.algorithm](history.during(span), settings))
         days = Days.blank(flags)
         for series in fields(Days):
             getattr(days, series.name)[span] = getattr(index.days, series.name)
@@ -44,6 +45,20 @@ def derive_index(history: History, settings: IndexSettings) -> Index:
     if history.rejected is not None:
         index.days.flags[~has_value & history.rejected] = Flag.REJECTED
     return index
+
+
+def _with_verdicts(index: Index) -> Index:
+    """A day has its segment's verdict. v1 and v2 judge only the station, so segments have that."""
+    summary = index.summary
+    segments = [
+        replace(s, segment_verdict=summary.verdict, segment_verdict_reason=summary.verdict_reason)
+        if s.n_days and not s.segment_verdict_reason
+        else s
+        for s in index.segments
+    ]
+    verdicts = np.array([Verdict.NO_INDEX, *(segment.segment_verdict for segment in segments)])
+    by_day = np.where(np.isnan(index.days.nmri), Verdict.NO_INDEX, verdicts[index.days.segment])
+    return replace(index, days=replace(index.days, day_verdict=by_day), segments=segments)
 
 
 def without_index(flags: Ints, reason: str) -> Index:

@@ -74,6 +74,11 @@ def has_baseline(mp1rms: Floats, dates: Dates, southern: bool) -> bool:
     return bool(verdicts and 2 * sum(verdicts) >= len(verdicts))
 
 
+def bare_share(baseline: bool) -> float:
+    """The share of the days, the highest, that stand for bare ground."""
+    return 0.25 if baseline else 0.05
+
+
 def _bare_half(values: Floats) -> Bools:
     return values >= sum(extremes(values, 0.1)) / 2 * (1 - _TIE)
 
@@ -142,7 +147,7 @@ def _fit_alone(mp1rms: Floats, measured: Bools, first_day: int, origin: int, bas
     day, values = first_day + np.flatnonzero(known).astype(float), mp1rms[known]
     if values.size < _MIN_DAYS:
         return Fit()
-    share = 0.25 if baseline else 0.05
+    share = bare_share(baseline)
     # Outages do not count toward a year, but days under snow do: nothing was missed on them.
     measured_days = np.flatnonzero(measured)
     span = np.ptp(measured_days) + 1

@@ -5,12 +5,29 @@ import numpy as np
 from nmri.arrays import Bools, Dates, Floats
 from nmri.vegetation.result import NO_DATE, Season
 from nmri.vegetation.series import YEAR, running_mean, spread, usual_year
+from nmri.vegetation.settings import IndexSettings
+from nmri.vegetation.variants import interpolated
 
+_SEASON_IN_NOISES = 2.0  # a smaller rise of the smoothed index is no season
 _MIN_COVERAGE = 0.8  # of the days on one side of the peak
 _LOW_QUANTILE = 0.2  # of a side; its very lowest day is an accident
 _SEEN_DAYS = 7  # farther from any value, the smoothed index is mere interpolation
 _PAST_PEAK_DAYS = 20
 _PEAK_WANDERS_DAYS = 100  # a high farther from the usual peak is likelier to be snow
+
+
+def seasons_of(
+    nmri: Floats,
+    dates: Dates,
+    measured: Bools,
+    provisional: Bools,
+    noise: float,
+    settings: IndexSettings,
+) -> list[Season]:
+    """The seasons of a daily index whose typical day has that `noise`."""
+    smooth = interpolated(nmri, measured, 7, settings.max_outage_days)
+    least = _SEASON_IN_NOISES * noise
+    return find_seasons(smooth, dates, ~np.isnan(nmri), provisional, least, settings.season_share)
 
 
 def find_seasons(
@@ -46,20 +63,19 @@ def find_seasons(
     measures = np.array([start, peak, end, end - start, amplitude])
     count = np.count_nonzero(~np.isnan(measures), axis=1, keepdims=True)
     means = np.nansum(measures, axis=1, keepdims=True) / np.where(count > 1, count, np.nan)
+    # Leap years move a date by a day, so a usual peak at New Year would fall now in one year and
+    # now in the other. Years are counted from the first peak instead.
+    first_year = (dates[0] + peak_day).item().year
     seasons = []
     for row, opening in enumerate(openings.astype(int)):
-        usual_peak = dates[0] + opening + round((peak_day - low_day) % YEAR)
+        year = first_year + round((opening + (peak_day - low_day) % YEAR - peak_day) / YEAR)
         first, top, last = (
             NO_DATE if np.isnan(day) else dates[0] + opening + int(day) for day in measures[:3, row]
         )
         is_provisional = bool(provisional[max(opening, 0) : opening + 365].any())
         anomalies = (measures - means)[:, row].tolist()
         length, size = measures[3:, row].tolist()
-        seasons.append(
-            Season(
-                usual_peak.item().year, first, top, last, length, size, is_provisional, *anomalies
-            )
-        )
+        seasons.append(Season(year, first, top, last, length, size, is_provisional, *anomalies))
     return seasons
 
 

@@ -66,13 +66,14 @@ class Verdict(IntEnum):
 
 
 class Reference(IntEnum):
-    """How a segment's `max` was found. The last two are provisional."""
+    """How a segment's `max` was found. `USUAL_SEASON` and `PART_OF_A_YEAR` are provisional."""
 
     NONE = 0
     LARGEST_5_PERCENT = 1
     LARGEST_25_PERCENT = 2
     USUAL_SEASON = 3
     PART_OF_A_YEAR = 4
+    BENDING = 5
 
 
 @dataclass(frozen=True)
@@ -86,6 +87,8 @@ class Days:
     inmri: Floats
     tnmri: Floats
     nmri_noise_aware: Floats
+    mp1rms_bare: Floats
+    day_verdict: Ints
 
     @classmethod
     def blank(cls, flags: Ints) -> Self:
@@ -97,6 +100,9 @@ class Days:
         }
         series["flags"] = flags.copy()
         return cls(**series)
+
+    def during(self, days: slice) -> Self:
+        return type(self)(**{f.name: getattr(self, f.name)[days] for f in fields(self)})
 
 
 @dataclass(frozen=True)
@@ -119,6 +125,8 @@ class Segment:
     temperature_origin: float = np.nan  # °C
     tnmri_trend: float = np.nan  # m/year
     tnmri_max: float = np.nan  # m
+    segment_verdict: Verdict = Verdict.NO_INDEX
+    segment_verdict_reason: str = ""
 
 
 @dataclass(frozen=True)

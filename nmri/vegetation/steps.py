@@ -19,8 +19,8 @@ from nmri.vegetation.step_evidence import SHORT, Evidence, Ordinary, weigh
 _JUMP_SIGMAS, _YEARLY_SIGMAS, _JOINT_SIGMAS, _HIDDEN_SIGMAS = 3.0, 2.0, 5.0, 3.5
 _AGREEMENT = 0.4  # the least ratio of the smaller measure to the larger
 _DOUBT = 0.3  # the weight of a low value on a day that snow or rain may have lowered
-_EDGE_DAYS = 10  # clean ones
-_EDGE_SHARE = 0.6  # of a large step
+EDGE_DAYS = 10  # clean ones
+EDGE_SHARE = 0.6  # of a large step
 
 
 def find_steps(
@@ -63,10 +63,10 @@ def unconfirmed_edges(
     for segment in segments:
         days = np.arange(segment.start, segment.stop)
         for inward in (days, days[::-1]):
-            places = np.flatnonzero(clean[inward])[: 2 * _EDGE_DAYS]
-            if places.size == 2 * _EDGE_DAYS:
-                edge, inner = inward[: places[_EDGE_DAYS]], inward[places[_EDGE_DAYS:]]
-                strays[edge] |= abs(level[edge] - np.median(level[inner])) > _EDGE_SHARE * large
+            places = np.flatnonzero(clean[inward])[: 2 * EDGE_DAYS]
+            if places.size == 2 * EDGE_DAYS:
+                edge, inner = inward[: places[EDGE_DAYS]], inward[places[EDGE_DAYS:]]
+                strays[edge] |= abs(level[edge] - np.median(level[inner])) > EDGE_SHARE * large
     return strays
 
 

@@ -1,49 +1,25 @@
 """NMRI v2: the chain of Pratt (2015), chapters 7 and 8, in the order that it runs."""
 
-from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
 
-from nmri.arrays import Bools, Dates, Floats, Ints
+from nmri.arrays import Dates
 from nmri.vegetation import normalisation as norm
 from nmri.vegetation.assessment import assess
-from nmri.vegetation.boundaries import find_boundaries, pieces, step_size
-from nmri.vegetation.changes import Action
-from nmri.vegetation.history import History, months_of
-from nmri.vegetation.outliers import find_outliers
-from nmri.vegetation.phenology import find_seasons
-from nmri.vegetation.rain import combined_precipitation, rain_marks
-from nmri.vegetation.result import DROPPING, NO_DATE, Days, Flag, Index, Segment, flagged
-from nmri.vegetation.series import YEAR, spread
+from nmri.vegetation.history import History
+from nmri.vegetation.phenology import seasons_of
+from nmri.vegetation.result import NO_DATE, Days, Flag, Index, Segment, flagged
+from nmri.vegetation.screening import screen
+from nmri.vegetation.series import YEAR
 from nmri.vegetation.settings import IndexSettings
-from nmri.vegetation.snow import screen_snow
-from nmri.vegetation.steps import unconfirmed_edges
-from nmri.vegetation.variants import interpolated, temperature_slope
-
-_SEASON_IN_NOISES = 2.0  # a smaller rise of the smoothed index is no season
+from nmri.vegetation.variants import interpolated, temperature_effects
 
 
 def index_v2(history: History, settings: IndexSettings) -> Index:
+    screened = screen(history, settings, knows_plants=False)
+    mp1rms, flags, _, measured, _, segments, _ = screened
     dates, southern = history.dates, history.latitude < 0
-    precipitation = combined_precipitation(history.environment, settings.use_gauge)
-    snow = screen_snow(history.environment, precipitation, settings)
-    flags = snow.flags | _calendar_flags(history, precipitation, settings)
-    measured = flags & (Flag.NO_DATA | Flag.EXCLUDED) == 0
-    snowy = flags & (Flag.SNOW | Flag.SNOW_MONTH) > 0
-
-    # Steps come before outliers, which are found by smoothing.
-    level = np.log(np.where(measured, history.mp1rms, np.nan))
-    clean = measured & ~snowy & ~rain_marks(precipitation, settings)
-    boundaries = find_boundaries(history, level, clean, settings)
-    segments = pieces(boundaries.changes, dates.size)
-    summer = np.isin(months_of(dates), (12, 1, 2) if southern else (6, 7, 8))
-    strays = ~snowy & unconfirmed_edges(level, clean, segments, boundaries.ordinary.large)
-    snow_free = np.where(snowy | strays, np.nan, level)
-    outliers = find_outliers(snow_free, segments, snowy, summer, precipitation, settings)
-    flags |= outliers.flags | flagged(strays, Flag.UNCONFIRMED_STEP)
-
-    mp1rms = np.where(flags & DROPPING, np.nan, history.mp1rms)
     # Years with a step in them are judged on the segments set to a common level.
     rough = norm.fit_segments(mp1rms, measured, dates, segments, baseline=False)
     baseline = norm.has_baseline(
@@ -61,7 +37,7 @@ def index_v2(history: History, settings: IndexSettings) -> Index:
     )
 
     warmth = history.environment.warmth()
-    slopes, origins = _temperature_effects(mp1rms, warmth, segments)
+    slopes, origins = temperature_effects(mp1rms, warmth, segments)
     corrected = mp1rms - norm.by_day(segments, slopes) * (warmth - norm.by_day(segments, origins))
     corrected_fits = norm.fit_segments(corrected, measured, dates, segments, baseline, like=fits)
     tnmri = norm.normalise(*norm.detrended(corrected, segments, corrected_fits))
@@ -69,13 +45,13 @@ def index_v2(history: History, settings: IndexSettings) -> Index:
     if settings.receiver_noise_m is not None:
         noise_aware = norm.normalise_with_noise(detrended, bare, settings.receiver_noise_m)
     bare_uncertainty = norm.by_day(segments, [fit.uncertainty for fit in fits])
-    days = Days(
-        flags=flags,
+    days = replace(
+        Days.blank(flags),
         segment=norm.by_day(segments, range(1, len(segments) + 1)).astype(np.int64),
-        snow_evidence=snow.evidence,
+        snow_evidence=screened.snow_evidence,
         mp1rms_used=history.mp1rms,
         nmri=nmri + settings.offset,
-        nmri_uncertainty=(1 - nmri) * np.hypot(outliers.noise, bare_uncertainty),
+        nmri_uncertainty=(1 - nmri) * np.hypot(screened.noise, bare_uncertainty),
         inmri=interpolated(nmri, measured, 3, settings.max_outage_days) + settings.offset,
         tnmri=tnmri + settings.offset,
         nmri_noise_aware=noise_aware + settings.offset,
@@ -91,54 +67,15 @@ def index_v2(history: History, settings: IndexSettings) -> Index:
         )
         for number, (segment, fit) in enumerate(zip(segments, fits, strict=True))
     ]
-    for number, change in enumerate(boundaries.changes.values(), 1):
-        size = step_size(mp1rms[segments[number - 1]], mp1rms[segments[number]])
-        described[number] = replace(
-            described[number],
-            cause=change.cause,
-            witness=change.witness,
-            note=change.note,
-            step=size,
-        )
+    described = screened.with_causes(described)
 
-    noise = float(np.median(outliers.noise[kept])) if kept.any() else np.nan
+    noise = float(np.median(screened.noise[kept])) if kept.any() else np.nan
     summary = assess(days, described, noise, history)
-    smooth = interpolated(nmri, measured, 7, settings.max_outage_days)
-    seasons = find_seasons(
-        smooth, dates, kept, provisional, _SEASON_IN_NOISES * noise, settings.season_share
-    )
+    seasons = seasons_of(nmri, dates, measured, provisional, noise, settings)
     months = ",".join(map(str, sorted(settings.snow_months or ())))
-    warnings = [
-        f"the edit '{edit.action} {edit.first}' finds nothing to act on"
-        for edit in boundaries.idle_edits
-    ]
-    return Index(days, replace(summary, snow_months=months), described, seasons, warnings)
-
-
-def _calendar_flags(history: History, precipitation: Floats, settings: IndexSettings) -> Ints:
-    """What is known of a day without looking at its value."""
-    excluded: Bools = np.zeros(history.dates.size, bool)
-    for edit in (edit for edit in history.edits if edit.action is Action.EXCLUDE):
-        first, last = np.datetime64(edit.first), np.datetime64(edit.last)
-        excluded |= (history.dates >= first) & (history.dates <= last)
-    return (
-        flagged(np.isnan(history.mp1rms), Flag.NO_DATA)
-        | flagged(excluded, Flag.EXCLUDED)
-        | flagged(np.isin(months_of(history.dates), settings.snow_months or ()), Flag.SNOW_MONTH)
-        | flagged(spread(np.isnan(precipitation), before=0, after=1), Flag.RAIN_UNSCREENED)
+    return Index(
+        days, replace(summary, snow_months=months), described, seasons, screened.warnings()
     )
-
-
-def _temperature_effects(
-    mp1rms: Floats, warmth: Floats, segments: Sequence[slice]
-) -> tuple[list[float], list[float]]:
-    """For each segment, the slope [m/°C] and the temperature that needs no correction."""
-    slopes = [temperature_slope(mp1rms[segment], warmth[segment]) for segment in segments]
-    origins = [
-        np.nan if np.isnan(slope) else float(np.nanmean(warmth[s][~np.isnan(mp1rms[s])]))
-        for slope, s in zip(slopes, segments, strict=True)
-    ]
-    return slopes, origins
 
 
 def _describe(dates: Dates, origin: np.datetime64, fit: norm.Fit, corrected: norm.Fit) -> Segment:

@@ -1,5 +1,7 @@
 """iNMRI and the temperature correction of tNMRI: Pratt (2015), sections 7.8 and 8.1."""
 
+from collections.abc import Sequence
+
 import numpy as np
 
 from nmri.arrays import Bools, Floats
@@ -30,3 +32,15 @@ def temperature_slope(mp1rms: Floats, temperature: Floats) -> float:
     y, x = y - running_mean(y, 3, min_days=3), x - running_mean(x, 3, min_days=3)
     y, x = y[~np.isnan(x)], x[~np.isnan(x)]
     return float(x @ y / (x @ x)) if x.size >= _MIN_DAYS_FOR_SLOPE and x @ x > 1e-6 else np.nan
+
+
+def temperature_effects(
+    mp1rms: Floats, warmth: Floats, segments: Sequence[slice]
+) -> tuple[list[float], list[float]]:
+    """For each segment, the slope [m/°C] and the temperature that needs no correction."""
+    slopes = [temperature_slope(mp1rms[segment], warmth[segment]) for segment in segments]
+    origins = [
+        np.nan if np.isnan(slope) else float(np.nanmean(warmth[s][~np.isnan(mp1rms[s])]))
+        for slope, s in zip(slopes, segments, strict=True)
+    ]
+    return slopes, origins

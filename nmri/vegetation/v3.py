@@ -1,0 +1,124 @@
+"""NMRI v3: v2's screening, with steps that allow for plants and a bare level that may bend.
+
+A real receiver does not age along a line, and a line through a few years takes wet and dry years
+for ageing. So the bare level is fitted day by day, and its own error, which is largest on the
+newest days, is part of the stated uncertainty.
+"""
+
+from dataclasses import replace
+
+import numpy as np
+
+from nmri.arrays import Floats
+from nmri.vegetation import normalisation as norm
+from nmri.vegetation.assessment import assess_by_segment
+from nmri.vegetation.bare_level import bare_level
+from nmri.vegetation.history import History
+from nmri.vegetation.phenology import seasons_of
+from nmri.vegetation.result import NO_DATE, Days, Flag, Index, Reference, Segment, flagged
+from nmri.vegetation.screening import Screened, screen
+from nmri.vegetation.series import YEAR
+from nmri.vegetation.settings import IndexSettings
+from nmri.vegetation.variants import interpolated, temperature_effects
+
+_WHOLE_YEARS = (Reference.LARGEST_25_PERCENT, Reference.LARGEST_5_PERCENT)
+
+
+def index_v3(history: History, settings: IndexSettings) -> Index:
+    screened = screen(history, settings, knows_plants=True)
+    mp1rms, flags, _, measured, _, segments, _ = screened
+    dates = history.dates
+    rough = norm.fit_segments(mp1rms, measured, dates, segments, baseline=False)
+    baseline = norm.has_baseline(
+        np.divide(*norm.detrended(mp1rms, segments, rough)), dates, history.latitude < 0
+    )
+    bare, bare_sigma, fits = _bare_levels(mp1rms, screened, history, baseline)
+    nmri = norm.normalise(mp1rms, bare)
+    kept = ~np.isnan(nmri)
+
+    warmth = history.environment.warmth()
+    slopes, origins = temperature_effects(mp1rms, warmth, segments)
+    corrected = mp1rms - norm.by_day(segments, slopes) * (warmth - norm.by_day(segments, origins))
+    corrected[corrected <= 0] = np.nan  # from a temperature that cannot be right
+    corrected_bare, _, _ = _bare_levels(corrected, screened, history, baseline)
+    tnmri = norm.normalise(corrected, corrected_bare)
+    noise_aware = np.full(dates.size, np.nan)
+    if settings.receiver_noise_m is not None:
+        noise_aware = norm.normalise_with_noise(mp1rms, bare, settings.receiver_noise_m)
+
+    doubt = screened.boundaries.doubt
+    shares = np.sqrt(screened.noise**2 + bare_sigma**2 + (doubt / 2) ** 2)
+    uncertainty = np.hypot((1 - nmri) * shares, np.nan_to_num(nmri - tnmri))
+    is_short = norm.by_day(segments, [fit.provisional for fit in fits]) > 0
+    provisional = kept & (is_short | (doubt > 0))
+    flags |= (
+        flagged(~np.isnan(mp1rms) & ~kept, Flag.TINY_SEGMENT)
+        | flagged(provisional, Flag.PROVISIONAL)
+        | flagged(norm.vegetated(nmri, baseline), Flag.VEGETATED)
+    )
+    days = replace(
+        Days.blank(flags),
+        segment=norm.by_day(segments, range(1, len(segments) + 1)).astype(np.int64),
+        snow_evidence=screened.snow_evidence,
+        mp1rms_used=history.mp1rms,
+        mp1rms_bare=bare,
+        nmri=nmri + settings.offset,
+        nmri_uncertainty=uncertainty,
+        inmri=interpolated(nmri, measured, 3, settings.max_outage_days) + settings.offset,
+        tnmri=tnmri + settings.offset,
+        nmri_noise_aware=noise_aware + settings.offset,
+    )
+
+    described = []
+    for own, fit, slope, origin in zip(segments, fits, slopes, origins, strict=True):
+        mean, trend = _mean_and_trend(bare[own])
+        corrected_mean, corrected_trend = _mean_and_trend(corrected_bare[own])
+        segment = Segment(
+            start=dates[own][0],
+            end=dates[own][-1],
+            trend=np.nan_to_num(trend),
+            trend_origin=dates[(own.start + own.stop - 1) // 2] if fit.reference else NO_DATE,
+            baseline=baseline,
+            provisional=fit.provisional,
+            reference=Reference.BENDING if fit.reference in _WHOLE_YEARS else fit.reference,
+            mp1rms_max=mean,
+            mp1rms_max_uncertainty=mean * float(bare_sigma[own].mean()),
+            n_days=int(kept[own].sum()),
+            temperature_slope=slope,
+            temperature_origin=origin,
+            tnmri_trend=corrected_trend,
+            tnmri_max=corrected_mean,
+        )
+        described.append(segment)
+    described, summary = assess_by_segment(
+        days, screened.with_causes(described), screened.noise, history
+    )
+    noise = float(np.median(screened.noise[kept])) if kept.any() else np.nan
+    seasons = seasons_of(nmri, dates, measured, provisional, noise, settings)
+    months = ",".join(map(str, sorted(settings.snow_months or ())))
+    return Index(
+        days, replace(summary, snow_months=months), described, seasons, screened.warnings()
+    )
+
+
+def _bare_levels(
+    mp1rms: Floats, screened: Screened, history: History, baseline: bool
+) -> tuple[Floats, Floats, list[norm.Fit]]:
+    """Each day's bare level [m], its standard error as a share, and v2's fits.
+
+    A segment that has not seen a whole year keeps v2's constant, which is set by the usual season.
+    """
+    segments = screened.segments
+    fits = norm.fit_segments(mp1rms, screened.measured, history.dates, segments, baseline)
+    bare = norm.by_day(segments, [fit.mp1rms_max for fit in fits])
+    sigma = norm.by_day(segments, [fit.uncertainty for fit in fits])
+    for own, fit in zip(segments, fits, strict=True):
+        if fit.reference in _WHOLE_YEARS:
+            found = bare_level(np.log(mp1rms[own]), norm.bare_share(baseline))
+            bare[own], sigma[own] = np.exp(found.level), found.sigma
+    return bare, sigma, fits
+
+
+def _mean_and_trend(bare: Floats) -> tuple[float, float]:
+    """Of a segment's bare level, in m and in m a year."""
+    return float(bare.mean()), float(bare[-1] - bare[0]) / max(bare.size - 1, 1) * YEAR
