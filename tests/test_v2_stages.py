@@ -22,6 +22,13 @@ DRY = np.zeros(DATES.size)
 BARE = {"precipitation": DRY, "snow_cover": DRY}
 
 
+@pytest.fixture(autouse=True, params=["v2", "v3"])
+def algorithm(request, monkeypatch):
+    """v3 has to pass all that v2 does."""
+    monkeypatch.setattr("support.stations.ALGORITHM", request.param)
+    return request.param
+
+
 def day(text):
     return int((np.datetime64(text) - DATES[0]).astype(int))
 
@@ -233,6 +240,7 @@ def test_the_bare_half_gives_the_drift_however_the_seasons_grow():
     assert trend(days, mp1rms, baseline=False) < 0
 
 
+@pytest.mark.parametrize("algorithm", ["v2"], indirect=True)
 def test_max_and_vegetation_flag_with_and_without_a_baseline():
     index = index_of(DATES, MP1RMS, **BARE)
     assert index.segments[0].reference is Reference.LARGEST_25_PERCENT

@@ -15,6 +15,7 @@ from support.data import shared
 from support.needs import cache_by_input
 
 _HARDWARE = {"ageing": 0.006, "swaps": ((date(2011, 9, 5), 1.14), (date(2015, 3, 20), 0.85))}
+ALGORITHM = "v3"  # of `index_of`, unless its settings name another
 SITES = [
     daily.Site("PRAI", Position(40, -105, 0), daily.PRAIRIE, **_HARDWARE),
     daily.Site("ALAS", Position(63, -147, 0), daily.ALASKA, **_HARDWARE),
@@ -50,7 +51,7 @@ def index_of(dates, mp1rms, settings=None, changes=(), edits=(), **environment):
     history = History(
         dates, mp1rms, Environment.of(dates.size, **environment), changes=changes, edits=edits
     )
-    return derive_index(history, IndexSettings(**settings or {}))
+    return derive_index(history, IndexSettings(**{"algorithm": ALGORITHM} | (settings or {})))
 
 
 def starts(index):
