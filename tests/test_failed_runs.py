@@ -36,7 +36,8 @@ def refusing(status, *codes):
 
 
 @pytest.fixture
-def five_days_behind(cli, outside):
+def five_days_behind(cli, outside, monkeypatch):
+    monkeypatch.setenv("NMRI_STATIONS", THREE[1])  # by itself, a night passes over simulated ones
     assert cli("backfill", *STORE, *THREE, "--start", ago(7), "--end", ago(6)).status == 0
 
 
@@ -127,6 +128,7 @@ def test_a_narrowed_night_leaves_the_other_stations_to_the_next(cli, outside, mo
     monkeypatch.setenv("NMRI_DOWNLOAD__SETTLE_DAYS", "1")
     cli("backfill", *STORE, *THREE, "--start", ago(7), "--end", ago(6))
     assert cli("nightly", *STORE, "--stations", "SM01").status == 0
+    monkeypatch.setenv("NMRI_STATIONS", THREE[1])
     assert "cors: 10 station-days" in cli("nightly", *STORE, "--dry-run").out
     assert "Asked cors for 10 station-days" in cli("nightly", *STORE).out
     assert (nmri.open("store", "mp1rms").status == Status.DONE).all()

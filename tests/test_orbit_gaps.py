@@ -102,7 +102,8 @@ def test_a_folders_day_waits_until_each_of_its_satellites_has_an_orbit(cli):
 
     put("elsewhere/auto1610.21n", orbits(without=(5,)))
     assert "Measured 1 station-day: 1 done" in backfill("--orbits", "elsewhere")
-    assert (stored().mp1rms, stored().awaited_satellites, stored().detail) == (RIGHT, 0, "")
+    assert (stored().mp1rms, stored().awaited_satellites) == (RIGHT, 0)
+    assert "the orbits of G05 are from SP3 or another day" in stored().detail.item()
 
     # Without that source the same files give a worse result, which must not replace this one.
     backfill("--remeasure")

@@ -36,7 +36,7 @@ def test_a_night_goes_on_with_the_settings_of_the_backfill(cli, outside, monkeyp
         once.setenv("NMRI_ABOUT__PUBLISHER", "A lab")
         flags = "--mask", "20", "--algorithm", "v1", "--environment", "none"
         assert "note:" not in cli("backfill", *STORE, *ONE_DAY, *flags).err
-    ended = cli("nightly", *STORE)
+    ended = cli("nightly", *STORE, *ONE_DAY[:2])
     assert "Asked cors for 2 station-days" in ended.out and "note:" not in ended.err
     assert nmri.open("store", "mp1rms").mask_deg.values.tolist() == [[20, 20, 20]]
     assert published()["nmri:settings"]["algorithm"] == "v1" and not outside.power.log
@@ -85,7 +85,7 @@ def test_a_new_account_is_used_and_a_lost_one_is_missed(cli, outside, monkeypatc
     cli("backfill", *STORE, *ONE_DAY)
     with monkeypatch.context() as logged_in:
         logged_in.setenv("ES_OAUTH2__REFRESH_TOKEN", SECRETS["ES_OAUTH2__REFRESH_TOKEN"])
-        assert "source from cors to earthscope, cors" in cli("nightly", *STORE).err
+        assert "source from cors to earthscope, cors" in cli("nightly", *STORE, *ONE_DAY[:2]).err
     assert "dummy" not in Path("store/archive/settings.json").read_text()
     ended = cli("nightly", *STORE)
     assert ended.status == 1 and "earthscope needs an account" in ended.err

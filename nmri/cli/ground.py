@@ -48,7 +48,7 @@ def _command(columns: Sequence[str]) -> Any:
         plot: options.Picture = None,
     ) -> None:
         from nmri.cli.index_output import write_csv
-        from nmri.formats.snr import holds_daily_heights
+        from nmri.formats.snr import holds_daily_heights, snr_name
         from nmri.formats.tables import read_tables
         from nmri.pipeline.equipment import records_for_table
         from nmri.pipeline.given_files import GivenFiles
@@ -73,6 +73,10 @@ def _command(columns: Sequence[str]) -> Any:
                     collector.add_heights(entry.name, data)
                 else:
                     found.others.append(entry)
+        # Days come by station, but among several stations the first file's is the one meant.
+        for entry in (*found.others, *found.recordings):
+            if entry.file.path == files[0] and not (collector.station.code or hints.station):
+                collector.complete(entry.station or snr_name(entry.name)[0], None)
         for day in shared.read_days(found, telling) if found.others or found.recordings else ():
             with telling.going_on():
                 collector.add_day(day)

@@ -11,7 +11,7 @@ import sqlite3
 import zlib
 from collections.abc import Iterable, Iterator
 from dataclasses import astuple, replace
-from datetime import date
+from datetime import date, timedelta
 from typing import Any, Self
 
 from isal import igzip
@@ -130,7 +130,8 @@ class Inventory:
         held = 0
         query = "SELECT day, count(*) FROM days GROUP BY day ORDER BY day"
         for ordinal, count in self._database.execute(query):
-            day = date.fromordinal(ordinal)
+            if not self._selection.wants_day(day := date.fromordinal(ordinal)):
+                continue
             if periods and held + count <= PERIOD_FILES:
                 periods[-1], held = (periods[-1][0], day), held + count
             else:
@@ -197,7 +198,9 @@ class Inventory:
             "UPDATE files SET entry = ?, lasting = ?, old = ? WHERE rowid = ?",
             (line, entry.lasting, is_old, row),
         )
-        days = filter(self._selection.wants_day, entry.days)
+        # With the day before the start, whose files may run on into it.
+        wanted = self._selection.wants_day
+        days = [day for day in entry.days if wanted(day) or wanted(day + timedelta(days=1))]
         self._database.executemany(
             "INSERT OR IGNORE INTO days VALUES (?, ?)", [(day.toordinal(), row) for day in days]
         )

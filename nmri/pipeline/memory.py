@@ -34,7 +34,7 @@ def with_remembered(settings: Settings) -> Settings:
 
 def _stored(files: Files) -> Values:
     """A first run that came to nothing, as with a mistyped source, binds no later one."""
-    return remembered.load(files) if Archive(files).peek().stations else {}
+    return remembered.load(files) if Archive(files).peek().present else {}
 
 
 def _filled_in(settings: Settings, stored: Values) -> Work:

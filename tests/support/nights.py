@@ -76,13 +76,13 @@ class Nights:
         self._first_day, self._day = first_day, first_night - timedelta(days=1)
         self._troubles, self._late, self._damaged, self._swapped = set(), {}, set(), date.max
         self._kills = 0
+        patch.setenv("NMRI_STATIONS", ",".join(STATIONS))  # a night passes over simulated ones
         outside.cors.override, outside.power.override = self._of_cors, self._of_power
         self._set_clock(8)
 
     def backfill(self, store):
         """The flags are given once, so the nights have to remember them."""
-        stations = "--stations", ",".join(STATIONS), "--start", self._first_day
-        return self._command("backfill", "--store", store, *stations, "--mask", "15")
+        return self._command("backfill", "--store", store, "--start", self._first_day, "--mask", 15)
 
     def next(self, troubles=()):
         assert set(troubles) <= BAD | HARMLESS
