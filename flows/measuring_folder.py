@@ -115,6 +115,7 @@ def measure_folder(setup: Setup, folder: Folder, ranking: Ranking) -> dict[str, 
         # Some files ran on past the midnight at which their beginning suggested they would end.
         inventory.correct(corrected)
         inventory.save()
+        plan_of.cache_clear()
         for day in sorted({day for entry in corrected for day in entry.days}):
             if selection.wants_day(day):
                 plan = plan_of((day, day), replace(selection, redo=Redo.NOTHING))
