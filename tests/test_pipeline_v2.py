@@ -71,8 +71,16 @@ def test_the_pipeline_equals_the_command_and_every_value_can_be_retraced(cli):
             seasons.season_peak.sel(station=code, year=peaks.index.values), peaks
         )
 
-        # The recipe of docs/data.md.
+        # The recipes of docs/data.md: v3's here, and v2's below.
         day = ours.dropna("time", subset=["nmri"])
+        np.testing.assert_allclose(1 - day.mp1rms_used / day.mp1rms_bare, day.nmri, atol=1e-6)
+        own = segments.sel(station=code).sel(segment_number=day.segment.astype(int))
+        np.testing.assert_array_equal(day.day_verdict, own.segment_verdict)
+
+    assert cli("derive", "--store", "store", "--algorithm", "v2").status == 0
+    index, segments = (open_plainly("store", name).load() for name in ("nmri", "segments"))
+    for code in tables:
+        day = index.sel(station=code).dropna("time", subset=["nmri"])
         own = segments.sel(station=code).sel(segment_number=day.segment.astype(int))
         years = (day.time - own.trend_origin) / np.timedelta64(1, "D") / 365.25
         np.testing.assert_allclose(

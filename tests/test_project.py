@@ -8,6 +8,7 @@ import loopback_guard
 import numpy as np
 import pytest
 from support.data import REPOSITORY
+from support.surface import surface
 
 from nmri.cli.console import printable
 from nmri.errors import NmriError
@@ -23,6 +24,12 @@ from nmri.simulate.writers import hatanaka_rinex
 @pytest.mark.parametrize("path", generated_files())
 def test_committed_copies_follow_the_declarations(path):
     assert (REPOSITORY / path).read_text("utf-8") == generated_files()[path], "run `make reference`"
+
+
+def test_all_that_a_release_made_public_is_still_there():
+    """At each release, add the lines that `support/surface.py` prints. Never remove one."""
+    released = (REPOSITORY / "tests/released_surface.txt").read_text().splitlines()
+    assert len(released) > 500 and sorted({*released} - {*surface()}) == []
 
 
 def test_file_then_variables_then_flags(monkeypatch):
