@@ -77,27 +77,32 @@ def _update(command: str, archive: Archive, work: Work, scope: Scope, force: boo
                 run.settings["period"] = scope.first, scope.last
             # A first backfill claims its dates at once, so that nightly runs leave them to it.
             if choices.archives:
-                caught_up.begin(archive.files, scope.last if command == "backfill" else scope.first)
+                day = scope.last if command == "backfill" else scope.first
+                caught_up.begin(archive.files, day, anew=not archive.state().stations)
             logs = fetch_site_logs(archive, clients, choices.archives, roster, scope.today, run)
             progress.follow("Fetching site logs", logs)
             _gather(Setup(archive, work, roster, clients, orbits, scope, run, memory), choices)
         run.failures += [Problem(cause, "read_error") for cause in orbits.problems]
+        if orbits.problems:
+            run.count("unread_orbits", len(orbits.problems))
         stations = archive.state().rows() if roster.is_whole else roster.stations
         run.faults += faults_of(run, archive, stations, scope.days, work.max_failed_share)
         if command == "nightly":
-            _note_caught_up(archive, roster, scope, run)
+            _note_caught_up(archive, roster, scope, run, bool(choices.archives))
         publish_release(archive, work, run, force)
         memory.keep_deriving()
     return run
 
 
-def _note_caught_up(archive: Archive, roster: Roster, scope: Scope, run: Run) -> None:
+def _note_caught_up(
+    archive: Archive, roster: Roster, scope: Scope, run: Run, asks_services: bool
+) -> None:
     """Only for the stations that this night covered and could read."""
     unread = {problem.station for problem in run.failures if problem.reason == "read_error"}
     if run.faults or "" in unread:  # a failure without a station may bear on any
         return
     others = set() if roster.is_whole else archive.state().rows().keys() - roster.stations.keys()
-    caught_up.advance(archive.files, scope.first, scope.last, unread | others)
+    caught_up.advance(archive.files, scope.first, scope.last, unread | others, asks_services)
 
 
 @contextmanager

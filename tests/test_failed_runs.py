@@ -7,6 +7,7 @@ from pathlib import Path
 
 import pytest
 from support import days
+from support.outside import world
 from support.outside.server import Reply, Server
 from support.outside.world import ago
 
@@ -73,6 +74,37 @@ def test_a_night_that_finds_nothing_has_failed_and_the_data_grow_old(cli, outsid
     assert cli("status", *STORE, "--max-data-age", "6").status == 0
     old = cli("status", *STORE, "--max-data-age", "5")
     assert old.status == 1 and f"of {ago(6)}, is 6 days old" in old.err
+
+
+@pytest.mark.usefixtures("five_days_behind")
+def test_a_backfill_of_old_days_neither_excuses_nor_mends_a_night_without_orbits(cli, outside):
+    outside.world.gaps = {("brdc", ago(n)) for n in range(6)}
+    assert "no new value" in cli("nightly", *STORE).err
+    assert cli("backfill", *STORE, "--start", ago(7), "--end", ago(6)).status == 0
+    assert cli("status", *STORE, "--max-age", "26").status == 1
+
+
+@pytest.mark.usefixtures("five_days_behind")
+def test_one_late_file_that_is_bad_fails_no_night(cli, outside):
+    outside.world.gaps = {("SM01", ago(1))}
+    cli("nightly", *STORE)
+    outside.cors.override = refusing(403, "sm01")
+    assert cli("nightly", *STORE).status == 3 and last_run()["faults"] == []
+
+
+def test_a_night_from_a_folder_stays_failed_and_leaves_the_services_days_open(cli, outside):
+    cli("backfill", *STORE, *THREE, "--start", ago(41), "--end", ago(40))
+    days.put(f"in/sm01{ago(1):%j0.%y}d", world.rinex("SM01", ago(1)))
+    days.put("in/orbits", world.orbits(ago(1)))
+    assert cli("nightly", *STORE, "--source", "in").status == 0
+    assert (
+        "cors: 116 station-days"
+        in cli("nightly", *STORE, *THREE, "--source", "cors", "--dry-run").out
+    )
+    for code in ("p041", "sm06"):
+        days.put(f"in/{code}{ago(1):%j0.%y}d", b"<html>")
+    for _ in range(2):
+        assert "2 of 3 station-days failed" in cli("nightly", *STORE).err
 
 
 @pytest.mark.usefixtures("five_days_behind")

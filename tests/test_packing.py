@@ -168,7 +168,8 @@ def test_names_are_unique_and_printable():
 @pytest.mark.parametrize("pack", [bytes, gzip.compress, lzw, xz])
 def test_an_ordinary_file_is_handed_on_as_it_is(pack, monkeypatch):
     monkeypatch.delattr(streams.Codec, "undo")
-    assert list(unpack(pack(TEXT), "f")) == [Member("", "", pack(TEXT))]
+    packed = pack(TEXT)  # once, since gzip stamps the time
+    assert list(unpack(packed, "f")) == [Member("", "", packed)]
 
 
 def test_the_head_of_a_file_tells_an_archive():

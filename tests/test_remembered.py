@@ -81,6 +81,12 @@ def test_runs_that_come_to_nothing_change_nothing(cli, outside):
     assert (in_force().source, in_force().measure.mask_deg) == ((), 10)
 
 
+def test_a_store_whose_only_station_was_removed_keeps_its_settings(cli):
+    cli("import", table(), *STORE, "--algorithm", "v1")
+    assert cli("remove", *STORE, "--stations", "ABCD").status == 0
+    assert in_force().index.algorithm == "v1"
+
+
 def test_a_new_account_is_used_and_a_lost_one_is_missed(cli, outside, monkeypatch):
     cli("backfill", *STORE, *ONE_DAY)
     with monkeypatch.context() as logged_in:

@@ -3,6 +3,7 @@
 import json
 from dataclasses import replace
 from datetime import date
+from itertools import product
 from pathlib import Path
 
 import numpy as np
@@ -202,6 +203,44 @@ def test_a_gradual_fall_in_the_season_is_taken_for_plants_and_doubted():
     assert (index.days.flags[-30:][kept] & Flag.PROVISIONAL).all()
     assert np.nanmin(index.days.nmri_uncertainty[-30:]) > 0.05
     assert starts(index_of(dates, mp1rms * (1 - 0.25 * (fall > 0)))) == [str(dates[-49])]
+
+
+@pytest.mark.real_data
+@pytest.mark.parametrize("size", [0.12, -0.12])
+def test_the_nights_after_an_unlogged_step_are_wrong_in_silence_no_more_often_than_in_v2(size):
+    history, wrong = p041(2012), {V2: [], V3: []}
+    plain = derive_index(history, V3).days.nmri
+    for day, later, method in product(range(800, 2100, 29), (8, 40), wrong):
+        mp1rms = history.mp1rms * np.where(np.arange(plain.size) >= day, 1 + size, 1)
+        then = derive_index(replace(history, mp1rms=mp1rms).during(slice(day + later)), method).days
+        off = abs(then.nmri - plain[: day + later]) - 3 * then.nmri_uncertainty
+        if np.count_nonzero(off[day:] > 0.02) > 2:
+            wrong[method].append((str(history.dates[day]), later))
+    print("of 90 nights, v2 and v3:", *wrong.values())
+    assert len(wrong[V3]) <= len(wrong[V2])
+
+
+@pytest.mark.real_data
+@pytest.mark.parametrize("day", [date(2017, 2, 19), date(2017, 3, 19), date(2019, 3, 15)], ids=str)
+def test_a_swap_that_is_logged_as_a_bloom_begins_leaves_its_end_to_the_plants(day):
+    logged = (Change(own, Cause.RECEIVER, Witness.SITE_LOG) for own in (date(2017, 1, 4), day))
+    history = replace(history_of("p537_from_figure.csv"), changes=tuple(logged))
+    index = derive_index(history, V3)
+    assert len(starts(index)) == 2 and means(history.dates, index.days.nmri).min() > -0.06
+
+
+def test_a_bloom_outside_the_usual_season_is_no_hardware():
+    dates, _, mp1rms = made_up(years=10)
+    from_peak = abs((dates - np.datetime64("2015-02-10")).astype(float))
+    index = index_of(dates, mp1rms * (1 - 0.3 * ((35 - from_peak) / 8).clip(0, 1)))
+    assert starts(index) == [] and np.nanmax(index.days.nmri) > 0.28
+
+
+def test_short_segments_do_not_raise_the_verdict_of_mere_noise():
+    dates = made_up(years=4)[0]
+    swaps = tuple(Change(day.item(), Cause.RECEIVER, Witness.SITE_LOG) for day in dates[300::300])
+    mp1rms = np.random.default_rng(0).normal(0.3, 0.003, dates.size)
+    assert index_of(dates, mp1rms, changes=swaps).summary.verdict is Verdict.SUSPECT
 
 
 @pytest.mark.parametrize("algorithm", ["v2", "v3"])

@@ -58,7 +58,10 @@ def hindcast(
     dates = dates[dates >= np.datetime64(start)] if start else dates
     dates = dates[dates <= np.datetime64(end)] if end else dates
     method = settings.index.model_copy(update={"azimuths": None})
-    found = hindcast(history, method, dates[::every] if every else month_ends(dates))
+    if not (replays := dates[::every] if every else month_ends(dates)).size:
+        span = f"it runs from {history.dates[0]} to {history.dates[-1]}"
+        raise InputError(str(table), f"{span}, and no day to replay lies in the chosen period")
+    found = hindcast(history, method, replays)
     if not found.replays.size:
         cause = f"no replay gives a value; an index needs {method.min_span_days} days of history"
         raise InputError(str(table), cause)

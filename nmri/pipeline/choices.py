@@ -73,8 +73,13 @@ def usual_sources() -> tuple[str, ...]:
     return ("earthscope", "cors") if EarthScopeAccount.find() else ("cors",)
 
 
+def asks_services(work: Work) -> bool:
+    """Whether a service is among the sources of GNSS files."""
+    return any(name.lower() in _SOURCES for name in work.source or usual_sources())
+
+
 def usual_environment(work: Work) -> tuple[str, ...]:
-    if not any(name.lower() in _SOURCES for name in work.source or usual_sources()):
+    if not asks_services(work):
         return ()
     if (account := EarthdataAccount.find()) is None:
         return ("power",)

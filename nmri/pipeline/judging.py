@@ -17,6 +17,7 @@ from nmri.records import Status
 from nmri.store import runs
 from nmri.store.archive import Archive
 from nmri.store.runs import Run
+from nmri.store.schema import day_at
 from nmri.store.variable import TIME_CHUNK
 
 # Within this time after a night, another is a repeat, and cannot be expected to find new files.
@@ -48,13 +49,23 @@ def _failed_and_tried(
 ) -> tuple[int, int]:
     """A day that failed or was rejected is asked for again for weeks, so it counts only once.
 
-    A run that met nothing but such days is judged by the newest day that has files.
+    A run that met nothing but such days is judged by the newest day that has files. So is a night
+    that tried fewer files than that day has, as when one comes late.
     """
-    counts = Counter(run.counts)
+    counts, is_night = Counter(run.counts), run.command == "nightly"
     failed = counts["failed"] - counts["failed_again"]
     tried = failed + counts["done"] + counts["rejected"] - counts["rejected_again"]
-    if tried or not counts["failed_again"]:
-        return failed, tried
+    if counts["unread_orbits"]:
+        failed = min(failed + run.rejections_by_reason()["no_orbits"], tried)
+    has_old_failures = counts["failed_again"] or (is_night and counts["still_failed"])
+    if (is_night and failed) or (has_old_failures and not tried):
+        of_newest = _of_newest_day(archive, stations, days)
+        return of_newest if of_newest[1] > tried else (failed, tried)
+    return failed, tried
+
+
+def _of_newest_day(archive: Archive, stations: Collection[str], days: range) -> tuple[int, int]:
+    """The failures and the files on the last of the `days` that has any file."""
     for stop in range(days.stop, days.start, -TIME_CHUNK):
         status = _statuses(archive, stations, range(max(stop - TIME_CHUNK, days.start), stop))
         if (with_files := np.flatnonzero(np.isin(status, _HAS_FILE).any(axis=0))).size:
@@ -68,12 +79,14 @@ def _brought_nothing(run: Run, archive: Archive, stations: Collection[str], days
         return False
     if (_statuses(archive, stations, days[-1:]) == Status.DONE).any():
         return False  # the store is up to date
-    if run.counts.get("new_absences"):
+    counts = Counter(run.counts)
+    if counts["new_absences"] or counts["rejected"] > counts["rejected_again"]:
         return True
     for record in runs.newest_first(archive.files):
         if wall_clock.now() - datetime.fromisoformat(record["started"]) > _SAME_NIGHT:
             break
-        if record["counts"].get("new_values", record["counts"].get("done")):
+        is_same_night = runs.last_day_of(record) >= day_at(days[-1])
+        if is_same_night and record["counts"].get("new_values", record["counts"].get("done")):
             return False
         if record.get("faults"):
             break

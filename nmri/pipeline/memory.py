@@ -34,7 +34,7 @@ def with_remembered(settings: Settings) -> Settings:
 
 def _stored(files: Files) -> Values:
     """A first run that came to nothing, as with a mistyped source, binds no later one."""
-    return remembered.load(files) if Archive(files).peek().present else {}
+    return remembered.load(files) if Archive(files).peek().stations else {}
 
 
 def _filled_in(settings: Settings, stored: Values) -> Work:
@@ -87,6 +87,8 @@ class Memory:
                 notice = f"this run changes the store's {name} from {old} to {new}"
                 if name.startswith("measure."):
                     notice += "; days outside the run keep their values until a backfill"
+                elif name == "source":
+                    notice += "; later runs will use that, unless they name another"
                 found.append(notice)
         return found
 

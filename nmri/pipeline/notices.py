@@ -1,7 +1,6 @@
 """What a run says before it begins."""
 
 from nmri import wall_clock
-from nmri.pipeline.choices import choose
 from nmri.pipeline.memory import Memory
 from nmri.pipeline.scope import cuts
 from nmri.settings import Work
@@ -13,4 +12,4 @@ def notices(command: str, memory: Memory, work: Work) -> list[str]:
         return memory.notices()
     if command == "nightly":
         work = work.model_copy(update={"end": None})  # a night always runs to yesterday
-    return memory.notices() + cuts(work, wall_clock.today(), bool(choose(work).archives))
+    return memory.notices() + cuts(work, wall_clock.today())

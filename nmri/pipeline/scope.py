@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from datetime import date, timedelta
 from enum import StrEnum
 
+from nmri.pipeline.choices import asks_services
 from nmri.settings import Work
 from nmri.store import caught_up
 from nmri.store.archive import Archive
@@ -46,16 +47,16 @@ def backfill_scope(work: Work, today: date, redo: Redo) -> Scope:
     return Scope(today, first, last, first, work.start, work.end, work.start, redo)
 
 
-def cuts(work: Work, today: date, asks_services: bool) -> list[str]:
+def cuts(work: Work, today: date) -> list[str]:
     """Where the dates that the user gave go beyond those that a run can have, in words."""
     found, yesterday = [], today - timedelta(days=1)
     if work.start and work.start < FIRST_DAY:
         found.append(f"the start {work.start} is cut to {FIRST_DAY}, the first day of any store")
     if work.end and work.end < FIRST_DAY:
         found.append(f"the end {work.end} is before {FIRST_DAY}, so there is no day to fetch")
-    if asks_services and work.start and work.start > yesterday:
+    if asks_services(work) and work.start and work.start > yesterday:
         found.append(f"the start {work.start} is after yesterday, so no service is asked")
-    elif asks_services and work.end and work.end > yesterday:
+    elif asks_services(work) and work.end and work.end > yesterday:
         found.append(f"the end {work.end} is cut to yesterday, {yesterday}, for the services")
     elif work.end and work.end > (last := last_storable_day()):
         found.append(f"the end {work.end} is cut to {last}, the last day that a store takes today")
@@ -75,7 +76,7 @@ def nightly_scope(
         first = max(work.start or yesterday - lookback, FIRST_DAY)
         return Scope(today, first, yesterday, first, work.start, None, work.start)
     earliest = max(work.start or day_at(span[0]), FIRST_DAY)
-    known = caught_up.load(archive.files)
+    known = caught_up.load(archive.files, asks_services(work))
     reached = known.earliest(stations) if known else day_at(span[1])
     first = max(min(reached, yesterday) - lookback, earliest)
     weather_from = max(min(first, today - _WEATHER_LOOKBACK), earliest)

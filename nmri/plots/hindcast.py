@@ -15,6 +15,8 @@ def plot_hindcast(replayed: Hindcast, name: str, simulated: bool) -> style.Figur
     lower.axhline(0, color=style.GREY, linewidth=0.6)
     label = f"mean of the newest {NEWEST_DAYS} days"
     lower.plot(replayed.replays, replayed.shifts, "o", color=style.VERMILION, ms=3, label=label)
+    reach = max(2 * float(abs(replayed.shifts).max()), 0.03)  # a few wide bars must not set it
+    lower.set_ylim(-reach, reach)
     lower.set_ylabel("First less final")
     style.legend_above(upper, markerscale=2.5)
     style.legend_above(lower)

@@ -1,7 +1,8 @@
 """`archive/caught_up.json`: the days from which the next nightly run looks back.
 
 One day serves for the whole store. A station that a night left out, or could not read, keeps its
-earlier day until a night catches up on it.
+earlier day until a night catches up on it. Nights from folders alone keep a file of their own, so
+that they leave no gap in what the services have.
 """
 
 import json
@@ -11,7 +12,7 @@ from datetime import date
 
 from nmri.store.files import Files
 
-_KEY = "archive/caught_up.json"
+_OF_SERVICES, _OF_FOLDERS = "archive/caught_up.json", "archive/caught_up_folders.json"
 
 
 @dataclass(frozen=True)
@@ -25,16 +26,23 @@ class CaughtUp:
         return min([self.through, *(self.behind[code] for code in codes if code in self.behind)])
 
 
-def load(files: Files) -> CaughtUp | None:
-    return _parse(files.read(_KEY))
+def load(files: Files, asks_services: bool = True) -> CaughtUp | None:
+    own = None if asks_services else _parse(files.read(_OF_FOLDERS))
+    return own or _parse(files.read(_OF_SERVICES))
 
 
-def begin(files: Files, day: date) -> None:
-    """Set the day of a store that has none yet."""
-    files.update(_KEY, lambda stored: None if _parse(stored) else _dump(CaughtUp(day)))
+def begin(files: Files, day: date, anew: bool = False) -> None:
+    """Set the services' day of a store that has none yet, or else only if it begins `anew`."""
+
+    def first(stored: bytes | None) -> bytes | None:
+        return _dump(CaughtUp(day)) if anew or not _parse(stored) else None
+
+    files.update(_OF_SERVICES, first)
 
 
-def advance(files: Files, first: date, last: date, left_out: Collection[str]) -> None:
+def advance(
+    files: Files, first: date, last: date, left_out: Collection[str], asks_services: bool = True
+) -> None:
     """Note that a night has dealt with `first` to `last`, for all stations but those `left_out`."""
 
     def later(stored: bytes | None) -> bytes | None:
@@ -44,7 +52,7 @@ def advance(files: Files, first: date, last: date, left_out: Collection[str]) ->
         after = CaughtUp(through, {code: day for code, day in behind.items() if day < through})
         return None if after == _parse(stored) else _dump(after)
 
-    files.update(_KEY, later)
+    files.update(_OF_SERVICES if asks_services else _OF_FOLDERS, later)
 
 
 def _dump(caught_up: CaughtUp) -> bytes:

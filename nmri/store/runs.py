@@ -7,6 +7,7 @@ from collections import Counter
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from dataclasses import asdict, dataclass, field
+from datetime import date
 from importlib.metadata import version
 from typing import Any
 
@@ -155,6 +156,12 @@ def _faults_in(record: dict[str, Any]) -> list[str]:
     """Records of format 1 know outages as the only fault."""
     outages = [p["cause"] for p in record["failures"] if p["reason"] == "service_down"]
     return list(record.get("faults", outages))
+
+
+def last_day_of(record: dict[str, Any]) -> date:
+    """The last day that a run fetched for; the earliest date for one that fetches nothing."""
+    period = record["settings"].get("period")
+    return date.fromisoformat(period[1]) if period else date.min
 
 
 def went_well(record: dict[str, Any]) -> bool:

@@ -29,7 +29,7 @@ class Health:
     open_orders: int
     last_run: dict[str, Any] | None
     last_good_run_ended: str | None
-    failing: str | None  # why the last run failed, if none has gone well since
+    failing: str | None  # why the last run failed, if none that reached as far has gone well since
     first_day: date | None = None
     newest_value: date | None = None
     days: Counter[str] = field(default_factory=Counter)  # station-days by status
@@ -43,12 +43,15 @@ class Health:
 def health(files: Files, today: date) -> Health:
     archive, catalog = Archive(files), read_catalog(files)
     state, last_run, good, failing = archive.peek(), None, None, None
+    reached = date.min  # by the good runs since; a backfill of old days mends no failed night
     for record in runs.newest_first(files):
         last_run = last_run or runs.in_brief(record)
         if runs.went_well(record):
-            good = record["ended"]
-            break
-        failing = failing or runs.why_failed(record) or None
+            good, reached = good or record["ended"], max(reached, runs.last_day_of(record))
+            if record["command"] == "nightly":
+                break
+        elif runs.last_day_of(record) > reached:
+            failing = failing or runs.why_failed(record) or None
     if not (catalog or state.commit or last_run):
         raise StoreError(f"{files.url} is no nmri store")
     found = Health(

@@ -58,9 +58,14 @@ def assess_by_segment(
     kept, judged = ~np.isnan(days.nmri), []
     if not kept.any():
         return list(segments), Summary(Verdict.NO_INDEX, "no day is left")
+    whole = assess(days, [], float(np.median(noise[kept])), history)
     for number, segment in enumerate(segments, 1):
         own = slice(*np.flatnonzero(days.segment == number)[[0, -1]] + (0, 1))
         found = _judge_segment(days.during(own), segment, noise[own], history.during(own))
+        # Too short to be tested by itself, it is no better than the station as a whole.
+        is_untested = segment.n_days and segment.reference is not Reference.BENDING
+        if is_untested and whole.verdict is Verdict.SUSPECT:
+            found = whole
         judged.append(
             replace(
                 segment, segment_verdict=found.verdict, segment_verdict_reason=found.verdict_reason
@@ -75,9 +80,7 @@ def assess_by_segment(
     for other in sorted({s.segment_verdict for s in judged if s.n_days} - {verdict}):
         share = np.mean(by_value == other)
         reasons.append(f"{share:.0%} of the values are in segments judged {other.name.lower()}")
-    ndvi = ndvi_agreement(days.nmri, history.environment.ndvi)
-    with_temperature = correlation(-days.nmri, history.environment.warmth(), min_pairs=100)
-    return judged, Summary(verdict, "; ".join(reasons), "", *ndvi, with_temperature)
+    return judged, replace(whole, verdict=verdict, verdict_reason="; ".join(reasons))
 
 
 def _judge_segment(days: Days, segment: Segment, noise: Floats, history: History) -> Summary:

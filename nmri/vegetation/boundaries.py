@@ -56,7 +56,7 @@ class Boundaries(NamedTuple):
     changes: dict[int, Change]  # by the first day of each segment but the first
     ordinary: Ordinary
     idle_edits: list[Edit]  # those that found nothing to act on
-    doubt: Floats  # for each day, a fall that is taken for plants and may yet prove to be hardware
+    doubt: Floats  # for each day, how far it is off if what is taken for plants is hardware
 
 
 def find_boundaries(

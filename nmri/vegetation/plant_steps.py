@@ -26,7 +26,7 @@ _RAMP_DAYS, _CLEARLY = 4, 4.0  # the latter in variances of a day, so two standa
 
 class Sifted(NamedTuple):
     steps: list[int]  # those that plants cannot explain
-    # For each day, the fall that is put down to plants although it has not been given back yet.
+    # For each day, how far it is off if what was put down to plants is hardware after all.
     doubt: Floats
 
 
@@ -48,74 +48,111 @@ def sift(
     steps: Sequence[int], values: Floats, piece: slice, season: Bools, ordinary: Ordinary
 ) -> Sifted:
     """Of the `steps` found within `piece`, those that remain when plants are allowed for."""
-    kept, doubt = sorted(steps), np.zeros(values.size)
-
-    def around(first: int, last: int) -> tuple[Floats, Floats]:
-        """Up to a year before one step and after another, as far as the next steps allow."""
-        start = max(piece.start, first - _YEAR, *(day for day in kept if day < first))
-        stop = min(piece.stop, last + _YEAR, *(day for day in kept if day > last))
-        return values[start:first], values[last:stop]
-
-    def may_be_green_up(day: int) -> bool:
-        before, after = around(day, day)
-        return (
-            _size(before, after) < 0 and _shape(before, after, ordinary.noise).suddenness < _CLEARLY
-        )
-
-    # A fall and the rise after it, with a season between them, are one dip.
+    sieve = _Sieve(steps, values, piece, season, ordinary)
     for fall, rise in pairwise(sorted(steps)):
-        is_dip = fall in kept and rise - fall <= _LONGEST_SEASON_DAYS
-        if is_dip and season[(fall + rise) // 2] and may_be_green_up(fall):
-            before, after = around(fall, rise)
-            depth = min(_high(before), _high(after)) - np.nanmedian(values[fall:rise])
-            lasting = _high(after) - _high(before)
-            if depth > 0:
-                # If the bare level did change, the flank that goes the same way is judged below.
-                flanks = {fall, rise}
-                if abs(lasting) > _LASTING * depth:
-                    flanks.remove(fall if lasting < 0 else rise)
-                kept = [day for day in kept if day not in flanks]
+        if fall in sieve.kept and rise - fall <= _LONGEST_SEASON_DAYS:
+            sieve.judge_dip(fall, rise)
+    for day in [day for day in sieve.kept if season[day]]:
+        sieve.judge_step(day)
+    return Sifted(sieve.kept, sieve.doubt)
 
-    for day in [day for day in kept if season[day]]:
-        before, after = around(day, day)
-        size, lasting = _size(before, after), _high(after) - _high(before)
-        if abs(lasting) < _LASTING * abs(size) or abs(lasting) < 2 * ordinary.yearly:
-            kept.remove(day)
-        elif lasting < 0 and after.size < _YEAR:
+
+class _Sieve:
+    def __init__(
+        self, steps: Sequence[int], values: Floats, piece: slice, season: Bools, ordinary: Ordinary
+    ) -> None:
+        self.kept, self.doubt = sorted(steps), np.zeros(values.size)
+        self._values, self._piece, self._season, self._ordinary = values, piece, season, ordinary
+        self._natural = 2 * ordinary.yearly  # by this much the bare level differs between years
+
+    def judge_dip(self, fall: int, rise: int) -> None:
+        """A fall and the rise after it may be the flanks of one season."""
+        down, up = self._shape_at(fall), self._shape_at(rise)
+        before, after = (_high(self._values[side]) for side in self._around(fall, rise))
+        depth = min(before, after) - float(np.nanmedian(self._values[fall:rise]))
+        is_seasonal = self._season[(fall + rise) // 2] and not down.is_sudden
+        # A desert may bloom in any month, but that takes days each way.
+        is_bloom = down.is_gradual and not up.is_sudden and abs(after - before) < _LASTING * depth
+        if not (down.size < 0 < up.size and depth > 0 and (is_seasonal or is_bloom)):
+            return
+        flanks, lasting = {fall, rise}, abs(after - before)
+        suspect, shape = (fall, down) if after < before else (rise, up)
+        if lasting > _LASTING * depth or (shape.is_sudden and lasting > self._natural):
+            # Hardware changed too, at this flank or anywhere in the season.
+            flanks.remove(suspect)
+            self._add_doubt(slice(fall, rise), lasting)
+        elif not (down.is_gradual or up.is_gradual):
+            self._add_doubt(slice(fall, rise), depth)  # gaps hide how it came and went
+        self.kept = [day for day in self.kept if day not in flanks]
+
+    def judge_step(self, day: int) -> None:
+        """A step in the season is hardware only if it moves the bare level."""
+        shape, (before, after) = self._shape_at(day), self._around(day, day)
+        lasting = _high(self._values[after]) - _high(self._values[before])
+        size = shape.jump if shape.is_sudden else shape.size
+        unseen = [side for side in (before, after) if not self._shows_bare_ground(side)]
+        is_drying_out = size > 0 and before in unseen and not shape.is_sudden
+        if shape.jump > 0 and after.stop - day < _YEAR:
+            unseen.append(after)  # the year's barest days may be yet to come
+        if is_drying_out or abs(lasting) < max(_LASTING * abs(size), self._natural):
+            self.kept.remove(day)
+            for side in [] if shape.is_gradual else unseen:
+                self._add_doubt(side, abs(shape.jump))
+        elif lasting < 0 and after.stop - day < _YEAR and not shape.is_sudden:
             # Plants may yet give it back, unless the fall is there to see and is no ramp.
-            jump, suddenness = _shape(before, after, ordinary.noise)
-            if suddenness < -_CLEARLY or jump > _LASTING * min(lasting, size):
-                kept.remove(day)
-                doubt[day : day + after.size] = -lasting
-    return Sifted(kept, doubt)
+            shows_jump = shape.jump <= _LASTING * min(lasting, size)
+            if shape.is_gradual or not shows_jump:
+                self.kept.remove(day)
+                self._add_doubt(after, -lasting)
+
+    def _around(self, first: int, last: int) -> tuple[slice, slice]:
+        """Up to a year before one step and after another, as far as the next steps allow."""
+        start = max(self._piece.start, first - _YEAR, *(d for d in self.kept if d < first))
+        stop = min(self._piece.stop, last + _YEAR, *(d for d in self.kept if d > last))
+        return slice(start, first), slice(last, stop)
+
+    def _shape_at(self, day: int) -> "_Shape":
+        before, after = (self._values[side] for side in self._around(day, day))
+        return _shape(before, after, self._ordinary.noise)
+
+    def _shows_bare_ground(self, days: slice) -> bool:
+        return _known(self._values[days][~self._season[days]]).size >= 2 * SHORT
+
+    def _add_doubt(self, days: slice, size: float) -> None:
+        self.doubt[days] = np.maximum(self.doubt[days], size)
 
 
 def plant_edges(
     level: Floats, clean: Bools, segment: slice, season: Bools, ordinary: Ordinary
-) -> Bools:
-    """The days of a segment whose distance from their neighbours plants can explain.
+) -> Floats:
+    """For the days at a segment's ends whose distance from their neighbours plants can explain:
+    how far each is off if it is hardware after all. NaN on all other days.
 
-    A high day is bare ground, unless it stands far above all the rest. A low one is green-up, if it
-    is in the season and did not come in one day.
+    A high day is bare ground, unless it stands above all the rest. A low one is green-up, if it
+    is in the season. Neither may have come in one jump.
     """
-    values = np.where(clean, level, np.nan)[segment]
-    days, explained = np.flatnonzero(~np.isnan(values)), np.zeros(level.size, bool)
-    if days.size < 2 * EDGE_DAYS + SHORT:
-        return explained
-    noise, large = ordinary.noise, ordinary.large
-    own = np.arange(segment.start, segment.stop)
-    for inward, places in ((own, days), (own[::-1], values.size - 1 - days[::-1])):
-        series = np.where(clean, level, np.nan)[inward]
+    values, doubt = np.where(clean, level, np.nan), np.full(level.size, np.nan)
+    days = np.arange(segment.start, segment.stop)
+    limit = EDGE_SHARE * ordinary.large
+    for inward in (days, days[::-1]):
+        series = values[inward]
+        places = np.flatnonzero(~np.isnan(series))
+        if places.size < 2 * EDGE_DAYS:
+            continue
+        shapes = [
+            _shape(series[:cut], series[cut:], ordinary.noise) for cut in places[1 : EDGE_DAYS + 1]
+        ]
+        if any(not shape.is_gradual and abs(shape.jump) > limit for shape in shapes):
+            continue
         edge, inner = inward[: places[EDGE_DAYS]], series[places[EDGE_DAYS] :][:_YEAR]
-        is_high = level[edge] > np.median(series[places[EDGE_DAYS : 2 * EDGE_DAYS]])
-        is_gradual = not any(
-            _shape(series[:cut], series[cut:], noise).suddenness > _CLEARLY
-            and abs(_size(series[:cut], series[cut:])) > EDGE_SHARE * large
-            for cut in places[1 : EDGE_DAYS + 1]
-        )
-        is_bare = level[edge] < _high(inner) + EDGE_SHARE * large
-        explained[edge] = is_gradual & np.where(is_high, is_bare, season[edge])
-    return explained
+        distance = level[edge] - np.median(series[places[EDGE_DAYS : 2 * EDGE_DAYS]])
+        above = level[edge] - _high(inner)
+        # The rest of a short history may never have been as bare as its end.
+        room = limit if inner.size < _YEAR else 2 * (ordinary.yearly + ordinary.noise)
+        is_explained = np.where(distance > 0, above < room, season[edge])
+        size = np.where((distance > 0) & (inner.size < _YEAR), above.clip(min=0), abs(distance))
+        doubt[edge] = np.where(is_explained, size, np.nan)
+    return doubt
 
 
 def _known(values: Floats) -> Floats:
@@ -129,13 +166,11 @@ def _high(values: Floats) -> float:
     return float(running_median(known, width).max()) if known.size else np.nan
 
 
-def _size(before: Floats, after: Floats) -> float:
-    return float(np.median(_known(after)[:SHORT]) - np.median(_known(before)[-SHORT:]))
-
-
 class _Shape(NamedTuple):
+    size: float  # between the medians of a week on each side
     jump: float  # without the slope that both sides share
-    suddenness: float  # by how many variances of a day a step fits better than a ramp
+    is_sudden: bool  # a step between two days fits clearly better than a ramp
+    is_gradual: bool  # the reverse; across a gap it is neither
 
 
 def _shape(before: Floats, after: Floats, noise: float) -> _Shape:
@@ -158,4 +193,6 @@ def _shape(before: Floats, after: Floats, noise: float) -> _Shape:
         for shift in (-width / 4, 0, width / 4)
     ]
     misfit, jump = fit(np.sign(day) / 2)
-    return _Shape(jump, (min(fit(ramp)[0] for ramp in ramps) - misfit) / noise**2)
+    advantage = (min(fit(ramp)[0] for ramp in ramps) - misfit) / noise**2
+    size = float(np.median(after[later]) - np.median(before[earlier]))
+    return _Shape(size, jump, advantage > _CLEARLY, advantage < -_CLEARLY)

@@ -76,7 +76,10 @@ def screen(history: History, settings: IndexSettings, knows_plants: bool) -> Scr
     if knows_plants and strays.any():
         season = growing_season(np.where(clean, level, np.nan), dates, segments)
         for segment in segments:
-            strays &= ~plant_edges(level, clean, segment, season, boundaries.ordinary)
+            doubt = plant_edges(level, clean, segment, season, boundaries.ordinary)
+            explained = strays & ~np.isnan(doubt)
+            boundaries.doubt[explained] = np.maximum(boundaries.doubt, doubt)[explained]
+            strays &= ~explained
     summer = np.isin(months_of(dates), (12, 1, 2) if southern else (6, 7, 8))
     snow_free = np.where(snowy | strays, np.nan, level)
     outliers = find_outliers(snow_free, segments, snowy, summer, precipitation, settings)
