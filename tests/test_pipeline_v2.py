@@ -168,7 +168,7 @@ def test_the_index_of_a_range_of_azimuths_or_of_the_arc_value(cli, monkeypatch):
     assert peak("--azimuths", "30,150") == pytest.approx(0.1, abs=0.01)
     assert "by sector" in nmri.open("store").verdict_reason.sel(station="NONE").values.item()
     monkeypatch.setenv("NMRI_INDEX__VARIABLE", "mp1rms_arc")
-    assert peak() == pytest.approx(0.1, abs=0.01)
+    assert peak("--azimuths", "default") == pytest.approx(0.1, abs=0.01)
 
 
 def test_weather_that_comes_late_settles_its_days(cli):

@@ -207,17 +207,17 @@ def test_a_gradual_fall_in_the_season_is_taken_for_plants_and_doubted():
 
 @pytest.mark.real_data
 @pytest.mark.parametrize("size", [0.12, -0.12])
-def test_the_nights_after_an_unlogged_step_are_wrong_in_silence_no_more_often_than_in_v2(size):
-    history, wrong = p041(2012), {V2: [], V3: []}
+def test_few_nights_after_an_unlogged_step_are_wrong_in_silence(size):
+    history, wrong = p041(2012), []
     plain = derive_index(history, V3).days.nmri
-    for day, later, method in product(range(800, 2100, 29), (8, 40), wrong):
+    for day, later in product(range(800, 2100, 29), (8, 40)):
         mp1rms = history.mp1rms * np.where(np.arange(plain.size) >= day, 1 + size, 1)
-        then = derive_index(replace(history, mp1rms=mp1rms).during(slice(day + later)), method).days
+        then = derive_index(replace(history, mp1rms=mp1rms).during(slice(day + later)), V3).days
         off = abs(then.nmri - plain[: day + later]) - 3 * then.nmri_uncertainty
         if np.count_nonzero(off[day:] > 0.02) > 2:
-            wrong[method].append((str(history.dates[day]), later))
-    print("of 90 nights, v2 and v3:", *wrong.values())
-    assert len(wrong[V3]) <= len(wrong[V2])
+            wrong.append((str(history.dates[day]), later))
+    print("of 90 nights:", wrong)
+    assert len(wrong) <= 3
 
 
 @pytest.mark.real_data

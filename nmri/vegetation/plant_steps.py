@@ -92,9 +92,11 @@ class _Sieve:
         size = shape.jump if shape.is_sudden else shape.size
         unseen = [side for side in (before, after) if not self._shows_bare_ground(side)]
         is_drying_out = size > 0 and before in unseen and not shape.is_sudden
-        if shape.jump > 0 and after.stop - day < _YEAR:
-            unseen.append(after)  # the year's barest days may be yet to come
-        if is_drying_out or abs(lasting) < max(_LASTING * abs(size), self._natural):
+        least = max(_LASTING * abs(size), self._natural)
+        if size > 0 and after.stop - day < _YEAR:  # the year's barest days may be yet to come
+            unseen.append(after)
+            least = self._natural
+        if is_drying_out or abs(lasting) < least:
             self.kept.remove(day)
             for side in [] if shape.is_gradual else unseen:
                 self._add_doubt(side, abs(shape.jump))

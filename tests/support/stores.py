@@ -58,7 +58,7 @@ def run_demo_from_a_wheel(folder, environment):
 
 
 def make_odd_store(folder):
-    """Two releases, v1 and then v2, of SIMULATED stations with awkward names and places."""
+    """Two releases, v1 and then v3, of SIMULATED stations with awkward names and places."""
     from nmri.cli.main import app
 
     model, tables = daily.Site("", Position(0, 0, 0), daily.PRAIRIE), []
@@ -79,7 +79,7 @@ def make_odd_store(folder):
         assert app([*command, "--algorithm", "v1"], standalone_mode=False) == 0
         for name, value in about.items():
             patch.setenv(f"NMRI_ABOUT__{name}", value)
-        assert app(command, standalone_mode=False) == 0
+        assert app([*command, "--algorithm", "v3"], standalone_mode=False) == 0
     return folder / "store"
 
 
