@@ -80,7 +80,7 @@ def test_a_damaged_strength_costs_that_value_alone(cli):
 
     Path("farb0760.16o").write_bytes(b"".join(lines))
     ended = cli("heights", "farb0760.16o", "--nav", sample_file("rinex/brdc0760.16n"))
-    assert ended.status and f"line {at + 1}: an observation is not a number" in ended.err
+    assert ended.status == 0 and warning in ended.err and " L1 " in ended.out
 
 
 @pytest.mark.usefixtures("services")
