@@ -46,6 +46,7 @@ benchmark: install
 	$(BIN)/python benchmarks/heights.py
 	$(BIN)/python benchmarks/swe.py
 	$(BIN)/python benchmarks/clocks.py
+	$(BIN)/python benchmarks/index.py
 	$(BIN)/python benchmarks/derive.py
 	$(BIN)/python benchmarks/operations.py
 	$(BIN)/python benchmarks/reading.py

@@ -40,6 +40,7 @@ def test_no_missing_satellite_at_delf_gives_a_biased_day_that_is_done():
         result = measure_day([recording], day, table, Measuring())
         assert (result.reason, result.awaited_satellites) == (Reason.INCOMPLETE_ORBITS, {prn})
         biases.append(result.teqc.rms / DELF - 1)
+    print(f"median {np.median(biases):+.1%}, largest {max(biases):+.1%}")
     assert np.median(biases) > 0.02
 
 

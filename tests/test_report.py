@@ -94,6 +94,7 @@ def test_a_stations_page_zooms_and_has_its_csv(visit, demo_store):
     shown, chart = page.locator("#shown"), page.locator(".u-over").first
     expect(shown).to_have_text("2019-01-01 to 2024-06-30")
     assert pixels_of(page.locator(".chart").nth(2), "56B4E9") > 500  # the days of snow
+    chart.scroll_into_view_if_needed()
     box = chart.bounding_box()
     page.mouse.move(box["x"] + box["width"] * 0.2, box["y"] + 50)
     page.mouse.down()
