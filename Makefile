@@ -26,8 +26,9 @@ stack: install
 
 test: lint pytest
 
+# The processes already fill the cores, and BLAS's own threads would only spin beside them.
 pytest: install
-	$(BIN)/python -m pytest --numprocesses 2 --dist worksteal
+	OPENBLAS_NUM_THREADS=1 $(BIN)/python -m pytest --numprocesses 2 --dist worksteal
 
 # As in a clone without the real data: every test is collected, and those of the stand-ins run.
 pytest-without-data: install
