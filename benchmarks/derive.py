@@ -14,7 +14,7 @@ from datetime import date
 
 import numpy as np
 
-from flows.runtime import runtime
+from nmri.flows.runtime import runtime
 from nmri.geodesy import Position
 from nmri.records import Origin, Provider, Station, Status
 from nmri.simulate import daily
@@ -58,7 +58,7 @@ def fill(store, places, first, last):
 def main():
     costs = []
     with runtime(None, workers=2, verbose=False) as started:
-        from flows.import_tables import import_tables
+        from nmri.flows.import_tables import import_tables
 
         print("stations  years  seconds  ms per station-year  with an index")
         for stations, years in [(4, 2), *SIZES]:  # the first only warms up

@@ -1,6 +1,6 @@
 """Prefect flows: which steps, in which order, over which stations."""
 
-from tasks.login import hide_login
+from nmri.tasks.login import hide_login
 
 # In a deployed run's process, this is the first code of ours to run.
 hide_login()

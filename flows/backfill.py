@@ -9,14 +9,14 @@ from datetime import date
 from prefect import flow
 from prefect_dask import DaskTaskRunner
 
-from flows import progress
-from flows.fan_out import cluster_client
-from flows.measuring import Setup, measure_service
-from flows.measuring_folder import measure_folder
-from flows.publish import publish_release
-from flows.record import flow_record
 from nmri import wall_clock
 from nmri.errors import NmriError
+from nmri.flows import progress
+from nmri.flows.fan_out import cluster_client
+from nmri.flows.measuring import Setup, measure_service
+from nmri.flows.measuring_folder import measure_folder
+from nmri.flows.publish import publish_release
+from nmri.flows.record import flow_record
 from nmri.pipeline.choices import Choices, choose
 from nmri.pipeline.clients import Clients
 from nmri.pipeline.committing import commit_equipment
@@ -37,7 +37,7 @@ from nmri.store import caught_up
 from nmri.store.archive import Archive
 from nmri.store.files import open_files
 from nmri.store.runs import Problem, Run
-from tasks.access import Access, flow_clients
+from nmri.tasks.access import Access, flow_clients
 
 
 @flow(name="nmri-backfill", task_runner=DaskTaskRunner(), persist_result=False)

@@ -3,8 +3,8 @@
 from prefect import flow
 from prefect_dask import DaskTaskRunner
 
-from flows.publish import publish_release
-from flows.record import flow_record
+from nmri.flows.publish import publish_release
+from nmri.flows.record import flow_record
 from nmri.pipeline.committing import commit_equipment
 from nmri.pipeline.memory import Memory
 from nmri.settings import DERIVING, Work

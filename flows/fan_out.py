@@ -11,9 +11,9 @@ from distributed import KilledWorker
 from prefect.context import FlowRunContext
 from prefect.futures import PrefectFuture
 
-from flows import progress
 from nmri.errors import NmriError
-from tasks.common import Parcel
+from nmri.flows import progress
+from nmri.tasks.common import Parcel
 
 Item = TypeVar("Item")
 Result = TypeVar("Result")

@@ -7,11 +7,11 @@ from pathlib import Path
 from prefect import flow
 from prefect_dask import DaskTaskRunner
 
-from flows import progress
-from flows.fan_out import batches, fan_out
-from flows.publish import publish_release
-from flows.record import flow_record
 from nmri.errors import InputError, NmriError
+from nmri.flows import progress
+from nmri.flows.fan_out import batches, fan_out
+from nmri.flows.publish import publish_release
+from nmri.flows.record import flow_record
 from nmri.locations import read_local
 from nmri.pipeline.committing import EarlierTables, commit_equipment, commit_tables
 from nmri.pipeline.memory import Memory
@@ -20,8 +20,8 @@ from nmri.settings import DERIVING, Work
 from nmri.store.archive import Archive
 from nmri.store.files import open_files
 from nmri.store.runs import Problem, Run
-from tasks.common import Parcel
-from tasks.tables import read_table_files
+from nmri.tasks.common import Parcel
+from nmri.tasks.tables import read_table_files
 
 # A larger table would be copied several times on its way to a worker, and again on the way back.
 _LARGE_BYTES = 4 << 20

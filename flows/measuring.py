@@ -10,9 +10,9 @@ from typing import Any
 
 import numpy as np
 
-from flows import progress
-from flows.fan_out import batches, cluster_threads, fan_out
-from flows.orbit_gaps import with_gaps_filled
+from nmri.flows import progress
+from nmri.flows.fan_out import batches, cluster_threads, fan_out
+from nmri.flows.orbit_gaps import with_gaps_filled
 from nmri.pipeline.clients import Clients
 from nmri.pipeline.committing import commit_absences, commit_outcomes
 from nmri.pipeline.downloads import Download, last_words, plan_downloads, unread
@@ -29,9 +29,9 @@ from nmri.store.archive import Archive
 from nmri.store.asked import Asked
 from nmri.store.runs import Run
 from nmri.store.schema import day_index
-from tasks.access import Access
-from tasks.common import Parcel
-from tasks.measure import compute_orbits, download_days
+from nmri.tasks.access import Access
+from nmri.tasks.common import Parcel
+from nmri.tasks.measure import compute_orbits, download_days
 
 DAYS_PER_ORBIT_TASK = 64
 # A commit rewrites whole chunks, so results are gathered for a while; a crash loses no more.

@@ -10,11 +10,11 @@ from typing import Any
 
 import numpy as np
 
-from flows import progress
-from flows.fan_out import batches, fan_out
-from flows.measuring import DAYS_PER_ORBIT_TASK, Setup, gathered
-from flows.orbit_gaps import with_gaps_filled
 from nmri.arrays import Array
+from nmri.flows import progress
+from nmri.flows.fan_out import batches, fan_out
+from nmri.flows.measuring import DAYS_PER_ORBIT_TASK, Setup, gathered
+from nmri.flows.orbit_gaps import with_gaps_filled
 from nmri.formats.compression import expand
 from nmri.formats.identify import Kind
 from nmri.formats.navigation import read_navigation
@@ -39,8 +39,8 @@ from nmri.records import Provider, Reason
 from nmri.sources.folder import Folder
 from nmri.store.runs import Problem
 from nmri.store.variable import STATION_CHUNK
-from tasks.common import Parcel
-from tasks.measure import compute_orbits, measure_days, survey_files
+from nmri.tasks.common import Parcel
+from nmri.tasks.measure import compute_orbits, measure_days, survey_files
 
 _WHOLE_HOURS = 23.9
 _SAVE_SECONDS = 300  # of surveying, which a crash may lose

@@ -4,9 +4,9 @@ from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from functools import partial
 
-from flows import progress
-from flows.fan_out import fan_out
 from nmri.errors import StoreError
+from nmri.flows import progress
+from nmri.flows.fan_out import fan_out
 from nmri.formats.equipment import EquipmentRecord
 from nmri.pipeline.blocks import Block, read_blocks, variables_read
 from nmri.pipeline.equipment import records_by_station
@@ -23,8 +23,8 @@ from nmri.store.snapshot import Snapshot, snapshot_of
 from nmri.store.stac import Json, Release
 from nmri.store.state import State
 from nmri.store.verify import damage_of_current
-from tasks.common import Parcel
-from tasks.derive import derive_stations
+from nmri.tasks.common import Parcel
+from nmri.tasks.derive import derive_stations
 
 _OF_GROUND = {"bare_month", "elevations"}  # the stage's settings that bear on deriving
 _MAX_BLOCKS = 8  # under way at once, each of some 100 MB

@@ -17,16 +17,16 @@ from pathlib import Path
 from typing import Any
 from urllib.parse import urlsplit
 
-from flows.services import LOOPBACK
 from nmri.errors import NmriError
-from tasks.login import hide_login
+from nmri.flows.services import LOOPBACK
+from nmri.tasks.login import hide_login
 
 _START_SECONDS, _STOP_SECONDS = 180, 30
 _MAX_DEFAULT_WORKERS = 8
 
 
 class Service:
-    """A process of `flows.services`."""
+    """A process of `nmri.flows.services`."""
 
     def __init__(self, arguments: Sequence[str], scratch: Path, verbose: bool) -> None:
         self._name, self._address = arguments[0], ""
@@ -34,7 +34,7 @@ class Service:
         with ExitStack() as stack:
             self._process = subprocess.Popen(
                 # -P keeps a `flows` or `tasks` in the user's folder from hiding ours.
-                [sys.executable, "-P", "-m", "flows.services", str(scratch), *arguments],
+                [sys.executable, "-P", "-m", "nmri.flows.services", str(scratch), *arguments],
                 stdin=subprocess.PIPE,
                 stdout=subprocess.PIPE,
                 stderr=stack.enter_context(log.open("wb")) if log else None,

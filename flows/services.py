@@ -1,4 +1,4 @@
-"""The embedded Prefect server and Dask cluster, each run as `python -m flows.services`.
+"""The embedded Prefect server and Dask cluster, each run as `python -m nmri.flows.services`.
 
 A service prints its address and runs until its standard input closes. That happens however its
 parent ends, SIGKILL included, so nothing is left behind.
@@ -54,7 +54,7 @@ def serve_dask(workers: int) -> None:
         dashboard_address=None,
         scheduler_kwargs={"dashboard_address": f"{LOOPBACK}:0"},
         silence_logs=False,
-        preload=["flows.services"],
+        preload=["nmri.flows.services"],
     )
     dask_setup(cluster)  # the scheduler unpickles tasks too
     _announce(cluster.scheduler_address)
@@ -66,8 +66,8 @@ def dask_setup(_worker: object) -> None:
     with _quick_imports():
         import prefect_dask.client  # noqa: F401
 
-        import tasks.derive
-        import tasks.measure  # noqa: F401
+        import nmri.tasks.derive
+        import nmri.tasks.measure  # noqa: F401
 
 
 @contextmanager

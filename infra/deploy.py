@@ -27,11 +27,11 @@ from prefect.types.entrypoint import EntrypointType
 from prefect.workers.process import ProcessWorker
 from pydantic import SecretStr
 
-from flows import deployed, liveness
-from flows.prune import prune
-from flows.runtime import check_prefect
-from flows.unattended import sweep
 from nmri.errors import NmriError
+from nmri.flows import deployed, liveness
+from nmri.flows.prune import prune
+from nmri.flows.runtime import check_prefect
+from nmri.flows.unattended import sweep
 from nmri.settings import load_settings
 
 POOL = "nmri"

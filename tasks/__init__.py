@@ -1,6 +1,6 @@
 """Prefect tasks: one step for a batch of stations. A task costs more than a station-day."""
 
-from tasks.login import hide_login
+from nmri.tasks.login import hide_login
 
 # On a Dask worker, this is the first code of ours to run.
 hide_login()

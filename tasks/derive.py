@@ -2,8 +2,8 @@
 
 from nmri.pipeline.blocks import Block
 from nmri.pipeline.derive import Derived, derive_block
+from nmri.tasks.common import Parcel, step
 from nmri.vegetation.settings import IndexSettings
-from tasks.common import Parcel, step
 
 
 @step

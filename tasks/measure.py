@@ -13,9 +13,9 @@ from nmri.pipeline.survey import Entry, survey_file, unreadable
 from nmri.settings import Measuring
 from nmri.sources.daily_files import Remote
 from nmri.sources.folder import Folder, SourceFile
-from tasks.access import Access, worker_clients, worker_gate
-from tasks.common import Parcel, step
-from tasks.guard import guarded
+from nmri.tasks.access import Access, worker_clients, worker_gate
+from nmri.tasks.common import Parcel, step
+from nmri.tasks.guard import guarded
 
 
 @step

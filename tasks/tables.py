@@ -1,7 +1,7 @@
 """The task that reads tables. It gets their bytes, since workers may not see the user's disk."""
 
 from nmri.pipeline.updates import TableUpdates, read_table_updates
-from tasks.common import Parcel, step
+from nmri.tasks.common import Parcel, step
 
 
 @step

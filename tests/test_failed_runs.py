@@ -130,7 +130,7 @@ def test_the_death_of_the_thread_that_lends_tokens_is_an_outage(cli, monkeypatch
 
 @pytest.mark.parametrize("module", ["measuring", "measuring_folder"])
 def test_a_day_that_ends_without_an_outcome_fails_the_run(cli, outside, monkeypatch, module):
-    from flows.fan_out import fan_out
+    from nmri.flows.fan_out import fan_out
 
     def losing_one(*arguments):
         for results in fan_out(*arguments):
@@ -138,7 +138,7 @@ def test_a_day_that_ends_without_an_outcome_fails_the_run(cli, outside, monkeypa
                 r for r in results if not (hasattr(r, "inputs") and r.measurement.day == days.DAY)
             ]
 
-    monkeypatch.setattr(f"flows.{module}.fan_out", losing_one)
+    monkeypatch.setattr(f"nmri.flows.{module}.fan_out", losing_one)
     for day in (days.DAY, days.AFTER):
         days.put(f"rinex/sm01{day:%j}0.21d", days.rinex(day, hours=(0, 1)))
     source = "rinex" if module == "measuring_folder" else "cors"

@@ -5,7 +5,7 @@ from pathlib import Path
 import pytest
 
 import nmri
-from flows import import_tables
+from nmri.flows import import_tables
 
 
 @pytest.mark.usefixtures("services")

@@ -11,8 +11,8 @@ import httpx
 import pytest
 from support.data import REPOSITORY
 
-from flows.runtime import Service
-from tasks.login import hide_login
+from nmri.flows.runtime import Service
+from nmri.tasks.login import hide_login
 
 PASSWORD = "hunter2@/ :%41"
 
@@ -86,7 +86,7 @@ def test_the_password_logs_in_and_shows_nowhere(locked_server, bare_environment)
     assert_hidden(output(0, deploy))
 
     # A deployed run that fails, where Prefect has read the address before any code of ours runs.
-    script = "import prefect.flow_engine; from flows.prune import prune; prune(keep_days=1)"
+    script = "import prefect.flow_engine; from nmri.flows.prune import prune; prune(keep_days=1)"
     assert_hidden(said := output(1, "-c", script, NMRI_STORE="nowhere"))
     assert "has no published release" in said and "Traceback" in said
 

@@ -14,7 +14,7 @@ from support.outside.world import ago
 from support.samples import sample_file
 
 import nmri
-from flows import progress
+from nmri.flows import progress
 from nmri.pipeline.summary import markdown
 from nmri.records import Station, Status
 from nmri.store import catalog, release_checks, releases, stac

@@ -55,7 +55,7 @@ def test_pruning_is_scheduled_only_while_keep_days_is_set(deploy, monkeypatch):
 
 
 def test_a_run_prunes_only_with_a_value(odd_store, monkeypatch):
-    from flows.prune import prune
+    from nmri.flows.prune import prune
 
     shutil.copytree(odd_store, "store")
     monkeypatch.setenv("NMRI_STORE", "store")
@@ -80,7 +80,7 @@ def test_a_run_prunes_only_with_a_value(odd_store, monkeypatch):
 @pytest.fixture
 def liveness(monkeypatch):
     """The module, with no patience for a run whose counter stands still."""
-    from flows import liveness
+    from nmri.flows import liveness
 
     monkeypatch.setattr(liveness, "WATCH_SECONDS", 2)
     monkeypatch.setattr(liveness, "_AWAY_SECONDS", 600)
@@ -94,8 +94,8 @@ def test_a_sweep_ends_only_the_runs_that_should_have_given_a_sign(
 ):
     from prefect.states import Cancelling, Pending, Running
 
-    from flows.backfill import backfill
-    from flows.unattended import sweep
+    from nmri.flows.backfill import backfill
+    from nmri.flows.unattended import sweep
 
     def deployed(state, **labels):
         run = client.create_flow_run_from_deployment(pruning.id, labels=labels)
@@ -125,7 +125,7 @@ def test_a_sweep_ends_only_the_runs_that_should_have_given_a_sign(
 def test_a_run_that_was_only_cut_off_comes_back(client, liveness):
     from prefect.states import Crashed
 
-    from flows.backfill import backfill
+    from nmri.flows.backfill import backfill
 
     run = client.create_flow_run(backfill, state=Crashed(message=liveness.DEAD))
     deadline = time.monotonic() + 120

@@ -44,7 +44,7 @@ def import_(
     elif not settings.equipment:
         raise NmriError("nothing to import: name a table, or give --equipment")
     with flow_runtime(settings, verbose) as runtime:
-        from flows.import_tables import import_tables as flow
+        from nmri.flows.import_tables import import_tables as flow
 
         paths = [str(table) for table in tables or ()]
         run = runtime.run(
@@ -83,8 +83,8 @@ def demo(
     verbose: options.Verbose = False,
 ) -> None:
     """Run the whole pipeline, offline, on a simulated network."""
-    from flows import progress
     from nmri.cli.running import checked_store, flow_runtime, how_to_open, summarise
+    from nmri.flows import progress
     from nmri.reflectometry.settings import GroundSettings
     from nmri.settings import Work, load_settings
 
@@ -98,8 +98,8 @@ def demo(
         folder = keep_input or runtime.scratch / "input"
         with explained(NmriError, f"write the simulated files to {folder}"):
             files = write_demo_input(folder)
-        from flows.backfill import backfill
-        from flows.import_tables import import_tables
+        from nmri.flows.backfill import backfill
+        from nmri.flows.import_tables import import_tables
 
         tables = [str(table) for table in files.tables]
         imported = runtime.run(

@@ -6,10 +6,10 @@ import sys
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import closing, contextmanager, suppress
 
-from flows import progress
-from flows.runtime import Runtime, runtime
 from nmri.cli.console import EXIT_PARTIAL, progress_bar, say, warn
 from nmri.errors import NmriError
+from nmri.flows import progress
+from nmri.flows.runtime import Runtime, runtime
 from nmri.pipeline.summary import failure_lines, summary_lines
 from nmri.settings import Settings, Work
 from nmri.sources.folder import Folder

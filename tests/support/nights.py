@@ -136,7 +136,7 @@ class Nights:
         return ended.exit_code
 
     def _deployed_run(self):
-        from flows import deployed
+        from nmri.flows import deployed
 
         with pytest.MonkeyPatch.context() as patch:
             patch.setenv("NMRI_STORE", "store")
