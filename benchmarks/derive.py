@@ -14,9 +14,9 @@ from datetime import date
 
 import numpy as np
 
+from nmri.core.geodesy import Position
+from nmri.core.records import Origin, Provider, Station, Status
 from nmri.flows.runtime import runtime
-from nmri.geodesy import Position
-from nmri.records import Origin, Provider, Station, Status
 from nmri.simulate import daily
 from nmri.store.archive import Archive
 from nmri.store.files import open_files

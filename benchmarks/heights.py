@@ -16,7 +16,7 @@ import numpy as np
 from loopback import DATA
 from scipy.signal import lombscargle
 
-from nmri.constants import WAVELENGTHS
+from nmri.core.constants import WAVELENGTHS
 from nmri.reflectometry import find_arcs, read_snr
 
 HEIGHTS = np.arange(0.5, 8.0001, 0.005)

@@ -3,7 +3,7 @@
 import time
 from datetime import date
 
-from nmri.geodesy import Position
+from nmri.core.geodesy import Position
 from nmri.simulate import daily
 from nmri.vegetation.history import Environment, History
 from nmri.vegetation.index import derive_index

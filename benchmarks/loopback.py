@@ -14,11 +14,11 @@ from urllib.parse import parse_qsl, urlsplit
 
 from isal import igzip
 
-from nmri.constants import EARTH_ROTATION, WEEK_SECONDS
+from nmri.core.constants import EARTH_ROTATION, WEEK_SECONDS
+from nmri.core.geodesy import Position, to_cartesian
+from nmri.core.gpstime import start_of
 from nmri.formats.navigation import read_navigation
 from nmri.formats.rinex_header import SIMULATED_COMMENT
-from nmri.geodesy import Position, to_cartesian
-from nmri.gpstime import start_of
 from nmri.simulate.writers import navigation_rinex
 
 DATA = Path(os.environ.get("SHARED_DATA", Path(__file__).parents[2] / "shared" / "data"))

@@ -22,7 +22,7 @@ from operations import HERE, server
 from playwright.sync_api import sync_playwright
 
 import nmri
-from nmri.geodesy import Position
+from nmri.core.geodesy import Position
 from nmri.store.files import concurrently, open_files
 
 STATIONS, TRIES = 1100, 5

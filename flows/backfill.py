@@ -9,9 +9,8 @@ from datetime import date
 from prefect import flow
 from prefect_dask import DaskTaskRunner
 
-from nmri import wall_clock
+from nmri.core import progress, wall_clock
 from nmri.errors import NmriError
-from nmri.flows import progress
 from nmri.flows.fan_out import cluster_client
 from nmri.flows.measuring import Setup, measure_service
 from nmri.flows.measuring_folder import measure_folder

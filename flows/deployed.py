@@ -12,9 +12,9 @@ from prefect.client.schemas.objects import State
 from prefect.states import Completed, Failed
 from prefect_dask import DaskTaskRunner
 
+from nmri.core import progress
 from nmri.errors import NmriError
 from nmri.flows import backfill as plain
-from nmri.flows import progress
 from nmri.flows.services import DASK_SETTINGS, LOOPBACK
 from nmri.flows.unattended import one_at_a_time, watched
 from nmri.pipeline.memory import Memory, with_remembered

@@ -11,8 +11,8 @@ from distributed import KilledWorker
 from prefect.context import FlowRunContext
 from prefect.futures import PrefectFuture
 
+from nmri.core import progress
 from nmri.errors import NmriError
-from nmri.flows import progress
 from nmri.tasks.common import Parcel
 
 Item = TypeVar("Item")

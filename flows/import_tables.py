@@ -7,12 +7,12 @@ from pathlib import Path
 from prefect import flow
 from prefect_dask import DaskTaskRunner
 
+from nmri.core import progress
+from nmri.core.locations import read_local
 from nmri.errors import InputError, NmriError
-from nmri.flows import progress
 from nmri.flows.fan_out import batches, fan_out
 from nmri.flows.publish import publish_release
 from nmri.flows.record import flow_record
-from nmri.locations import read_local
 from nmri.pipeline.committing import EarlierTables, commit_equipment, commit_tables
 from nmri.pipeline.memory import Memory
 from nmri.pipeline.updates import TableUpdates, read_table_updates

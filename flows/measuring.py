@@ -10,7 +10,8 @@ from typing import Any
 
 import numpy as np
 
-from nmri.flows import progress
+from nmri.core import progress
+from nmri.core.records import Origin, Provider, Status
 from nmri.flows.fan_out import batches, cluster_threads, fan_out
 from nmri.flows.orbit_gaps import with_gaps_filled
 from nmri.pipeline.clients import Clients
@@ -22,7 +23,6 @@ from nmri.pipeline.orbit_supply import OrbitSupply, Spares
 from nmri.pipeline.plan import Ranking
 from nmri.pipeline.roster import Roster
 from nmri.pipeline.scope import Scope
-from nmri.records import Origin, Provider, Status
 from nmri.settings import Work
 from nmri.sources.daily_files import Remote
 from nmri.store.archive import Archive

@@ -10,8 +10,9 @@ from typing import Any
 
 import numpy as np
 
-from nmri.arrays import Array
-from nmri.flows import progress
+from nmri.core import progress
+from nmri.core.arrays import Array
+from nmri.core.records import Provider, Reason
 from nmri.flows.fan_out import batches, fan_out
 from nmri.flows.measuring import DAYS_PER_ORBIT_TASK, Setup, gathered
 from nmri.flows.orbit_gaps import with_gaps_filled
@@ -35,7 +36,6 @@ from nmri.pipeline.plan import (
 from nmri.pipeline.roster import with_logged_positions
 from nmri.pipeline.scope import Redo
 from nmri.pipeline.survey import Contents, Entry, survey_file, unreadable
-from nmri.records import Provider, Reason
 from nmri.sources.folder import Folder
 from nmri.store.runs import Problem
 from nmri.store.variable import STATION_CHUNK

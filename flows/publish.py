@@ -4,8 +4,8 @@ from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from functools import partial
 
+from nmri.core import progress
 from nmri.errors import StoreError
-from nmri.flows import progress
 from nmri.flows.fan_out import fan_out
 from nmri.formats.equipment import EquipmentRecord
 from nmri.pipeline.blocks import Block, read_blocks, variables_read

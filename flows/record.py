@@ -7,7 +7,7 @@ from typing import Any
 
 from prefect.artifacts import create_markdown_artifact
 
-from nmri.flows import progress
+from nmri.core import progress
 from nmri.pipeline.summary import markdown
 from nmri.store.archive import Archive
 from nmri.store.runs import Run, recorded

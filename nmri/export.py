@@ -14,9 +14,9 @@ import pyarrow.csv
 import pyarrow.parquet
 import xarray as xr
 
+from nmri.core.locations import explained
 from nmri.errors import NmriError
 from nmri.formats.delimited import as_spreadsheet_text
-from nmri.locations import explained
 from nmri.selection import flag_words
 from nmri.store.reading import Reader
 from nmri.store.variable import STATION_CHUNK

@@ -4,9 +4,9 @@ from typing import TYPE_CHECKING, TypeVar
 
 import numpy as np
 
-from nmri.arrays import Bools
+from nmri.core.arrays import Bools
+from nmri.core.geodesy import box_of, great_circle_km
 from nmri.errors import NmriError
-from nmri.geodesy import box_of, great_circle_km
 
 if TYPE_CHECKING:
     import xarray

@@ -22,11 +22,11 @@ from pydantic_settings import (
     SettingsConfigDict,
 )
 
+from nmri.core.geodesy import box_of
+from nmri.core.locations import read_local
 from nmri.errors import InputError, NmriError
 from nmri.formats.dates import parse_date
 from nmri.formats.delimited import decode_text
-from nmri.geodesy import box_of
-from nmri.locations import read_local
 from nmri.reflectometry.settings import GroundSettings
 from nmri.services import DownloadSettings
 from nmri.vegetation.settings import IndexSettings

@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from datetime import date
 
-from nmri.arrays import Array
+from nmri.core.arrays import Array
 from nmri.pipeline.downloads import Download, run_downloads
 from nmri.pipeline.downloads import deadly as deadly_download
 from nmri.pipeline.jobs import KILLS, Orbits, Outcome, deadly, run_jobs, tabulate_orbits

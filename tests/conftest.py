@@ -111,7 +111,7 @@ def seaweedfs(tmp_path_factory):
 @pytest.fixture
 def real_bucket(s3, seaweedfs, monkeypatch):
     """A bucket on SeaweedFS where that is installed, and otherwise on moto."""
-    from nmri.locations import bucket_filesystem
+    from nmri.core.locations import bucket_filesystem
 
     for name, value in seaweedfs.items():
         monkeypatch.setenv(name, value)

@@ -12,9 +12,9 @@ import xarray as xr
 import zarr
 from support.outside.server import Reply, Server
 
+from nmri.core.geodesy import Position
+from nmri.core.records import Origin, Reason, Station, Status
 from nmri.errors import StoreError
-from nmri.geodesy import Position
-from nmri.records import Origin, Reason, Station, Status
 from nmri.store.archive import _STAMP, Archive
 from nmri.store.files import open_files
 from nmri.store.merge import Update

@@ -14,7 +14,7 @@ from pystac.validation import JsonSchemaSTACValidator
 from support.data import REPOSITORY
 
 import nmri
-from nmri.records import Provider
+from nmri.core.records import Provider
 from nmri.store.credits import CREDITS
 from nmri.store.schema import RELEASE
 

@@ -12,10 +12,10 @@ from support.outside import world
 from support.outside.server import Reply
 from support.samples import sample
 
+from nmri.core.geodesy import Box, Position
+from nmri.core.records import Station
 from nmri.errors import InputError
 from nmri.formats.weather import read_weather
-from nmri.geodesy import Box, Position
-from nmri.records import Station
 from nmri.sources import appeears, giovanni, networks, ornl, power, snotel
 from nmri.sources.daily_files import Product
 from nmri.sources.errors import NotThereError, SourceError

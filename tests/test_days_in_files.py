@@ -13,7 +13,7 @@ import pytest
 from support.days import AFTER, BEFORE, DAY, HOME, MP1RMS, orbits, put, rinex, stored
 
 import nmri
-from nmri.records import Status
+from nmri.core.records import Status
 
 RIGHT = pytest.approx(MP1RMS, abs=1e-4)
 NEARBY = HOME._replace(latitude=HOME.latitude + 0.007)

@@ -8,8 +8,8 @@ from datetime import date
 
 import pytest
 
+from nmri.core.geodesy import Position
 from nmri.formats.identify import Kind
-from nmri.geodesy import Position
 from nmri.pipeline.choices import _SOURCES
 from nmri.pipeline.downloads import _inputs
 from nmri.pipeline.plan import _job

@@ -18,7 +18,7 @@ import pytest
 from support.data import REPOSITORY, lacking, open_plainly
 from support.stores import pip_install
 
-from nmri.records import Origin, Reason, Status
+from nmri.core.records import Origin, Reason, Status
 from nmri.simulate.demo import BROKEN, RINEX_DAYS, simulations
 from nmri.vegetation.result import Verdict
 

@@ -12,7 +12,7 @@ from support.outside.server import Reply, Server
 from support.outside.world import ago
 
 import nmri
-from nmri.records import Status
+from nmri.core.records import Status
 from nmri.sources import reachability, tokens
 from nmri.store import caught_up
 from nmri.store.files import open_files

@@ -22,7 +22,7 @@ from support.outside.server import Reply
 from support.s3_proxy import S3Proxy
 
 import nmri
-from nmri.records import Reason, Status
+from nmri.core.records import Reason, Status
 from nmri.store.files import concurrently, open_files
 
 pytestmark = pytest.mark.usefixtures("services")

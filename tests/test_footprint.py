@@ -16,11 +16,11 @@ from numpy.testing import assert_allclose
 from rasterio.transform import from_origin
 from support.data import shared
 
-from nmri.constants import WAVELENGTHS
+from nmri.core.constants import WAVELENGTHS
+from nmri.core.geodesy import Position
+from nmri.core.records import Station
 from nmri.errors import NmriError
 from nmri.formats import geojson
-from nmri.geodesy import Position
-from nmri.records import Station
 from nmri.reflectometry.footprint import find_footprint, fresnel_zone
 from nmri.reflectometry.hot_spots import reflecting_patches
 from nmri.reflectometry.sky import Sky, unit_vectors

@@ -7,7 +7,7 @@ import pytest
 from numpy.testing import assert_allclose
 from support.data import shared
 
-from nmri.constants import FREQUENCIES, L1_FREQUENCY, WAVELENGTHS
+from nmri.core.constants import FREQUENCIES, L1_FREQUENCY, WAVELENGTHS
 from nmri.errors import NmriError
 from nmri.reflectometry.antenna import GEODETIC, HORIZON_FACING, Antenna
 from nmri.reflectometry.forward import forward_model

@@ -10,6 +10,7 @@ import pytest
 from support.samples import sample, sample_file, sample_mp1rms
 
 import nmri
+from nmri.core.records import Equipment, Origin, Provider
 from nmri.formats import signals
 from nmri.formats.rinex_header import read_header
 from nmri.pipeline.jobs import deadly, run_jobs, tabulate_orbits, to_retry
@@ -19,7 +20,6 @@ from nmri.pipeline.plan import Ranking, Selection, make_plan
 from nmri.pipeline.scope import Redo
 from nmri.pipeline.survey import survey_file
 from nmri.pipeline.updates import from_outcomes
-from nmri.records import Equipment, Origin, Provider
 from nmri.reflectometry import Ground, Snow, Soil, SoilState
 from nmri.reflectometry.settings import GroundSettings
 from nmri.settings import Measuring

@@ -13,7 +13,7 @@ from support.data import shared, text_of
 from support.snr import REAL_DAYS, gnssrefl_arcs, simulated_snr, snr_text
 
 from nmri import reflectometry as gnss
-from nmri.constants import WAVELENGTHS
+from nmri.core.constants import WAVELENGTHS
 from nmri.formats.signals import read_signals
 from nmri.reflectometry.refraction import refracted
 from nmri.reflectometry.spectrum import amplitudes, detrended

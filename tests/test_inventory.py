@@ -10,11 +10,11 @@ import xarray as xr
 from support.outside import world
 
 import nmri
+from nmri.core.records import Reason, Status
 from nmri.formats.identify import Kind, standard_name
 from nmri.pipeline import inventory
 from nmri.pipeline.plan import Selection
 from nmri.pipeline.survey import Entry
-from nmri.records import Reason, Status
 from nmri.sources.folder import Folder
 from nmri.store.files import concurrently, open_files
 

@@ -8,13 +8,8 @@ import numpy as np
 import pytest
 from support.days import BEFORE, DAY, MP1RMS, orbits, rinex, stored
 
-from nmri.geodesy import Position
-from nmri.pipeline.jobs import Outcome
-from nmri.pipeline.measure import measure_day, read_recording
-from nmri.pipeline.navigation import OrbitFiles
-from nmri.pipeline.plan import digest
-from nmri.pipeline.updates import from_outcomes
-from nmri.records import (
+from nmri.core.geodesy import Position
+from nmri.core.records import (
     Breakdown,
     Measurement,
     Multipath,
@@ -24,6 +19,11 @@ from nmri.records import (
     Station,
     Status,
 )
+from nmri.pipeline.jobs import Outcome
+from nmri.pipeline.measure import measure_day, read_recording
+from nmri.pipeline.navigation import OrbitFiles
+from nmri.pipeline.plan import digest
+from nmri.pipeline.updates import from_outcomes
 from nmri.settings import Measuring
 from nmri.store.archive import Archive
 from nmri.store.files import open_files

@@ -9,10 +9,10 @@ import pytest
 from support.data import shared, teqc_reference, text_of
 from support.needs import cache_by_input
 
-from nmri.constants import L1_WAVELENGTH, L2_WAVELENGTH
+from nmri.core.constants import L1_WAVELENGTH, L2_WAVELENGTH
+from nmri.core.geodesy import Position, from_cartesian, to_cartesian
 from nmri.formats.navigation import days_covered, read_navigation
 from nmri.formats.teqc import read_report
-from nmri.geodesy import Position, from_cartesian, to_cartesian
 from nmri.multipath.arc_rule import arc_residuals
 from nmri.multipath.combination import ALPHA, mp1
 from nmri.multipath.daily import daily_multipath

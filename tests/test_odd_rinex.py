@@ -13,7 +13,7 @@ from support import odd_rinex as odd
 from support.data import text_of
 from support.samples import sample, sample_mp1rms
 
-from nmri.records import Reason, Status
+from nmri.core.records import Reason, Status
 
 NAV, FILE = "rinex/brdc0760.16n", "farb0760.16o"
 

@@ -16,8 +16,8 @@ from support.s3_proxy import S3Proxy
 from support.stores import self_signed, web_server
 
 import nmri
-from nmri.geodesy import Position, box_around
-from nmri.records import Station
+from nmri.core.geodesy import Position, box_around
+from nmri.core.records import Station
 from nmri.store.files import concurrently, open_files
 from nmri.store.schema import RELEASE
 from nmri.store.station_attributes import attribute_columns

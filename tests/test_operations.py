@@ -14,9 +14,9 @@ from support.outside.world import ago
 from support.samples import sample_file
 
 import nmri
-from nmri.flows import progress
+from nmri.core import progress
+from nmri.core.records import Station, Status
 from nmri.pipeline.summary import markdown
-from nmri.records import Station, Status
 from nmri.store import catalog, release_checks, releases, stac
 from nmri.store.files import open_files
 from nmri.store.runs import Problem, Run

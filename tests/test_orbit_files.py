@@ -6,15 +6,15 @@ import numpy as np
 import pytest
 from support.data import case, text_of
 
-from nmri.constants import EARTH_GM
+from nmri.core.constants import EARTH_GM
+from nmri.core.gpstime import start_of
+from nmri.core.records import EPHEMERIS, UNKNOWN_HEALTH
 from nmri.errors import InputError
 from nmri.formats.identify import Kind, kind_of, looks_like_gnss, standard_name, wrong_kind
 from nmri.formats.navigation import days_covered, describe_orbits, read_navigation
 from nmri.formats.sp3 import read_sp3
-from nmri.gpstime import start_of
 from nmri.multipath.orbits import satellite_positions
 from nmri.multipath.osculating import keplerian_elements
-from nmri.records import EPHEMERIS, UNKNOWN_HEALTH
 
 DAY = date(2020, 6, 25)
 START = start_of(DAY)

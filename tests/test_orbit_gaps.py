@@ -12,12 +12,12 @@ from support.days import AFTER, BEFORE, DAY, MP1RMS, orbits, put, rinex, stored
 from support.outside.server import Reply
 
 import nmri
+from nmri.core.gpstime import start_of
+from nmri.core.records import Breakdown, Reason, Status
 from nmri.formats.navigation import read_navigation
-from nmri.gpstime import start_of
 from nmri.multipath.orbit_gaps import largest_bias
 from nmri.multipath.orbits import day_orbits
 from nmri.pipeline.measure import measure_day, read_recording
-from nmri.records import Breakdown, Reason, Status
 from nmri.settings import Measuring
 
 DELF = 0.218262  # teqc's value with whole orbits

@@ -12,7 +12,7 @@ import ncompress
 import pytest
 from support.data import case
 
-from nmri import limits
+from nmri.core import limits
 from nmri.errors import InputError
 from nmri.formats import streams
 from nmri.formats.compression import (

@@ -15,7 +15,7 @@ from support.data import open_plainly, published_p041, shared, teqc_reference, t
 from support.samples import sample, sample_mp1rms
 
 import nmri
-from nmri.records import Origin, Reason, Status
+from nmri.core.records import Origin, Reason, Status
 from nmri.store import catalog, stac
 from nmri.store.files import open_files
 

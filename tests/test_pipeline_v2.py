@@ -12,7 +12,7 @@ from support.samples import sample_file
 from support.stations import SITES, made_up, simulated
 
 import nmri
-from nmri.records import Origin, Station, Status
+from nmri.core.records import Origin, Station, Status
 from nmri.simulate.writers import table_csv
 from nmri.store.archive import Archive
 from nmri.store.files import open_files

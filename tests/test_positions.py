@@ -10,12 +10,12 @@ from support.data import shared, teqc_reference
 from support.days import AFTER, AWAY, DAY, HOME, MP1RMS, orbits, put, rinex, stored, tracks
 from support.outside import world
 
-from nmri.constants import MILLISECOND
-from nmri.geodesy import Position, ground_distance
+from nmri.core.constants import MILLISECOND
+from nmri.core.geodesy import Position, ground_distance
+from nmri.core.records import Reason, Status
 from nmri.multipath.positioning import observed_position
 from nmri.pipeline.measure import measure_day, read_recording
 from nmri.pipeline.navigation import OrbitFiles
-from nmri.records import Reason, Status
 from nmri.settings import Measuring
 
 RIGHT = pytest.approx(MP1RMS, abs=1e-4)

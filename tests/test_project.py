@@ -11,9 +11,9 @@ from support.data import REPOSITORY
 from support.surface import surface
 
 from nmri.cli.console import printable
+from nmri.core.records import Equipment
 from nmri.errors import NmriError
 from nmri.formats.observations import read_observations
-from nmri.records import Equipment
 from nmri.reference import generated_files
 from nmri.settings import load_settings
 from nmri.simulate.demo import SITES

@@ -25,9 +25,9 @@ from support.archives import (
 )
 from support.data import REPOSITORY
 
+from nmri.core.geodesy import Position
+from nmri.core.records import Station
 from nmri.formats.equipment import EquipmentRecord
-from nmri.geodesy import Position
-from nmri.records import Station
 from nmri.store import asked, equipment, orders, release_checks, stac
 from nmri.store.asked import Asked
 from nmri.store.files import open_files

@@ -15,7 +15,7 @@ from support.outside.server import Reply
 from support.samples import sample
 
 import nmri
-from nmri.records import Provider, Reason, Status
+from nmri.core.records import Provider, Reason, Status
 
 pytestmark = pytest.mark.usefixtures("services")
 

@@ -12,7 +12,7 @@ import xarray as xr
 from support.outside import world
 
 import nmri
-from nmri.records import Origin, Provider, Status
+from nmri.core.records import Origin, Provider, Status
 
 pytestmark = pytest.mark.usefixtures("services")
 YEAR = "--stations", "P041,SM01,SM06", "--start", "2008-01-15", "--end", "2009-01-20"

@@ -2,9 +2,9 @@ import numpy as np
 import pytest
 from support.data import published_p041, shared
 
+from nmri.core.records import Provider
 from nmri.errors import InputError
 from nmri.formats.tables import read_tables
-from nmri.records import Provider
 
 CLEAN = "date,mp1rms,tmin,precip\n2012-03-30,0.271,-1.5,0\n2012-04-01,0.268,,12.7\n"
 SAME = {

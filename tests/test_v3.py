@@ -12,8 +12,8 @@ import pytest
 from support.data import shared
 from support.stations import SITES, index_of, made_up, p041, simulated, starts
 
+from nmri.core.geodesy import Position
 from nmri.formats.tables import read_tables
-from nmri.geodesy import Position
 from nmri.pipeline.derive import table_history
 from nmri.simulate import daily
 from nmri.vegetation.bare_level import bare_level

@@ -6,7 +6,7 @@ from pathlib import Path
 import numpy as np
 from matplotlib.figure import Figure
 
-from nmri.geodesy import Position
+from nmri.core.geodesy import Position
 from nmri.plots.style import BLUE, GREEN, ORANGE, SKY, VERMILION
 from nmri.simulate import daily
 from nmri.vegetation.history import Environment, History

@@ -4,9 +4,9 @@ from typing import TYPE_CHECKING, Annotated, Any, NoReturn
 
 import typer
 
-from nmri import wall_clock
 from nmri.cli import options
 from nmri.cli.console import say, warn
+from nmri.core import wall_clock
 from nmri.errors import NmriError
 
 if TYPE_CHECKING:

@@ -6,9 +6,9 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from nmri import wall_clock
 from nmri.cli import options
 from nmri.cli.console import EXIT_FAILURE, say, warn
+from nmri.core import wall_clock
 from nmri.errors import NmriError
 
 if TYPE_CHECKING:

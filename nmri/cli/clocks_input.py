@@ -14,9 +14,9 @@ from nmri.clocks.orbits import SYSTEMS, orbit_period
 from nmri.clocks.periodic import check_period
 from nmri.clocks.reading import join
 from nmri.clocks.series import HOUR, NANOSECOND, Clocks, find_gaps
+from nmri.core.locations import read_local
 from nmri.errors import InputError, NmriError
 from nmri.formats.clock_rinex import read_clock_file
-from nmri.locations import read_local
 
 _REMOVED = {
     "none": (),

@@ -10,9 +10,9 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 from nmri.cli.console import say
-from nmri.constants import GPS_EPOCH
+from nmri.core.constants import GPS_EPOCH
+from nmri.core.locations import explained
 from nmri.errors import NmriError
-from nmri.locations import explained
 
 if TYPE_CHECKING:
     import pandas as pd

@@ -7,8 +7,8 @@ import typer
 
 from nmri.cli.clocks_output import LABEL, Json, Row, scaled, show, write_table
 from nmri.cli.console import say
+from nmri.core.locations import explained
 from nmri.errors import NmriError
-from nmri.locations import explained
 
 Seed = Annotated[int, typer.Option(metavar="N", min=0, help="Of the random numbers.")]
 
@@ -26,8 +26,8 @@ def simulate(
 
     import numpy as np
 
-    from nmri.constants import DAY_SECONDS
-    from nmri.gpstime import start_of
+    from nmri.core.constants import DAY_SECONDS
+    from nmri.core.gpstime import start_of
     from nmri.simulate.clocks import KINDS, rinex_clock, simulate_clock
 
     _refuse_real(out)

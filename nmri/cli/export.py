@@ -74,8 +74,8 @@ def _words(items: list[str] | None) -> list[str]:
 
 
 def _codes(items: list[str]) -> list[str]:
+    from nmri.core.locations import is_file, read_local
     from nmri.formats.station_list import read_station_list
-    from nmri.locations import is_file, read_local
 
     codes = []
     for item in items:

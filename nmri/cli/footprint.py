@@ -8,12 +8,12 @@ import typer
 
 from nmri.cli import options
 from nmri.cli.console import say, warn
+from nmri.core.locations import explained, read_local
 from nmri.errors import InputError, NmriError
-from nmri.locations import explained, read_local
 
 if TYPE_CHECKING:
-    from nmri.geodesy import Position
-    from nmri.records import Station
+    from nmri.core.geodesy import Position
+    from nmri.core.records import Station
     from nmri.reflectometry.sky import Sky
     from nmri.reflectometry.terrain import Terrain
 
@@ -116,8 +116,8 @@ def _site(
     position: str | None, store: str | None, code: str | None
 ) -> tuple["Station", "Position"]:
     from nmri.cli.care import files_of
-    from nmri.geodesy import Position, signed_longitude
-    from nmri.records import Station
+    from nmri.core.geodesy import Position, signed_longitude
+    from nmri.core.records import Station
     from nmri.reflectometry.checks import require_within
     from nmri.store.archive import Archive
 
@@ -142,9 +142,9 @@ def _site(
 
 
 def _sky(place: "Position", nav: Path | None, sector: tuple[float, float]) -> "Sky":
+    from nmri.core.gpstime import start_of
     from nmri.formats.compression import expand
     from nmri.formats.navigation import days_covered, read_navigation
-    from nmri.gpstime import start_of
     from nmri.multipath.orbits import day_orbits
     from nmri.reflectometry.sky import Sky
 

@@ -5,9 +5,9 @@ from typing import Any
 
 import numpy as np
 
+from nmri.core.gpstime import day_numbers, to_date
+from nmri.core.records import Station
 from nmri.formats import geojson
-from nmri.gpstime import day_numbers, to_date
-from nmri.records import Station
 from nmri.reflectometry.footprint import Footprint
 from nmri.reflectometry.hot_spots import Patch
 from nmri.version import __version__

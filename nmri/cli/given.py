@@ -9,8 +9,8 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from nmri.cli.console import EXIT_FAILURE, say, warn
+from nmri.core.geodesy import Position, signed_longitude
 from nmri.errors import InputError, NmriError
-from nmri.geodesy import Position, signed_longitude
 
 if TYPE_CHECKING:
     from nmri.pipeline.given_files import Hints
@@ -35,8 +35,8 @@ def hints(
     nav: list[Path] | None, station: str | None, stations: str | None, position: str | None
 ) -> "Hints":
     """The flags, checked."""
+    from nmri.core.records import is_station_code
     from nmri.pipeline.given_files import Hints
-    from nmri.records import is_station_code
 
     if station is not None and not is_station_code(station):
         raise NmriError(f"--station: {station!r} is no four-character station code")

@@ -9,8 +9,8 @@ import typer
 from nmri.cli import given, options
 from nmri.cli import heights as shared
 from nmri.cli.console import say, warn
+from nmri.core.locations import explained, read_local
 from nmri.errors import NmriError
-from nmri.locations import explained, read_local
 
 _SNOW = (
     *("reflector_height", "n_arcs", "snow_free_height"),

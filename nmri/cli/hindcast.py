@@ -9,8 +9,8 @@ import typer
 from nmri.cli import options
 from nmri.cli.console import say, warn
 from nmri.cli.heights import as_json
+from nmri.core.locations import explained
 from nmri.errors import InputError, NmriError
-from nmri.locations import explained
 
 if TYPE_CHECKING:
     from nmri.vegetation.hindcast import Hindcast

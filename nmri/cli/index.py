@@ -7,8 +7,8 @@ import typer
 
 from nmri.cli import options
 from nmri.cli.console import say, warn
+from nmri.core.locations import explained
 from nmri.errors import NmriError
-from nmri.locations import explained
 
 
 def index(

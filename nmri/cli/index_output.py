@@ -9,8 +9,8 @@ from typing import Any
 
 import numpy as np
 
+from nmri.core.records import Station
 from nmri.formats.delimited import as_spreadsheet_text
-from nmri.records import Station
 from nmri.vegetation.history import History
 from nmri.vegetation.result import (
     DROPPING,

@@ -10,8 +10,8 @@ from nmri.cli import given, options
 from nmri.cli.console import say
 
 if TYPE_CHECKING:
-    from nmri.geodesy import Position
-    from nmri.records import Measurement
+    from nmri.core.geodesy import Position
+    from nmri.core.records import Measurement
 
 _WHOLE_HOURS = 23.9
 _FULLER_ORBITS = "give fuller orbits, or also those of the day before or after, with --nav"
@@ -44,9 +44,9 @@ def mp1(
 ) -> None:
     """Show the daily MP1rms of RINEX files or teqc reports."""
     from nmri.cli import mp1_output
+    from nmri.core.records import Origin
     from nmri.pipeline.given_files import GivenFiles
     from nmri.pipeline.measure import measure_day
-    from nmri.records import Origin
     from nmri.settings import load_settings
 
     settings, telling = load_settings(measure={"mask_deg": mask}).measuring, given.Telling()
@@ -84,8 +84,8 @@ def mp1(
 
 def _remarks(result: "Measurement", mask: float | None, known: "Position | None") -> list[str]:
     """Why the day would stay out of the index, with what to do; and flags that had no effect."""
+    from nmri.core.records import Origin
     from nmri.pipeline.placing import unconfirmed_listing
-    from nmri.records import Origin
 
     remarks = []
     if result.detail:

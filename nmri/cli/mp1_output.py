@@ -6,8 +6,8 @@ from collections.abc import Iterator
 from dataclasses import asdict
 from typing import Any
 
-from nmri.constants import SECTOR_DEGREES
-from nmri.records import Breakdown, Measurement
+from nmri.core.constants import SECTOR_DEGREES
+from nmri.core.records import Breakdown, Measurement
 
 _ROW = "{:<7}  {:<10}  {:>8}  {:>10}  {:>6}  {:>5}  {:>4}  {:<16}  {}"
 HEADING = _ROW.format(

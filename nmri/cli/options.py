@@ -7,7 +7,7 @@ from typing import Annotated
 
 import typer
 
-from nmri import geodesy
+from nmri.core import geodesy
 from nmri.errors import NmriError
 from nmri.formats.dates import parse_date, parse_period
 

@@ -8,8 +8,8 @@ import typer
 from nmri.cli import options
 from nmri.cli.console import EXIT_FAILURE, say
 from nmri.cli.export import write_report
+from nmri.core.locations import explained, read_local
 from nmri.errors import InputError, NmriError
-from nmri.locations import explained, read_local
 
 
 def import_(
@@ -84,7 +84,7 @@ def demo(
 ) -> None:
     """Run the whole pipeline, offline, on a simulated network."""
     from nmri.cli.running import checked_store, flow_runtime, how_to_open, summarise
-    from nmri.flows import progress
+    from nmri.core import progress
     from nmri.reflectometry.settings import GroundSettings
     from nmri.settings import Work, load_settings
 

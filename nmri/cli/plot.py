@@ -69,7 +69,7 @@ def sky(
     out: options.Picture = None,
 ) -> None:
     """MP1 across the sky: along each track of a file, or by direction for a store's station."""
-    from nmri.records import is_station_code
+    from nmri.core.records import is_station_code
 
     if nav:
         write(nmri.plots.sky(what, nav), out or Path(f"{Path(what).name}-sky.png"))

@@ -20,8 +20,8 @@ def relocate(
     import numpy as np
 
     from nmri.cli.running import checked_store
-    from nmri.geodesy import Position, signed_longitude
-    from nmri.records import Station
+    from nmri.core.geodesy import Position, signed_longitude
+    from nmri.core.records import Station
     from nmri.settings import load_settings
     from nmri.store.archive import Archive
     from nmri.store.files import open_files

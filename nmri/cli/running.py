@@ -7,8 +7,8 @@ from collections.abc import Callable, Iterator, Sequence
 from contextlib import closing, contextmanager, suppress
 
 from nmri.cli.console import EXIT_PARTIAL, progress_bar, say, warn
+from nmri.core import progress
 from nmri.errors import NmriError
-from nmri.flows import progress
 from nmri.flows.runtime import Runtime, runtime
 from nmri.pipeline.summary import failure_lines, summary_lines
 from nmri.settings import Settings, Work

@@ -7,8 +7,8 @@ import typer
 
 from nmri.cli import options
 from nmri.cli.console import EXIT_FAILURE, say
+from nmri.core.locations import explained
 from nmri.errors import NmriError
-from nmri.locations import explained
 
 # Few and quick tries, so that the answer comes within a minute.
 _QUICK = {"attempts": 3, "backoff_seconds": 0.5, "timeout_seconds": 15.0}

@@ -3,12 +3,12 @@
 from datetime import date
 from pathlib import Path
 
+from nmri.core.locations import read_local
+from nmri.core.records import Station
 from nmri.errors import InputError
 from nmri.formats.tables import read_tables
-from nmri.locations import read_local
 from nmri.pipeline.derive import table_history
 from nmri.pipeline.equipment import records_for_table
-from nmri.records import Station
 from nmri.settings import Settings
 from nmri.vegetation.history import History
 

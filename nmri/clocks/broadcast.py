@@ -7,11 +7,11 @@ from functools import lru_cache
 import numpy as np
 from numpy.typing import ArrayLike
 
-from nmri.arrays import Floats
 from nmri.clocks.orbits import GPS_PERIOD
 from nmri.clocks.periodic import check_period, periodic_columns
 from nmri.clocks.series import HOUR, known
-from nmri.constants import DAY_SECONDS
+from nmri.core.arrays import Floats
+from nmri.core.constants import DAY_SECONDS
 from nmri.errors import NmriError
 
 _DEGREES = {"linear": 1, "quadratic": 2}

@@ -9,8 +9,8 @@ import pandas as pd
 from scipy.sparse import coo_array
 from scipy.sparse.csgraph import connected_components
 
-from nmri.arrays import Bools, Floats, Ints
 from nmri.clocks.links import LinkNoise, Measurements, prepare
+from nmri.core.arrays import Bools, Floats, Ints
 from nmri.errors import NmriError
 
 STEP = 10.0  # s

@@ -6,9 +6,9 @@ from typing import Literal
 import numpy as np
 from scipy.ndimage import median_filter
 
-from nmri.arrays import Bools, Floats, Ints
 from nmri.clocks.series import HOUR, Clocks, sampling_interval
-from nmri.constants import DAY_SECONDS
+from nmri.core.arrays import Bools, Floats, Ints
+from nmri.core.constants import DAY_SECONDS
 
 _NEIGHBOURS = 21  # steps whose median gives the local frequency
 _FEWEST_EPOCHS, _FEWEST_WITNESSES, _AGREEING_SHARE = 12, 3, 0.75

@@ -11,12 +11,12 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import ArrayLike
 
-from nmri.arrays import Floats
 from nmri.clocks.noise import Noise
 from nmri.clocks.orbits import GPS_PERIOD
 from nmri.clocks.periodic import PeriodicFit, Term, as_terms, fit_periodic, periodic_columns
 from nmri.clocks.series import HOUR, Bins, as_seconds, known
-from nmri.constants import DAY_SECONDS
+from nmri.core.arrays import Floats
+from nmri.core.constants import DAY_SECONDS
 from nmri.errors import NmriError
 
 STATES = (3, 5, 7)

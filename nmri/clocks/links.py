@@ -5,7 +5,7 @@ from dataclasses import dataclass, fields
 import numpy as np
 import pandas as pd
 
-from nmri.arrays import Array, Floats, Ints
+from nmri.core.arrays import Array, Floats, Ints
 from nmri.errors import NmriError
 
 DOWNLINK, IN_PLANE, CROSS_PLANE = "downlink", "in-plane", "cross-plane"

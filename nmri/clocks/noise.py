@@ -11,8 +11,8 @@ from dataclasses import astuple, dataclass, replace
 import numpy as np
 from scipy.linalg import lapack
 
-from nmri.arrays import Floats
 from nmri.clocks.series import BIN_SECONDS, Bins
+from nmri.core.arrays import Floats
 from nmri.errors import NmriError
 
 # The mixtures: the averaging times [s] at which white frequency noise overtakes white phase noise,

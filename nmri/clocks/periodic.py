@@ -5,10 +5,10 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import ArrayLike
 
-from nmri.arrays import Floats
 from nmri.clocks.noise import Noise, solve
 from nmri.clocks.orbits import GPS_PERIOD
 from nmri.clocks.series import BIN_SECONDS, HOUR, Bins, as_seconds, detrended, first_midnight, known
+from nmri.core.arrays import Floats
 from nmri.errors import NmriError
 
 _FEWEST_BINS = 24

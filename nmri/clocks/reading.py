@@ -8,10 +8,10 @@ import pandas as pd
 
 from nmri.clocks.links import KINDS
 from nmri.clocks.series import NANOSECOND, Clocks
+from nmri.core.locations import read_local
 from nmri.errors import InputError, NmriError
 from nmri.formats.clock_rinex import ClockFile, Series, read_clock_file
 from nmri.formats.clock_tables import read_clock_table
-from nmri.locations import read_local
 
 
 def read_clocks(

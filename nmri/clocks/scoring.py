@@ -3,8 +3,8 @@
 import numpy as np
 import pandas as pd
 
-from nmri.arrays import Floats
 from nmri.clocks.constellation import STEP, Constellation
+from nmri.core.arrays import Floats
 
 SETTLING = 60.0  # s that the filter is given to follow an adjustment
 

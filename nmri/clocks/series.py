@@ -6,8 +6,8 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import ArrayLike
 
-from nmri.arrays import Floats, Ints
-from nmri.constants import DAY_SECONDS
+from nmri.core.arrays import Floats, Ints
+from nmri.core.constants import DAY_SECONDS
 from nmri.errors import NmriError
 
 HOUR = 3600.0  # s

@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from nmri.arrays import Floats
 from nmri.clocks.series import detrended, known, sampling_interval
+from nmri.core.arrays import Floats
 from nmri.errors import NmriError
 
 KINDS = ("adev", "oadev", "mdev", "tdev")

@@ -11,7 +11,7 @@ from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import partial
 
-from nmri import limits
+from nmri.core import limits
 from nmri.formats.streams import DamageError, Expanded
 
 _BLOCK = tarfile.BLOCKSIZE

@@ -9,7 +9,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 from numpy.typing import NDArray
 
-from nmri.arrays import Array, Bools, Floats
+from nmri.core.arrays import Array, Bools, Floats
 
 NUMBER = r"[-+]?([0-9]+\.?[0-9]*|\.[0-9]+)([eE][-+]?[0-9]{1,3})?"
 Texts = Any  # an array of strings; pyarrow declares no types

@@ -13,10 +13,10 @@ from datetime import date
 
 import numpy as np
 
-from nmri.arrays import Floats
+from nmri.core.arrays import Floats
+from nmri.core.gpstime import full_year, start_of
 from nmri.errors import InputError
 from nmri.formats.compression import expand
-from nmri.gpstime import full_year, start_of
 
 # The whole exponent is required: without it, a value that is cut short would still be a number.
 _RECORD = re.compile(

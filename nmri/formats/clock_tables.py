@@ -6,7 +6,7 @@ from collections.abc import Sequence
 import numpy as np
 import pandas as pd
 
-from nmri.arrays import Floats
+from nmri.core.arrays import Floats
 from nmri.errors import InputError
 from nmri.formats.cells import Cells, Int32s, as_numbers
 from nmri.formats.columns import squeezed

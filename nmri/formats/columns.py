@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from nmri.arrays import Floats
+from nmri.core.arrays import Floats
 
 MISSING_WORDS = {"", "na", "nan", "n/a", "#n/a", "null", "none", "-", "--", "."}
 FILL_VALUES = {-99.0, -99.9, -99.99, -999.0, -999.9, -999.99, -9999.0, -9999.9, -99999.0, 9999.0}

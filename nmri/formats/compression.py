@@ -8,7 +8,7 @@ import re
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
 
-from nmri import limits
+from nmri.core import limits
 from nmri.errors import InputError
 from nmri.formats.archives import (
     Listing,

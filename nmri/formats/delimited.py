@@ -4,9 +4,9 @@ import csv
 import re
 from functools import cache
 
+from nmri.core.limits import MAX_TEXT_BYTES
 from nmri.errors import InputError
 from nmri.formats.compression import expand
-from nmri.limits import MAX_TEXT_BYTES
 
 _MAX_QUOTED_BYTES = 100_000  # of a row that runs over several lines
 

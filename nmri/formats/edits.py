@@ -3,11 +3,11 @@
 import re
 from collections import defaultdict
 
+from nmri.core.records import is_station_code
 from nmri.errors import InputError
 from nmri.formats.columns import squeezed
 from nmri.formats.dates import column_reader
 from nmri.formats.sheets import Sheet, is_unitless, read_sheets, the_only
-from nmri.records import is_station_code
 from nmri.vegetation.changes import Action, Edit
 
 _COLUMNS = ("station", "action", "date", "end", "note")

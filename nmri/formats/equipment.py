@@ -5,6 +5,7 @@ from collections import defaultdict
 from dataclasses import dataclass
 from datetime import date, timedelta
 
+from nmri.core.geodesy import Position, from_cartesian
 from nmri.errors import InputError
 from nmri.formats.columns import squeezed
 from nmri.formats.dates import day_of_year, parse_date
@@ -13,7 +14,6 @@ from nmri.formats.edits import read_edits
 from nmri.formats.identify import station_code
 from nmri.formats.log_entries import Entry, antenna_fields, changes_between, is_stated, stated
 from nmri.formats.workbooks import is_workbook
-from nmri.geodesy import Position, from_cartesian
 from nmri.vegetation.changes import Change, Edit, Witness
 
 _Section = dict[str, tuple[int, str]]  # fields by their squeezed label, with their first line

@@ -7,9 +7,9 @@ from typing import Any
 import numpy as np
 from matplotlib.path import Path
 
-from nmri.arrays import Floats
+from nmri.core.arrays import Floats
+from nmri.core.geodesy import Position
 from nmri.errors import NmriError
-from nmri.geodesy import Position
 from nmri.reflectometry.terrain import geographic
 
 Json = dict[str, Any]

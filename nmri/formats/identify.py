@@ -5,11 +5,11 @@ from dataclasses import dataclass
 from datetime import date, timedelta
 from enum import StrEnum
 
-from nmri.constants import GPS_EPOCH
+from nmri.core.constants import GPS_EPOCH
+from nmri.core.gpstime import full_year
 from nmri.errors import InputError
 from nmri.formats.compression import bare_name
 from nmri.formats.unread import gnss_by_content, gnss_by_name
-from nmri.gpstime import full_year
 
 
 class Kind(StrEnum):

@@ -7,8 +7,8 @@ prefixes. It also learns the expanded size without holding the output, so a bomb
 
 import numpy as np
 
-from nmri.arrays import Array, Bytes
-from nmri.compiled import compiled
+from nmri.core.arrays import Array, Bytes
+from nmri.core.compiled import compiled
 
 _HEADER_BYTES, _WORD = 3, 8
 _LITERALS, _CLEAR = 256, 256

@@ -5,17 +5,17 @@ from datetime import date
 
 import numpy as np
 
-from nmri.arrays import Array
-from nmri.constants import N_SATELLITES, WEEK_SECONDS
+from nmri.core.arrays import Array
+from nmri.core.constants import N_SATELLITES, WEEK_SECONDS
+from nmri.core.gpstime import day_numbers, full_year, start_of, to_date
+from nmri.core.limits import MAX_TEXT_BYTES
+from nmri.core.records import EPHEMERIS
 from nmri.errors import InputError
 from nmri.formats.compression import require_size
 from nmri.formats.identify import Kind, excerpt, is_sp3, kind_of, version_line, wrong_kind
 from nmri.formats.rinex_header import body_start
 from nmri.formats.sp3 import read_sp3
-from nmri.gpstime import day_numbers, full_year, start_of, to_date
-from nmri.limits import MAX_TEXT_BYTES
 from nmri.multipath.osculating import MIN_EPOCHS
-from nmri.records import EPHEMERIS
 
 # Line of the record and field of the line.
 FIELD_PLACES = {

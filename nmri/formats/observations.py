@@ -6,13 +6,13 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from nmri.arrays import Floats, Ints
+from nmri.core.arrays import Floats, Ints
+from nmri.core.limits import MAX_DAMAGED_PLACES, MAX_EPOCHS
+from nmri.core.records import SAME_SITE_METRES, Station
 from nmri.errors import InputError
 from nmri.formats import rinex_kernels as kernels
 from nmri.formats.rinex_damage import Gap, is_epoch_line, leave_out_damage, line_at, next_start
 from nmri.formats.rinex_header import Header, read_header, with_records
-from nmri.limits import MAX_DAMAGED_PLACES, MAX_EPOCHS
-from nmri.records import SAME_SITE_METRES, Station
 
 _PART = 1 << 22
 _FILE_START = re.compile(rb".{60}(CRINEX VERS|RINEX VERSION)")

@@ -22,11 +22,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from nmri.arrays import Bools, Bytes, Floats, Ints
+from nmri.core.arrays import Bools, Bytes, Floats, Ints
+from nmri.core.limits import MAX_DAMAGED_PLACES
 from nmri.errors import InputError
 from nmri.formats import rinex_kernels as kernels
 from nmri.formats.rinex_header import Header, body_start
-from nmri.limits import MAX_DAMAGED_PLACES
 
 MAX_LOST_SHARE = 0.05
 MAX_LOST_TAIL = 0.25  # of a Hatanaka file; what comes before it is as sound as a cut-off file

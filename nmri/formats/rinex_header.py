@@ -4,11 +4,11 @@ import re
 from collections.abc import Iterator
 from dataclasses import dataclass, field, replace
 
+from nmri.core.geodesy import Position, from_cartesian
+from nmri.core.limits import MAX_OBSERVATION_TYPES
+from nmri.core.records import Equipment
 from nmri.errors import InputError
 from nmri.formats.identify import decode_line
-from nmri.geodesy import Position, from_cartesian
-from nmri.limits import MAX_OBSERVATION_TYPES
-from nmri.records import Equipment
 
 SYSTEMS = "GRECJSI"
 SIMULATED_COMMENT = "SIMULATED BY NMRI: NOT A REAL STATION"

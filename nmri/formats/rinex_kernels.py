@@ -27,8 +27,8 @@ Formats: RINEX 2.11, 3.05 and 4.00, and Compact RINEX 1.0 and 3.0 (Hatanaka 2008
 import numba
 import numpy as np
 
-from nmri.arrays import Bytes, Floats, Ints
-from nmri.compiled import compiled
+from nmri.core.arrays import Bytes, Floats, Ints
+from nmri.core.compiled import compiled
 
 END, EVENT, CUT_OFF, BAD_EPOCH, BAD_SATELLITE, SHORT_EPOCH, LONG_EPOCH, OUT_OF_STEP = range(8)
 # An irregular number is read, but is not laid out as F14.3. A Hatanaka value is unanchored if it

@@ -7,10 +7,10 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from nmri.core.limits import MAX_COLUMNS, MAX_TABLE_BYTES, MAX_TABLE_LINES
 from nmri.errors import InputError
 from nmri.formats.delimited import as_utf8, row_at, split_cells
 from nmri.formats.workbooks import is_workbook, worksheet_texts
-from nmri.limits import MAX_COLUMNS, MAX_TABLE_BYTES, MAX_TABLE_LINES
 
 if TYPE_CHECKING:
     from nmri.formats.splitting import Block, Splitter

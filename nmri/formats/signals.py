@@ -7,12 +7,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from nmri.arrays import Floats, Ints
-from nmri.constants import N_SATELLITES
+from nmri.core.arrays import Floats, Ints
+from nmri.core.constants import N_SATELLITES
+from nmri.core.limits import MAX_DAYS_IN_FILE
 from nmri.errors import InputError
 from nmri.formats.observations import Observations, read_observations
 from nmri.formats.rinex_header import SYSTEMS, Header, read_header
-from nmri.limits import MAX_DAYS_IN_FILE
 from nmri.multipath.signal_choice import choose_by_arc
 
 

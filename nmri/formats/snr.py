@@ -7,13 +7,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from nmri.arrays import Array, Dates, Floats
-from nmri.constants import DAY_SECONDS
+from nmri.core.arrays import Array, Dates, Floats
+from nmri.core.constants import DAY_SECONDS
+from nmri.core.gpstime import full_year
 from nmri.errors import InputError
 from nmri.formats.compression import expand
 from nmri.formats.delimited import decode_text
 from nmri.formats.identify import Kind, kind_of
-from nmri.gpstime import full_year
 
 # Satellite, elevation, azimuth, seconds, elevation rate, S6, S1, S2, S5, S7, S8
 _SIGNAL_COLUMNS = {"L1": 6, "L2": 7, "L5": 8}

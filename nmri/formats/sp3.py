@@ -7,11 +7,11 @@ from datetime import date
 
 import numpy as np
 
-from nmri.arrays import Array, Floats
+from nmri.core.arrays import Array, Floats
+from nmri.core.gpstime import start_of
+from nmri.core.records import EPHEMERIS
 from nmri.errors import InputError
-from nmri.gpstime import start_of
 from nmri.multipath.osculating import osculating_ephemerides
-from nmri.records import EPHEMERIS
 
 # What to add to a time of each system to get GPS time [s]. Version a leaves the field as "ccc".
 _TO_GPS_TIME = {"GPS": 0, "GAL": 0, "QZS": 0, "IRN": 0, "CCC": 0, "": 0, "BDT": 14, "TAI": -19}

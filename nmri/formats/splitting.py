@@ -14,11 +14,11 @@ import pyarrow as pa
 import pyarrow.compute as pc
 from pyarrow import csv
 
-from nmri.arrays import Array, Bools, Ints
+from nmri.core.arrays import Array, Bools, Ints
+from nmri.core.limits import MAX_ROW_BYTES, too_large
 from nmri.errors import InputError
 from nmri.formats.cells import Cells, Int32s, Texts, to_numpy
 from nmri.formats.delimited import may_hide_rows, row_at, split_cells
-from nmri.limits import MAX_ROW_BYTES, too_large
 
 # These bound the memory that a block takes, whether its rows are long or mostly left empty.
 _BLOCK_BYTES, _BLOCK_CELLS = 8 << 20, 4_000_000

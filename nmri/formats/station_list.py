@@ -5,12 +5,12 @@ import math
 import re
 from collections.abc import Iterator
 
+from nmri.core.geodesy import Position, signed_longitude
+from nmri.core.limits import MAX_STATIONS
+from nmri.core.records import Station
 from nmri.errors import InputError
 from nmri.formats.columns import FILL_VALUES, MISSING_WORDS, squeezed
 from nmri.formats.sheets import Page, Sheet, find_sheets, is_unitless, read_pages, the_only
-from nmri.geodesy import Position, signed_longitude
-from nmri.limits import MAX_STATIONS
-from nmri.records import Station
 
 _HEADINGS = {
     "code": "station stationcode stationid stncode code site sitecode siteid 4charid id stn sta",

@@ -13,13 +13,13 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from nmri.arrays import Array
+from nmri.core.arrays import Array
+from nmri.core.records import is_station_code
 from nmri.errors import InputError
 from nmri.formats.cells import Cells, Int32s, as_numbers, to_numpy
 from nmri.formats.columns import FILL_VALUES, MISSING_WORDS, Column
 from nmri.formats.dates import column_reader, day_of_year
 from nmri.formats.sheets import Sheet
-from nmri.records import is_station_code
 
 _MODIS_CODES = (200, 201, 211, 225, 237, 239, 250, 251, 252, 253, 254, 255)  # cloud, night, fill
 _YEARS = range(1900, 2100)

@@ -6,15 +6,15 @@ from pathlib import Path
 
 import numpy as np
 
-from nmri.arrays import Array, Bools, Dates
+from nmri.core.arrays import Array, Bools, Dates
+from nmri.core.geodesy import Position, signed_longitude
+from nmri.core.limits import MAX_STATIONS, MAX_TABLE_STATION_DAYS
+from nmri.core.records import Provider, Station
 from nmri.errors import InputError
 from nmri.formats.cells import NUMBER
 from nmri.formats.columns import is_bare_heading, match_heading, squeezed
 from nmri.formats.sheets import Sheet, read_sheets
 from nmri.formats.table_rows import Layout, Quantity, Rows, read_rows
-from nmri.geodesy import Position, signed_longitude
-from nmri.limits import MAX_STATIONS, MAX_TABLE_STATION_DAYS
-from nmri.records import Provider, Station
 
 _DATE_HEADINGS = ("date", "datetime", "timestamp", "time", "dateutc", "day")
 _STATION_HEADINGS = ("station", "site", "stationid", "siteid")

@@ -6,15 +6,15 @@ from datetime import date, timedelta
 
 import numpy as np
 
-from nmri.constants import N_SATELLITES
+from nmri.core.constants import N_SATELLITES
+from nmri.core.geodesy import Position, from_cartesian
+from nmri.core.gpstime import full_year
+from nmri.core.limits import MAX_TEXT_BYTES
+from nmri.core.records import Breakdown, Equipment
 from nmri.errors import InputError
 from nmri.formats.compression import require_size
 from nmri.formats.identify import decode_line
 from nmri.formats.rinex_header import SIMULATED_COMMENT
-from nmri.geodesy import Position, from_cartesian
-from nmri.gpstime import full_year
-from nmri.limits import MAX_TEXT_BYTES
-from nmri.records import Breakdown, Equipment
 
 # The systems with signals in teqc's bands 1 and 2. Galileo, SBAS and IRNSS give no MP12.
 _SYSTEM_LETTERS = {

@@ -6,13 +6,13 @@ from datetime import datetime
 
 import numpy as np
 
-from nmri.arrays import Array, Floats
+from nmri.core.arrays import Array, Floats
+from nmri.core.gpstime import full_year
+from nmri.core.limits import MAX_TEXT_BYTES
 from nmri.errors import InputError
 from nmri.formats.compression import require_size
 from nmri.formats.identify import Kind, decode_line, kind_of, wrong_kind
 from nmri.formats.rinex_header import body_start
-from nmri.gpstime import full_year
-from nmri.limits import MAX_TEXT_BYTES
 
 _WIDTH, _ON_FIRST_LINE, _ON_LATER_LINES = 7, 8, 10
 _EPOCH = re.compile(r" ?(\d{4}|[ \d]\d)" + r" ([ \d]\d)" * 5)

@@ -6,9 +6,9 @@ so the result hardly depends on the sampling interval.
 
 import numpy as np
 
-from nmri.arrays import Floats, Ints
-from nmri.compiled import compiled
-from nmri.constants import MILLISECOND, N_SATELLITES
+from nmri.core.arrays import Floats, Ints
+from nmri.core.compiled import compiled
+from nmri.core.constants import MILLISECOND, N_SATELLITES
 
 _HALF_WINDOW = 750.5  # s; the half second keeps epochs that lie a little off the second
 _MAX_GAP = 600.5  # s

@@ -1,7 +1,7 @@
 """Linear combinations of code and carrier phase."""
 
-from nmri.arrays import Floats
-from nmri.constants import L1_FREQUENCY, L1_WAVELENGTH, L2_FREQUENCY, L2_WAVELENGTH
+from nmri.core.arrays import Floats
+from nmri.core.constants import L1_FREQUENCY, L1_WAVELENGTH, L2_FREQUENCY, L2_WAVELENGTH
 
 ALPHA = (L1_FREQUENCY / L2_FREQUENCY) ** 2
 

@@ -2,13 +2,13 @@
 
 import numpy as np
 
-from nmri.arrays import Bools, Floats, Ints
-from nmri.compiled import compiled
-from nmri.constants import N_SATELLITES, N_SECTORS, SECTOR_DEGREES
+from nmri.core.arrays import Bools, Floats, Ints
+from nmri.core.compiled import compiled
+from nmri.core.constants import N_SATELLITES, N_SECTORS, SECTOR_DEGREES
+from nmri.core.records import Breakdown, Multipath
 from nmri.multipath.arc_rule import arc_residuals
 from nmri.multipath.orbits import LookAngles
 from nmri.multipath.teqc_rule import teqc_residuals, teqc_statistics
-from nmri.records import Breakdown, Multipath
 
 
 def daily_multipath(

@@ -8,7 +8,7 @@ from collections.abc import Collection
 
 import numpy as np
 
-from nmri.records import Breakdown
+from nmri.core.records import Breakdown
 
 MAX_BIAS = 0.005  # the share of its value by which a day in the index may be off
 

@@ -6,11 +6,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from nmri.arrays import Array, Bools, Floats, Ints
-from nmri.compiled import compiled
-from nmri.constants import DAY_SECONDS, EARTH_GM, EARTH_ROTATION, N_SATELLITES, WEEK_SECONDS
-from nmri.geodesy import Position, local_axes, to_cartesian
-from nmri.records import EPHEMERIS, UNKNOWN_HEALTH
+from nmri.core.arrays import Array, Bools, Floats, Ints
+from nmri.core.compiled import compiled
+from nmri.core.constants import DAY_SECONDS, EARTH_GM, EARTH_ROTATION, N_SATELLITES, WEEK_SECONDS
+from nmri.core.geodesy import Position, local_axes, to_cartesian
+from nmri.core.records import EPHEMERIS, UNKNOWN_HEALTH
 
 # A cubic through nodes five minutes apart stays within a few metres of the orbit.
 _STEP = 300.0

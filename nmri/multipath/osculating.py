@@ -5,10 +5,10 @@ Precise orbits come as positions. Turning them into elements lets one routine se
 
 import numpy as np
 
-from nmri.arrays import Array, Floats
-from nmri.constants import EARTH_GM, EARTH_ROTATION, WEEK_SECONDS
+from nmri.core.arrays import Array, Floats
+from nmri.core.constants import EARTH_GM, EARTH_ROTATION, WEEK_SECONDS
+from nmri.core.records import EPHEMERIS, UNKNOWN_HEALTH
 from nmri.multipath.orbits import satellite_positions
-from nmri.records import EPHEMERIS, UNKNOWN_HEALTH
 
 MIN_EPOCHS = 7  # with fewer, 15 minutes apart, the velocity at either end is off by cm/s
 _WINDOW_EPOCHS = 9

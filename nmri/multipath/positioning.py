@@ -7,9 +7,9 @@ out.
 
 import numpy as np
 
-from nmri.arrays import Bools, Floats, Ints
-from nmri.constants import N_SATELLITES
-from nmri.geodesy import Position, from_cartesian, to_cartesian
+from nmri.core.arrays import Bools, Floats, Ints
+from nmri.core.constants import N_SATELLITES
+from nmri.core.geodesy import Position, from_cartesian, to_cartesian
 from nmri.multipath.orbits import DayOrbits, orbit_positions
 
 _N_PAIRS, _PAIR_SECONDS = 12, 600.0

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from nmri.arrays import Array
-from nmri.constants import N_SECTORS, SECTOR_DEGREES
+from nmri.core.arrays import Array
+from nmri.core.constants import N_SECTORS, SECTOR_DEGREES
 
 _MIN_OBSERVATIONS = 500  # fewer give a value noisier than any season
 

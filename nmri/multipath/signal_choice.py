@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from nmri.arrays import Floats, Ints
+from nmri.core.arrays import Floats, Ints
 
 _MAX_GAP = 600.5  # s; a longer one ends a pass, as in both rules for MP1rms
 _MANY_ROWS = 20  # as many as that gap holds at 30 s

@@ -7,9 +7,9 @@ teqc's history without a step.
 
 import numpy as np
 
-from nmri.arrays import Bools, Floats, Ints
-from nmri.compiled import compiled
-from nmri.constants import N_SATELLITES
+from nmri.core.arrays import Bools, Floats, Ints
+from nmri.core.compiled import compiled
+from nmri.core.constants import N_SATELLITES
 
 _WINDOW_POINTS = 50
 _MAX_GAP = 600.5  # s; the half second is for epochs that lie a little off the second

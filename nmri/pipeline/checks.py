@@ -6,6 +6,7 @@ from contextlib import closing
 from functools import partial
 from typing import Literal, NamedTuple
 
+from nmri.core.threads import in_background
 from nmri.errors import NmriError
 from nmri.pipeline.choices import ENVIRONMENT, choose
 from nmri.pipeline.clients import Clients
@@ -14,7 +15,6 @@ from nmri.settings import Work
 from nmri.sources.errors import CredentialError
 from nmri.sources.folder import Folder
 from nmri.sources.session import Session
-from nmri.threads import in_background
 
 _LISTS = ("earthscope_sites", "earthscope_api")
 

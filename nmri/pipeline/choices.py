@@ -4,9 +4,9 @@ from collections.abc import Iterable
 from dataclasses import dataclass
 from pathlib import Path
 
+from nmri.core.locations import is_bucket
+from nmri.core.records import Provider
 from nmri.errors import NmriError
-from nmri.locations import is_bucket
-from nmri.records import Provider
 from nmri.services import nearest_of
 from nmri.settings import Work
 from nmri.sources.accounts import EarthdataAccount, EarthScopeAccount

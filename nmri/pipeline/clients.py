@@ -5,7 +5,8 @@ from collections.abc import Sequence
 from concurrent.futures import wait
 from functools import partial
 
-from nmri.geodesy import Box
+from nmri.core.geodesy import Box
+from nmri.core.threads import in_background
 from nmri.sources import appeears, giovanni, networks
 from nmri.sources.cors import Cors
 from nmri.sources.daily_files import DailyFiles
@@ -17,7 +18,6 @@ from nmri.sources.power import Power
 from nmri.sources.session import Session
 from nmri.sources.snotel import Snotel
 from nmri.sources.station_weather import StationWeather
-from nmri.threads import in_background
 
 _LOGIN_SECONDS = 60
 

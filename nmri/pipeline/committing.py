@@ -5,13 +5,13 @@ from dataclasses import replace
 
 import numpy as np
 
+from nmri.core.records import Provider, Reason, Status
 from nmri.errors import InputError
 from nmri.pipeline.equipment import read_equipment_file, reading_warnings
 from nmri.pipeline.jobs import Outcome
 from nmri.pipeline.plan import absence
 from nmri.pipeline.roster import Roster
 from nmri.pipeline.updates import TableUpdates, from_outcomes
-from nmri.records import Provider, Reason, Status
 from nmri.store import equipment
 from nmri.store.archive import Archive
 from nmri.store.merge import Update

@@ -9,16 +9,25 @@ from enum import IntFlag
 
 import numpy as np
 
-from nmri.arrays import Array
+from nmri.core.arrays import Array
+from nmri.core.geodesy import Position
+from nmri.core.records import (
+    SAME_SITE_METRES,
+    Measurement,
+    Origin,
+    Reason,
+    Station,
+    Status,
+    from_bits,
+)
+from nmri.core.threads import ahead
 from nmri.errors import InputError
-from nmri.geodesy import Position
 from nmri.multipath.orbits import DayOrbits
 from nmri.pipeline.jobs import KILLS, Orbits, Outcome, Spent, stopwatch
 from nmri.pipeline.measure import Recording, measure_day, read_recording
 from nmri.pipeline.plan import Ranking, digest, lacks_ground
 from nmri.pipeline.reflections import ground_digest
 from nmri.pipeline.scope import Redo, Scope
-from nmri.records import SAME_SITE_METRES, Measurement, Origin, Reason, Station, Status, from_bits
 from nmri.settings import Measuring
 from nmri.sources.daily_files import MANY_STATIONS, DailyFiles, Remote
 from nmri.sources.errors import ServiceDownError, SourceError, UnreadableError
@@ -26,7 +35,6 @@ from nmri.store.archive import Archive
 from nmri.store.asked import Asked
 from nmri.store.schema import day_at, day_index
 from nmri.store.variable import STATION_CHUNK, TIME_CHUNK
-from nmri.threads import ahead
 
 # A file with fewer hours may yet be completed, for so many days.
 _WHOLE_HOURS, _GROWING_DAYS = 23.5, 7

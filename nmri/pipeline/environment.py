@@ -9,7 +9,8 @@ from functools import partial
 
 import numpy as np
 
-from nmri.arrays import Ints
+from nmri.core.arrays import Ints
+from nmri.core.threads import ahead, in_background
 from nmri.errors import StoreError
 from nmri.pipeline import snow_orders
 from nmri.pipeline.feeding import Feeding, Periods
@@ -21,7 +22,6 @@ from nmri.store.archive import Archive
 from nmri.store.asked import Spans, spans_of
 from nmri.store.runs import Problem, Run
 from nmri.store.schema import FIRST_DAY, day_at, day_index
-from nmri.threads import ahead, in_background
 
 _TOO_LARGE = 413
 

@@ -4,10 +4,10 @@ from collections import defaultdict
 from collections.abc import Iterable, Sequence
 from dataclasses import replace
 
+from nmri.core.locations import read_local
+from nmri.core.records import SAME_SITE_METRES, Station
 from nmri.errors import InputError
 from nmri.formats.equipment import EquipmentRecord, read_equipment
-from nmri.locations import read_local
-from nmri.records import SAME_SITE_METRES, Station
 
 
 def read_equipment_file(path: str, needs_stations: bool) -> list[EquipmentRecord]:

@@ -7,8 +7,10 @@ from datetime import date
 
 import numpy as np
 
+from nmri.core.geodesy import Position
+from nmri.core.records import Origin, Station
+from nmri.core.threads import ahead
 from nmri.formats.identify import Kind, standard_name
-from nmri.geodesy import Position
 from nmri.pipeline.choices import choose
 from nmri.pipeline.clients import Clients
 from nmri.pipeline.downloads import plan_downloads
@@ -19,7 +21,6 @@ from nmri.pipeline.plan import Held, Ranking, make_plan, selection_of
 from nmri.pipeline.roster import Roster, draw_up, read_wishes
 from nmri.pipeline.scope import Scope, nightly_scope
 from nmri.pipeline.survey import Entry, survey_file
-from nmri.records import Origin, Station
 from nmri.settings import Work
 from nmri.sources.appeears import SnowCover
 from nmri.sources.folder import Folder, SourceFile
@@ -28,7 +29,6 @@ from nmri.store.archive import Archive
 from nmri.store.asked import Asked
 from nmri.store.files import Draft, Files
 from nmri.store.runs import Run
-from nmri.threads import ahead
 
 _REQUESTS_PER_ORDER = 5  # the list of orders, placing, asking, the bundle and its table
 

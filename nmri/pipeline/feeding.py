@@ -7,9 +7,9 @@ from datetime import date
 
 import numpy as np
 
-from nmri.arrays import Ints
+from nmri.core.arrays import Ints
+from nmri.core.records import Provider, Station
 from nmri.pipeline.scope import Redo, Scope
-from nmri.records import Provider, Station
 from nmri.sources.feed import Feed, Series
 from nmri.store.archive import Archive
 from nmri.store.asked import Asked, spans_of

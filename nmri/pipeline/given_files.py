@@ -6,13 +6,13 @@ from dataclasses import dataclass, field, replace
 from datetime import date
 from pathlib import Path
 
+from nmri.core.geodesy import Position
+from nmri.core.locations import read_local
 from nmri.errors import InputError, NmriError
 from nmri.formats.compression import expand
 from nmri.formats.equipment import read_site_log
 from nmri.formats.identify import Kind
 from nmri.formats.station_list import read_station_list
-from nmri.geodesy import Position
-from nmri.locations import read_local
 from nmri.pipeline.measure import Recording, read_recording
 from nmri.pipeline.naming import with_stations
 from nmri.pipeline.navigation import OrbitFiles

@@ -6,9 +6,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from nmri.arrays import Array, Dates
+from nmri.core.arrays import Array, Dates
+from nmri.core.records import Station
 from nmri.pipeline.reflections import unpacked_tracks
-from nmri.records import Station
 from nmri.reflectometry.history import derive_ground
 from nmri.reflectometry.result import GroundDay, GroundSeries
 from nmri.reflectometry.settings import GroundSettings

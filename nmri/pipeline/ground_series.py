@@ -7,13 +7,13 @@ from typing import Any
 
 import numpy as np
 
+from nmri.core.geodesy import Position
+from nmri.core.records import Station
 from nmri.errors import InputError, NmriError
 from nmri.formats.snr import read_daily_heights, station_of_heights
 from nmri.formats.tables import Table
-from nmri.geodesy import Position
 from nmri.pipeline.reflections import measure_ground
 from nmri.pipeline.snr_files import SnrDay
-from nmri.records import Station
 from nmri.reflectometry.history import derive_ground
 from nmri.reflectometry.result import GroundDay
 from nmri.reflectometry.settings import GroundSettings

@@ -16,9 +16,9 @@ from typing import Any, Self
 
 from isal import igzip
 
+from nmri.core.geodesy import Position
 from nmri.errors import NmriError
 from nmri.formats.identify import Kind, standard_name
-from nmri.geodesy import Position
 from nmri.pipeline.plan import Selection
 from nmri.pipeline.scope import Redo
 from nmri.pipeline.survey import Entry

@@ -10,22 +10,22 @@ from typing import NamedTuple
 
 import numpy as np
 
-from nmri.arrays import Array
+from nmri.core.arrays import Array
+from nmri.core.gpstime import start_of
+from nmri.core.locations import is_bucket
+from nmri.core.records import Measurement, Reason, Station, Status
+from nmri.core.threads import ahead
 from nmri.errors import InputError, NmriError
 from nmri.formats.compression import expand
 from nmri.formats.navigation import read_navigation
-from nmri.gpstime import start_of
-from nmri.locations import is_bucket
 from nmri.multipath.orbits import DayOrbits, day_orbits
 from nmri.pipeline.measure import Recording, measure_day, read_recording
 from nmri.pipeline.orbit_supply import Supplied
 from nmri.pipeline.plan import Job
 from nmri.pipeline.survey import Contents, Entry
-from nmri.records import Measurement, Reason, Station, Status
 from nmri.settings import Measuring
 from nmri.sources.errors import SourceError
 from nmri.sources.folder import Folder
-from nmri.threads import ahead
 
 KILLS = "it kills every worker that takes it"
 

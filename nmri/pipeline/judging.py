@@ -10,10 +10,10 @@ from datetime import datetime, timedelta
 
 import numpy as np
 
-from nmri import wall_clock
-from nmri.arrays import Array
+from nmri.core import wall_clock
+from nmri.core.arrays import Array
+from nmri.core.records import Status
 from nmri.pipeline.summary import counted
-from nmri.records import Status
 from nmri.store import runs
 from nmri.store.archive import Archive
 from nmri.store.runs import Run

@@ -6,6 +6,8 @@ from datetime import date
 
 import numpy as np
 
+from nmri.core.records import Provider, Station
+from nmri.core.threads import ahead
 from nmri.errors import NmriError
 from nmri.formats.compression import expand
 from nmri.formats.identify import Kind
@@ -13,7 +15,6 @@ from nmri.formats.weather import read_weather
 from nmri.pipeline.naming import with_stations
 from nmri.pipeline.plan import Selection
 from nmri.pipeline.survey import Contents, Entry
-from nmri.records import Provider, Station
 from nmri.sources.folder import Folder, SourceFile
 from nmri.sources.station_weather import daily_weather
 from nmri.store.archive import Archive
@@ -21,7 +22,6 @@ from nmri.store.asked import Asked
 from nmri.store.merge import Update
 from nmri.store.runs import Problem, Run
 from nmri.store.schema import FIRST_DAY, day_index, last_storable_day
-from nmri.threads import ahead
 
 _REPLACES = frozenset({Provider.NONE, Provider.RINEX_WEATHER})
 _COMMIT_DAYS = 20_000

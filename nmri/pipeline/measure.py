@@ -6,21 +6,11 @@ from datetime import date
 
 import numpy as np
 
-from nmri.arrays import Floats, Ints
-from nmri.constants import DAY_SECONDS
-from nmri.formats.compression import expand
-from nmri.formats.identify import Kind, kind_of, standard_name, station_code, station_of, wrong_kind
-from nmri.formats.signals import Signals, read_signals, require_days
-from nmri.formats.teqc import Report, read_report
-from nmri.geodesy import Position
-from nmri.gpstime import days_of, start_of
-from nmri.multipath.daily import daily_multipath
-from nmri.multipath.orbit_gaps import MAX_BIAS, largest_bias, weighted_rms
-from nmri.multipath.orbits import DayOrbits
-from nmri.pipeline.pieces import Piece, hours_of, join, of_one_site, on_day
-from nmri.pipeline.placing import look, place
-from nmri.pipeline.reflections import ground_digest, measure_ground, snr_of_day
-from nmri.records import (
+from nmri.core.arrays import Floats, Ints
+from nmri.core.constants import DAY_SECONDS
+from nmri.core.geodesy import Position
+from nmri.core.gpstime import days_of, start_of
+from nmri.core.records import (
     FOR_WANT_OF_ORBITS,
     SAME_SITE_METRES,
     Measurement,
@@ -32,6 +22,16 @@ from nmri.records import (
     precedence,
     satellite_names,
 )
+from nmri.formats.compression import expand
+from nmri.formats.identify import Kind, kind_of, standard_name, station_code, station_of, wrong_kind
+from nmri.formats.signals import Signals, read_signals, require_days
+from nmri.formats.teqc import Report, read_report
+from nmri.multipath.daily import daily_multipath
+from nmri.multipath.orbit_gaps import MAX_BIAS, largest_bias, weighted_rms
+from nmri.multipath.orbits import DayOrbits
+from nmri.pipeline.pieces import Piece, hours_of, join, of_one_site, on_day
+from nmri.pipeline.placing import look, place
+from nmri.pipeline.reflections import ground_digest, measure_ground, snr_of_day
 from nmri.reflectometry.result import GroundDay
 from nmri.reflectometry.settings import GroundSettings
 from nmri.settings import Measuring

@@ -9,9 +9,9 @@ from collections.abc import Iterable, Mapping
 from dataclasses import replace
 from itertools import combinations
 
+from nmri.core.records import Station, are_numbered_alike, are_two_sites, markers_differ, site_name
 from nmri.formats.identify import Kind
 from nmri.pipeline.survey import Entry
-from nmri.records import Station, are_numbered_alike, are_two_sites, markers_differ, site_name
 
 _ADVICE = "name the station with --station, or give the file a standard name such as p0410010.18o"
 

@@ -7,11 +7,11 @@ from functools import lru_cache
 
 import numpy as np
 
-from nmri.arrays import Array
+from nmri.core.arrays import Array
+from nmri.core.gpstime import start_of
 from nmri.formats.compression import unpack
 from nmri.formats.identify import Kind, kind_of
 from nmri.formats.navigation import days_covered, describe_orbits, read_navigation
-from nmri.gpstime import start_of
 from nmri.multipath.orbits import DayOrbits, day_orbits
 
 

@@ -1,6 +1,6 @@
 """What a run says before it begins."""
 
-from nmri import wall_clock
+from nmri.core import wall_clock
 from nmri.pipeline.memory import Memory
 from nmri.pipeline.scope import cuts
 from nmri.settings import Work

@@ -11,19 +11,19 @@ from typing import IO, Self
 
 import numpy as np
 
-from nmri.arrays import Array
+from nmri.core.arrays import Array
+from nmri.core.gpstime import start_of
+from nmri.core.locations import explained
+from nmri.core.records import EPHEMERIS
+from nmri.core.threads import ahead
 from nmri.errors import NmriError, StoreError
 from nmri.formats.compression import unpack
 from nmri.formats.identify import standard_name
 from nmri.formats.navigation import read_navigation
-from nmri.gpstime import start_of
-from nmri.locations import explained
 from nmri.multipath.orbits import merged_ephemerides
 from nmri.pipeline.clients import Clients
-from nmri.records import EPHEMERIS
 from nmri.sources.errors import ServiceDownError
 from nmri.sources.folder import Folder
-from nmri.threads import ahead
 
 # By day: the ephemerides, or why they could not be fetched. A day that no source has is left out.
 Supplied = dict[date, Array | str]

@@ -5,14 +5,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from nmri.arrays import Array, Bools, Floats, Ints
-from nmri.constants import DAY_SECONDS
+from nmri.core.arrays import Array, Bools, Floats, Ints
+from nmri.core.constants import DAY_SECONDS
+from nmri.core.gpstime import start_of
+from nmri.core.records import Station, are_two_sites
 from nmri.formats.signals import Signals
-from nmri.gpstime import start_of
 from nmri.multipath.combination import ionospheric_delay, mp1
 from nmri.multipath.daily import in_order_without_repeats
 from nmri.pipeline.placing import Placing
-from nmri.records import Station, are_two_sites
 
 _JITTER = 0.01  # s, by which an unsteered receiver's epochs lie off
 _HOLE = 600.0  # s; another file may fill a longer gap

@@ -5,13 +5,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from nmri.arrays import Floats, Ints
+from nmri.core.arrays import Floats, Ints
+from nmri.core.geodesy import Position, ground_distance
+from nmri.core.gpstime import day_numbers, start_of
+from nmri.core.records import SAME_SITE_METRES, Reason, Station
 from nmri.formats.signals import Ranges
-from nmri.geodesy import Position, ground_distance
-from nmri.gpstime import day_numbers, start_of
 from nmri.multipath.orbits import DayOrbits, LookAngles, look_angles
 from nmri.multipath.positioning import observed_position
-from nmri.records import SAME_SITE_METRES, Reason, Station
 
 # A position this far off tilts the mask by 0.045°, which moves MP1rms by less than 0.5%.
 _MAX_ERROR_METRES = 5_000.0

@@ -9,15 +9,15 @@ from itertools import groupby
 
 import numpy as np
 
-from nmri.arrays import Array, Ints
+from nmri.core.arrays import Array, Ints
+from nmri.core.geodesy import Box, Position
+from nmri.core.records import FILE_BITS, Origin, Reason, Station, Status, from_bits, have_same_files
 from nmri.formats.identify import Kind, standard_name
-from nmri.geodesy import Box, Position
 from nmri.pipeline.naming import with_stations
 from nmri.pipeline.reflections import ground_digest
 from nmri.pipeline.roster import Roster
 from nmri.pipeline.scope import Redo, Scope
 from nmri.pipeline.survey import Entry
-from nmri.records import FILE_BITS, Origin, Reason, Station, Status, from_bits, have_same_files
 from nmri.reflectometry.settings import GroundSettings
 from nmri.settings import Measuring
 from nmri.sources.folder import Folder

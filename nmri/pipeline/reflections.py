@@ -8,11 +8,11 @@ from typing import Any
 
 import numpy as np
 
-from nmri.arrays import Array
-from nmri.constants import DAY_SECONDS
+from nmri.core.arrays import Array
+from nmri.core.constants import DAY_SECONDS
+from nmri.core.geodesy import Position
+from nmri.core.gpstime import start_of
 from nmri.formats.signals import Strengths
-from nmri.geodesy import Position
-from nmri.gpstime import start_of
 from nmri.multipath.orbits import DayOrbits, look_angles
 from nmri.reflectometry.arcs import Snr, find_arcs
 from nmri.reflectometry.daily import ground_day, with_swe

@@ -9,12 +9,12 @@ from typing import TypeVar
 
 import numpy as np
 
+from nmri.core.geodesy import Box
+from nmri.core.locations import is_file, read_local
+from nmri.core.records import SAME_SITE_METRES, Station, is_station_code
 from nmri.errors import NmriError
 from nmri.formats.station_list import read_station_list
-from nmri.geodesy import Box
-from nmri.locations import is_file, read_local
 from nmri.pipeline.clients import Clients
-from nmri.records import SAME_SITE_METRES, Station, is_station_code
 from nmri.services import nearest_of
 from nmri.settings import Work
 from nmri.sources import networks

@@ -3,18 +3,18 @@
 from collections.abc import Iterator, Sequence
 from datetime import date
 
+from nmri.core.records import SAME_SITE_METRES, Station
+from nmri.core.threads import ahead
 from nmri.formats.equipment import EquipmentRecord
 from nmri.pipeline.clients import Clients
 from nmri.pipeline.equipment import reading_warnings
 from nmri.pipeline.roster import Roster
-from nmri.records import SAME_SITE_METRES, Station
 from nmri.sources.errors import ServiceDownError, SourceError, UnreadableError
 from nmri.store import equipment
 from nmri.store.archive import Archive
 from nmri.store.asked import Asked
 from nmri.store.runs import Problem, Run
 from nmri.store.schema import day_index
-from nmri.threads import ahead
 
 _FRESH_DAYS = 7
 

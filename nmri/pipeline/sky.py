@@ -5,16 +5,16 @@ from typing import NamedTuple
 
 import numpy as np
 
-from nmri.arrays import Floats
+from nmri.core.arrays import Floats
+from nmri.core.locations import read_local
+from nmri.core.records import Station
 from nmri.errors import InputError
 from nmri.formats.signals import Signals
-from nmri.locations import read_local
 from nmri.multipath.arc_rule import arc_residuals
 from nmri.pipeline.measure import pieces_of_day, read_recording
 from nmri.pipeline.navigation import OrbitFiles
 from nmri.pipeline.pieces import join
 from nmri.pipeline.placing import look
-from nmri.records import Station
 
 
 class Sky(NamedTuple):

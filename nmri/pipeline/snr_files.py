@@ -12,19 +12,19 @@ from typing import NamedTuple
 
 import numpy as np
 
-from nmri.arrays import Array
-from nmri.constants import DAY_SECONDS
+from nmri.core.arrays import Array
+from nmri.core.constants import DAY_SECONDS
+from nmri.core.gpstime import start_of
+from nmri.core.records import Station, satellite_names
 from nmri.errors import InputError
 from nmri.formats.compression import bare_name, expand
 from nmri.formats.identify import Kind, kind_of, wrong_kind
 from nmri.formats.snr import read_snr_table, snr_name
-from nmri.gpstime import start_of
 from nmri.pipeline.given_files import GivenFiles, Hints, Notes
 from nmri.pipeline.measure import Recording, pieces_of_day
 from nmri.pipeline.placing import look, unconfirmed_listing
 from nmri.pipeline.reflections import snr_of_day
 from nmri.pipeline.survey import Entry
-from nmri.records import Station, satellite_names
 from nmri.reflectometry.arcs import Arc, Snr, find_arcs
 from nmri.reflectometry.settings import ArcSettings
 

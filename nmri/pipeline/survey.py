@@ -5,7 +5,11 @@ from dataclasses import dataclass, replace
 from datetime import date
 from typing import Protocol
 
-from nmri.constants import DAY_SECONDS
+from nmri.core.constants import DAY_SECONDS
+from nmri.core.geodesy import Position
+from nmri.core.gpstime import days_of, start_of
+from nmri.core.limits import MAX_FILE_BYTES
+from nmri.core.records import UNKNOWN_HEALTH
 from nmri.errors import InputError
 from nmri.formats.compression import Member, expand, is_archive, require_size, unpack
 from nmri.formats.identify import (
@@ -22,10 +26,6 @@ from nmri.formats.rinex_header import read_header
 from nmri.formats.signals import read_epochs, require_days
 from nmri.formats.teqc import read_report
 from nmri.formats.weather import read_weather
-from nmri.geodesy import Position
-from nmri.gpstime import days_of, start_of
-from nmri.limits import MAX_FILE_BYTES
-from nmri.records import UNKNOWN_HEALTH
 from nmri.sources.errors import SourceError
 from nmri.sources.folder import SourceFile
 

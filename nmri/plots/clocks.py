@@ -8,12 +8,12 @@ import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.ticker import LogFormatter
 
-from nmri.arrays import Floats
 from nmri.clocks.constellation import Constellation
 from nmri.clocks.kalman import STATES, Prediction
 from nmri.clocks.orbits import SYSTEMS, orbit_period
 from nmri.clocks.scoring import two_sigma
 from nmri.clocks.series import HOUR, NANOSECOND
+from nmri.core.arrays import Floats
 from nmri.plots import style
 from nmri.plots.style import PALETTE, Figure, legend_above, new_figure, plain, stacked_panels, tidy
 

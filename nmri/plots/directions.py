@@ -8,12 +8,12 @@ from matplotlib import colormaps
 from matplotlib.cm import ScalarMappable
 from matplotlib.colors import Normalize
 
-from nmri.constants import N_SECTORS, SECTOR_DEGREES
+from nmri.core.constants import N_SECTORS, SECTOR_DEGREES
+from nmri.core.records import Origin, Status
 from nmri.errors import NmriError, StoreError
 from nmri.plots import style
 from nmri.plots.inputs import Day, Site, Store, days_of
 from nmri.plots.style import Figure
-from nmri.records import Origin, Status
 from nmri.store.archive import Archive
 from nmri.store.schema import day_index
 

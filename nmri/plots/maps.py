@@ -10,9 +10,9 @@ import pandas as pd
 import xarray as xr
 from matplotlib.collections import LineCollection, PolyCollection
 
-from nmri.arrays import Array
+from nmri.core.arrays import Array
+from nmri.core.geodesy import Box, Position, box_around, box_of, signed_longitude
 from nmri.errors import NmriError
-from nmri.geodesy import Box, Position, box_around, box_of, signed_longitude
 from nmri.plots import style
 from nmri.plots.inputs import Day, Store, as_day, days_of
 from nmri.plots.outlines import outlines

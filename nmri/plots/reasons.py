@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from nmri.arrays import Array
+from nmri.core.arrays import Array
 from nmri.plots import style
 from nmri.vegetation.result import DROPPING, Flag
 

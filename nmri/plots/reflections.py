@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from matplotlib.axes import Axes
 
-from nmri.arrays import Floats
+from nmri.core.arrays import Floats
 from nmri.errors import NmriError
 from nmri.plots import style
 from nmri.plots.inputs import Day, Store, as_code, period

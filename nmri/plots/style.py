@@ -8,8 +8,8 @@ import matplotlib.dates
 import matplotlib.figure
 from matplotlib.axes import Axes
 
+from nmri.core.locations import explained
 from nmri.errors import NmriError
-from nmri.locations import explained
 
 # Okabe and Ito's palette, which readers with any common colour blindness can tell apart.
 BLUE, ORANGE, GREEN, VERMILION = "#0072B2", "#E69F00", "#009E73", "#D55E00"

@@ -6,7 +6,7 @@ from functools import lru_cache
 import numpy as np
 from scipy.interpolate import PchipInterpolator
 
-from nmri.arrays import Array, Floats
+from nmri.core.arrays import Array, Floats
 from nmri.errors import NmriError
 
 

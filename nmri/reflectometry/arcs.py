@@ -8,8 +8,8 @@ from itertools import pairwise
 
 import numpy as np
 
-from nmri.arrays import Floats, Ints
-from nmri.constants import WAVELENGTHS
+from nmri.core.arrays import Floats, Ints
+from nmri.core.constants import WAVELENGTHS
 from nmri.reflectometry.refraction import refracted
 from nmri.reflectometry.settings import ArcSettings
 from nmri.reflectometry.spectrum import detrended, highest_peak, wave_at

@@ -3,7 +3,7 @@
 import numpy as np
 from numpy.typing import ArrayLike
 
-from nmri.constants import WAVELENGTHS
+from nmri.core.constants import WAVELENGTHS
 from nmri.errors import NmriError
 
 

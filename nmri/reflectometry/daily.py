@@ -8,8 +8,8 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from nmri.arrays import Floats
-from nmri.constants import N_SATELLITES, N_SECTORS, N_TRACKS, SECTOR_DEGREES, WAVELENGTHS
+from nmri.core.arrays import Floats
+from nmri.core.constants import N_SATELLITES, N_SECTORS, N_TRACKS, SECTOR_DEGREES, WAVELENGTHS
 from nmri.errors import NmriError
 from nmri.reflectometry.arcs import Arc
 from nmri.reflectometry.checks import wavelength_of

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from nmri.arrays import Floats
+from nmri.core.arrays import Floats
 from nmri.errors import NmriError
 from nmri.reflectometry.checks import require_within, wavelength_of
 from nmri.reflectometry.hot_spots import Patch, reflecting_patches

@@ -5,8 +5,8 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import ArrayLike
 
-from nmri.arrays import Floats
-from nmri.constants import FREQUENCIES
+from nmri.core.arrays import Floats
+from nmri.core.constants import FREQUENCIES
 from nmri.errors import NmriError
 from nmri.reflectometry.antenna import GEODETIC, Antenna
 from nmri.reflectometry.checks import require_within, wavelength_of

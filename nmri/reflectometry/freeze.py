@@ -10,8 +10,8 @@ from functools import lru_cache
 import numpy as np
 from numpy.typing import ArrayLike
 
-from nmri.arrays import Bools, Floats, Ints
-from nmri.compiled import compiled
+from nmri.core.arrays import Bools, Floats, Ints
+from nmri.core.compiled import compiled
 from nmri.errors import NmriError
 from nmri.reflectometry.daily import TRACK_SIGNAL, track_wave
 from nmri.reflectometry.result import GroundFlag, SoilState

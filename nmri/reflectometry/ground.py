@@ -3,7 +3,7 @@
 from dataclasses import KW_ONLY, dataclass
 from typing import Protocol
 
-from nmri.constants import L1_FREQUENCY
+from nmri.core.constants import L1_FREQUENCY
 from nmri.errors import NmriError
 from nmri.reflectometry.checks import require_within
 from nmri.reflectometry.permittivity import (

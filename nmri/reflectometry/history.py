@@ -5,7 +5,7 @@ from datetime import date
 
 import numpy as np
 
-from nmri.arrays import Array, Bools, Dates, Floats
+from nmri.core.arrays import Array, Bools, Dates, Floats
 from nmri.reflectometry.daily import MIN_ARCS
 from nmri.reflectometry.freeze import GUESS, Soils, running_correlation, soil_state
 from nmri.reflectometry.result import GroundFlag, GroundSeries, SoilState

@@ -13,7 +13,7 @@ from contourpy import FillType, contour_generator
 from scipy.ndimage import label
 from scipy.spatial import KDTree
 
-from nmri.arrays import Floats
+from nmri.core.arrays import Floats
 from nmri.reflectometry.terrain import Terrain
 
 MAX_DELAY = 300.0  # m; a receiver's correlator shuts out later echoes

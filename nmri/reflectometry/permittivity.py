@@ -8,7 +8,7 @@ import numpy as np
 from numpy.polynomial.polynomial import polyval
 from numpy.typing import ArrayLike
 
-from nmri.arrays import Array, Floats
+from nmri.core.arrays import Array, Floats
 from nmri.reflectometry.checks import require_within
 
 ICE_DENSITY = 0.917  # g/cm³

@@ -10,8 +10,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from nmri.arrays import Array, Floats
-from nmri.constants import SPEED_OF_LIGHT
+from nmri.core.arrays import Array, Floats
+from nmri.core.constants import SPEED_OF_LIGHT
 from nmri.reflectometry.ground import Ground
 
 

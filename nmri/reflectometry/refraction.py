@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from nmri.arrays import Floats
+from nmri.core.arrays import Floats
 
 
 def refracted(elevation: Floats, altitude: float = 0.0) -> Floats:

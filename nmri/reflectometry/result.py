@@ -6,8 +6,8 @@ from enum import IntEnum, IntFlag
 
 import numpy as np
 
-from nmri.arrays import Floats, Ints
-from nmri.constants import N_SECTORS, N_TRACKS
+from nmri.core.arrays import Floats, Ints
+from nmri.core.constants import N_SECTORS, N_TRACKS
 
 EXPERIMENTAL = "Experimental: checked on simulations only, never against real measurements."
 

@@ -5,9 +5,9 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import ArrayLike
 
-from nmri.arrays import Bools, Floats
-from nmri.constants import DAY_SECONDS, N_SATELLITES
-from nmri.geodesy import Position, local_axes, to_cartesian
+from nmri.core.arrays import Bools, Floats
+from nmri.core.constants import DAY_SECONDS, N_SATELLITES
+from nmri.core.geodesy import Position, local_axes, to_cartesian
 from nmri.multipath.orbits import DayOrbits, look_angles
 
 _ORBIT_RADIUS = 26_560_000.0  # m

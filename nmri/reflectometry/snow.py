@@ -8,7 +8,7 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 from numpy.typing import ArrayLike
 
-from nmri.arrays import Bools, Dates, Floats, Ints
+from nmri.core.arrays import Bools, Dates, Floats, Ints
 from nmri.errors import NmriError
 from nmri.reflectometry.snowfall import LEAST_DEPTH, unlike_snow
 

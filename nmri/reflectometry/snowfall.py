@@ -7,7 +7,7 @@ import math
 
 import numpy as np
 
-from nmri.arrays import Bools, Dates, Floats, Ints
+from nmri.core.arrays import Bools, Dates, Floats, Ints
 
 LEAST_DEPTH = 0.05  # m; bare ground wanders by so much with its moisture and its plants
 _FROST, _SNOWFALL = -2.0, 2.0  # °C, of a day's minimum: nothing grows, and snow can fall

@@ -4,8 +4,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from nmri.arrays import Floats
-from nmri.compiled import compiled
+from nmri.core.arrays import Floats
+from nmri.core.compiled import compiled
 
 # Steps to the width of a peak. Its top is then found to well under a millimetre in a second pass,
 # at a twentieth of the cost of 5 mm steps throughout.

@@ -12,7 +12,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy.special import ndtr
 
-from nmri.arrays import Array, Floats
+from nmri.core.arrays import Array, Floats
 from nmri.errors import NmriError
 from nmri.reflectometry.antenna import GEODETIC, Antenna
 from nmri.reflectometry.checks import require_within

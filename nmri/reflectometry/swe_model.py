@@ -10,8 +10,8 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.interpolate import CubicSpline
 
-from nmri.arrays import Array, Floats
-from nmri.constants import FREQUENCIES
+from nmri.core.arrays import Array, Floats
+from nmri.core.constants import FREQUENCIES
 from nmri.reflectometry.antenna import Antenna
 from nmri.reflectometry.ground import Ground
 from nmri.reflectometry.permittivity import snow_permittivity

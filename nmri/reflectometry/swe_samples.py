@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy import sparse
 
-from nmri.arrays import Array, Floats, Ints
+from nmri.core.arrays import Array, Floats, Ints
 from nmri.errors import NmriError
 from nmri.reflectometry.antenna import Antenna
 from nmri.reflectometry.checks import require_within, wavelength_of

@@ -9,7 +9,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.ndimage import minimum_filter
 
-from nmri.arrays import Bools, Floats
+from nmri.core.arrays import Bools, Floats
 from nmri.reflectometry.reflection import wavenumber
 from nmri.reflectometry.swe_model import DENSITY, DEPTH, GAIN, N_UNKNOWNS, SnowModel
 

@@ -6,10 +6,10 @@ import numpy as np
 from scipy.interpolate import RectBivariateSpline
 from scipy.ndimage import distance_transform_edt, map_coordinates
 
-from nmri.arrays import Array, Bools, Floats
-from nmri.constants import EARTH_FLATTENING
+from nmri.core.arrays import Array, Bools, Floats
+from nmri.core.constants import EARTH_FLATTENING
+from nmri.core.geodesy import Position, local_axes, to_cartesian
 from nmri.errors import NmriError
-from nmri.geodesy import Position, local_axes, to_cartesian
 
 _GRAZE = 0.1  # m by which the ground must rise above a ray to block it
 _STRIDE = 0.03  # of the distance covered: a far obstacle that matters is a large one

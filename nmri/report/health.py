@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 from datetime import datetime
 from typing import Any
 
-from nmri import wall_clock
+from nmri.core import wall_clock
 from nmri.errors import StoreError
 from nmri.pipeline.summary import by_cause, ending_of
 from nmri.store import runs

@@ -8,7 +8,7 @@ import numpy as np
 from matplotlib import colormaps
 from matplotlib.colors import to_hex
 
-from nmri.arrays import Array
+from nmri.core.arrays import Array
 from nmri.plots.outlines import outlines
 
 MISSING = -32768

@@ -12,13 +12,13 @@ import jinja2
 import numpy as np
 import xarray as xr
 
-from nmri.arrays import Array
+from nmri.core.arrays import Array
+from nmri.core.geodesy import Position, box_around
+from nmri.core.locations import explained, is_bucket, normalise
+from nmri.core.records import is_station_code
 from nmri.errors import NmriError, StoreError
 from nmri.export import gather
-from nmri.geodesy import Position, box_around
-from nmri.locations import explained, is_bucket, normalise
 from nmri.plots import style
-from nmri.records import is_station_code
 from nmri.report import packing, station_page
 from nmri.report.health import summarise_health
 from nmri.selection import flag_words

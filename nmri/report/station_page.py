@@ -9,7 +9,7 @@ import pandas as pd
 import pyarrow.csv
 import xarray as xr
 
-from nmri.arrays import Array
+from nmri.core.arrays import Array
 from nmri.export import USUAL_VARIABLES, as_table
 from nmri.plots import style
 from nmri.plots.reasons import GROUPS, group_of

@@ -8,12 +8,12 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from nmri.arrays import Floats, Ints
 from nmri.clocks.constellation import STEP
 from nmri.clocks.links import CROSS_PLANE, DOWNLINK, IN_PLANE, KINDS
 from nmri.clocks.noise import Noise
 from nmri.clocks.series import HOUR, NANOSECOND
-from nmri.constants import DAY_SECONDS, EARTH_GM, EARTH_RADIUS, EARTH_ROTATION
+from nmri.core.arrays import Floats, Ints
+from nmri.core.constants import DAY_SECONDS, EARTH_GM, EARTH_RADIUS, EARTH_ROTATION
 from nmri.simulate.clocks import clock_noise
 
 _PLANES, _SLOTS = 6, 11

@@ -6,10 +6,10 @@ from datetime import datetime, timedelta
 
 import numpy as np
 
-from nmri.arrays import Floats
 from nmri.clocks.noise import Noise
 from nmri.clocks.orbits import GPS_PERIOD
-from nmri.constants import GPS_EPOCH
+from nmri.core.arrays import Floats
+from nmri.core.constants import GPS_EPOCH
 
 # Near what GPS's clocks show. Here `white_phase` is that of a single epoch.
 KINDS = {

@@ -8,8 +8,8 @@ from datetime import date
 
 import numpy as np
 
-from nmri.arrays import Dates, Floats
-from nmri.geodesy import Position
+from nmri.core.arrays import Dates, Floats
+from nmri.core.geodesy import Position
 from nmri.reflectometry.ground import Canopy, Cover, Ground, Snow, Soil
 
 ANTENNA_HEIGHT = 2.0  # m

@@ -8,8 +8,8 @@ from pathlib import Path
 import ncompress
 import numpy as np
 
-from nmri.geodesy import Box, Position
-from nmri.records import Equipment
+from nmri.core.geodesy import Box, Position
+from nmri.core.records import Equipment
 from nmri.simulate import daily
 from nmri.simulate.daily import Simulation, Site, simulate
 from nmri.simulate.signals import constellation, record_day

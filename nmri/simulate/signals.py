@@ -5,8 +5,8 @@ from datetime import date
 
 import numpy as np
 
-from nmri.arrays import Array, Floats, Ints
-from nmri.constants import (
+from nmri.core.arrays import Array, Floats, Ints
+from nmri.core.constants import (
     DAY_SECONDS,
     EARTH_GM,
     EARTH_ROTATION,
@@ -14,12 +14,12 @@ from nmri.constants import (
     L2_WAVELENGTH,
     WEEK_SECONDS,
 )
-from nmri.geodesy import Position, to_cartesian
-from nmri.gpstime import start_of
+from nmri.core.geodesy import Position, to_cartesian
+from nmri.core.gpstime import start_of
+from nmri.core.records import EPHEMERIS
 from nmri.multipath.combination import ALPHA, mp1
 from nmri.multipath.daily import daily_multipath
 from nmri.multipath.orbits import LookAngles, day_orbits, look_angles, satellite_positions
-from nmri.records import EPHEMERIS
 from nmri.reflectometry.forward import forward_model
 from nmri.reflectometry.ground import Ground
 from nmri.reflectometry.refraction import refracted

@@ -12,8 +12,8 @@ from urllib.parse import quote
 
 import numpy as np
 
-from nmri.arrays import Floats
-from nmri.records import Provider, Station
+from nmri.core.arrays import Floats
+from nmri.core.records import Provider, Station
 from nmri.sources.errors import NotThereError, RequestError, UnreadableError
 from nmri.sources.feed import Feed, point_of
 from nmri.sources.http import GaveUpError, Http, Request

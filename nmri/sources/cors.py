@@ -5,10 +5,10 @@ from collections.abc import Iterator
 from datetime import date
 from xml.etree import ElementTree
 
-from nmri.arrays import Array
+from nmri.core.arrays import Array
+from nmri.core.geodesy import Position, signed_longitude
+from nmri.core.records import Station
 from nmri.formats.equipment import EquipmentRecord
-from nmri.geodesy import Position, signed_longitude
-from nmri.records import Station
 from nmri.sources.daily_files import DailyFiles, Product, short_name
 from nmri.sources.errors import NotThereError, UnreadableError
 from nmri.sources.http import Http, Request

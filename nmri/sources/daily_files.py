@@ -10,12 +10,12 @@ from enum import StrEnum
 from functools import partial
 from typing import TypeVar
 
-from nmri.arrays import Array
+from nmri.core.arrays import Array
+from nmri.core.records import Origin, Provider
 from nmri.errors import InputError
 from nmri.formats.compression import expand
 from nmri.formats.equipment import EquipmentRecord, read_site_log
 from nmri.formats.navigation import days_covered, read_navigation
-from nmri.records import Origin, Provider
 from nmri.sources.errors import NotThereError, ServiceDownError, SourceError, UnreadableError
 from nmri.sources.http import Http, Request
 

@@ -7,13 +7,13 @@ from itertools import islice
 
 import numpy as np
 
-from nmri.arrays import Array
+from nmri.core.arrays import Array
+from nmri.core.geodesy import Position, signed_longitude
+from nmri.core.records import Station, is_station_code
 from nmri.formats.compression import expand
 from nmri.formats.equipment import EquipmentRecord
 from nmri.formats.identify import standard_name
 from nmri.formats.teqc import read_report
-from nmri.geodesy import Position, signed_longitude
-from nmri.records import Station, is_station_code
 from nmri.sources.daily_files import DailyFiles, Product, short_name
 from nmri.sources.errors import RequestError
 from nmri.sources.http import Http, Request

@@ -6,8 +6,8 @@ from datetime import date, timedelta
 
 import numpy as np
 
-from nmri.arrays import Dates, Floats
-from nmri.records import Provider, Station
+from nmri.core.arrays import Dates, Floats
+from nmri.core.records import Provider, Station
 from nmri.sources.http import Http
 
 Series = dict[str, Floats]  # by the archive's variable and in its unit; NaN where there is none

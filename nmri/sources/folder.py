@@ -6,11 +6,11 @@ from dataclasses import dataclass
 from datetime import date
 from pathlib import Path
 
+from nmri.core.locations import bucket_filesystem, explained, is_bucket, normalise, read_object
+from nmri.core.threads import ahead
 from nmri.formats.identify import standard_name
-from nmri.locations import bucket_filesystem, explained, is_bucket, normalise, read_object
 from nmri.sources.errors import SourceError
 from nmri.sources.template import days_in, fields_of, split_template
-from nmri.threads import ahead
 
 # Whether files are wanted of a station (None for any) from a first to a last day.
 Wanted = Callable[[str | None, date, date], bool]

@@ -7,10 +7,10 @@ from datetime import date, timedelta
 
 import numpy as np
 
-from nmri.arrays import Array, Floats
-from nmri.daily import by_day
+from nmri.core.arrays import Array, Floats
+from nmri.core.daily import by_day
+from nmri.core.records import Provider, Station
 from nmri.formats.columns import in_archive_unit
-from nmri.records import Provider, Station
 from nmri.sources.errors import RequestError, SourceError
 from nmri.sources.feed import DirectFeed, Series, days_from
 from nmri.sources.http import Http, Request

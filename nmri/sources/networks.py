@@ -9,8 +9,8 @@ from dataclasses import dataclass
 from datetime import date
 from typing import Any
 
-from nmri.geodesy import Box, Position, signed_longitude
-from nmri.records import Station, is_station_code
+from nmri.core.geodesy import Box, Position, signed_longitude
+from nmri.core.records import Station, is_station_code
 from nmri.sources.http import Http, Request
 
 NOTA, PBO = "PERM:NOTA Core", "RTDB:PBO"

@@ -5,8 +5,8 @@ import threading
 from collections import defaultdict
 from datetime import date, timedelta
 
+from nmri.core.records import Provider, Station
 from nmri.formats.dates import day_of_year, parse_date
-from nmri.records import Provider, Station
 from nmri.sources.errors import RequestError
 from nmri.sources.feed import DirectFeed, Series, on_days, point_of
 from nmri.sources.http import Http, Request

@@ -4,9 +4,9 @@ import csv
 import re
 from datetime import date
 
+from nmri.core.records import Provider, Station
 from nmri.formats.columns import in_archive_unit
 from nmri.formats.dates import day_of_year
-from nmri.records import Provider, Station
 from nmri.sources.feed import DirectFeed, Series, on_days
 from nmri.sources.http import Http, Request
 

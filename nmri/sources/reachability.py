@@ -7,7 +7,7 @@ from typing import Any
 
 import httpx
 
-from nmri.threads import in_background
+from nmri.core.threads import in_background
 
 _SECONDS = 4.0
 

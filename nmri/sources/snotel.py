@@ -9,10 +9,10 @@ from typing import Any
 
 import numpy as np
 
-from nmri.daily import by_day
+from nmri.core.daily import by_day
+from nmri.core.geodesy import Position, ground_distance
+from nmri.core.records import Provider, Station
 from nmri.formats.columns import in_archive_unit
-from nmri.geodesy import Position, ground_distance
-from nmri.records import Provider, Station
 from nmri.sources.errors import RequestError
 from nmri.sources.feed import DirectFeed, Series, days_from, on_days
 from nmri.sources.http import Http, Request

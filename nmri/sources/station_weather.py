@@ -5,11 +5,11 @@ from datetime import date
 
 import numpy as np
 
-from nmri.daily import by_day
+from nmri.core.daily import by_day
+from nmri.core.records import Provider, Station
 from nmri.errors import InputError
 from nmri.formats.compression import expand
 from nmri.formats.weather import Weather, read_weather
-from nmri.records import Provider, Station
 from nmri.sources.daily_files import MANY_STATIONS, DailyFiles, Product
 from nmri.sources.errors import UnreadableError
 from nmri.sources.feed import DirectFeed, Series, days_from

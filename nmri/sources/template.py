@@ -6,9 +6,9 @@ A template spares listing the folders of other dates and stations.
 import re
 from datetime import date
 
+from nmri.core.gpstime import full_year
 from nmri.errors import NmriError
 from nmri.formats.dates import day_of_year
-from nmri.gpstime import full_year
 from nmri.services import nearest_of
 
 _FIELDS = {

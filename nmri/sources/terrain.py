@@ -8,9 +8,9 @@ from typing import Any
 import numpy as np
 from scipy.ndimage import map_coordinates
 
-from nmri.arrays import Floats
+from nmri.core.arrays import Floats
+from nmri.core.geodesy import Position
 from nmri.errors import InputError, NmriError
-from nmri.geodesy import Position
 from nmri.reflectometry.terrain import Terrain, filled, geographic
 
 STEP = 4.0  # m: about a Fresnel zone's width, below which relief is roughness and not slope

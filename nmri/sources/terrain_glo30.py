@@ -10,9 +10,9 @@ from typing import Any, NamedTuple
 import httpx
 import numpy as np
 
-from nmri.arrays import Floats
+from nmri.core.arrays import Floats
+from nmri.core.geodesy import Box, Position
 from nmri.errors import NmriError
-from nmri.geodesy import Box, Position
 from nmri.reflectometry.terrain import Terrain
 from nmri.services import DownloadSettings, checked_url
 from nmri.sources.errors import NotThereError, SourceError

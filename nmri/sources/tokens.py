@@ -9,9 +9,9 @@ from dataclasses import dataclass
 
 from pydantic import SecretStr
 
+from nmri.core.threads import in_background
 from nmri.sources.errors import CredentialError, ServiceDownError, SourceError
 from nmri.sources.gate import Gate
-from nmri.threads import in_background
 
 _POLL_SECONDS, _LOAN_SECONDS = 0.25, 900
 

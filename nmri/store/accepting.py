@@ -8,7 +8,7 @@ from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
-from nmri.arrays import Array
+from nmri.core.arrays import Array
 from nmri.store import asked, equipment
 from nmri.store import zarr_format as zf
 from nmri.store.archive import Archive

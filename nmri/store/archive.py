@@ -18,7 +18,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from nmri.arrays import Array, Ints
+from nmri.core.arrays import Array, Ints
 from nmri.errors import StoreError
 from nmri.store import zarr_format as zf
 from nmri.store.chunks import Chunk, read_box

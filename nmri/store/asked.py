@@ -13,7 +13,7 @@ from functools import partial
 import numpy as np
 from isal import igzip
 
-from nmri.arrays import Bools
+from nmri.core.arrays import Bools
 from nmri.store.archive import Archive
 from nmri.store.files import Files
 

@@ -12,7 +12,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from isal import igzip
 
-from nmri.arrays import Array
+from nmri.core.arrays import Array
 from nmri.store import zarr_format as zf
 from nmri.store.files import concurrently
 from nmri.store.schema import ARCHIVE

@@ -4,9 +4,9 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from nmri.arrays import Array
-from nmri.constants import N_SATELLITES, N_SECTORS, SECTOR_DEGREES
-from nmri.records import Station
+from nmri.core.arrays import Array
+from nmri.core.constants import N_SATELLITES, N_SECTORS, SECTOR_DEGREES
+from nmri.core.records import Station
 from nmri.store import zarr_format as zf
 from nmri.store.chunks import Chunk
 from nmri.store.schema import ARCHIVE

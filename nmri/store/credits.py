@@ -2,7 +2,7 @@
 
 from typing import NamedTuple
 
-from nmri.records import Provider
+from nmri.core.records import Provider
 
 
 class Credit(NamedTuple):

@@ -15,8 +15,15 @@ from urllib.parse import urlsplit
 
 from filelock import FileLock
 
+from nmri.core.locations import (
+    bucket_filesystem,
+    explained,
+    is_bucket,
+    normalise,
+    read_object,
+    s3_code,
+)
 from nmri.errors import StoreError
-from nmri.locations import bucket_filesystem, explained, is_bucket, normalise, read_object, s3_code
 
 Item = TypeVar("Item")
 Result = TypeVar("Result")

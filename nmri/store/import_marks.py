@@ -8,7 +8,7 @@ have those that format 1 imported.
 import hashlib
 from pathlib import Path
 
-from nmri.arrays import Array, Bools
+from nmri.core.arrays import Array, Bools
 
 _HALF = 1 << 32
 

@@ -8,8 +8,8 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from nmri.arrays import Array, Bools
-from nmri.records import Origin, Status
+from nmri.core.arrays import Array, Bools
+from nmri.core.records import Origin, Status
 from nmri.store import zarr_format as zf
 from nmri.store.archive import Archive
 from nmri.store.chunks import Chunk, ChunkRecord, chunk_at, chunks_in

@@ -6,10 +6,9 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from nmri.arrays import Array, Bools, Ints
-from nmri.errors import StoreError
-from nmri.limits import MAX_STATIONS
-from nmri.records import (
+from nmri.core.arrays import Array, Bools, Ints
+from nmri.core.limits import MAX_STATIONS
+from nmri.core.records import (
     FOR_WANT_OF_ORBITS,
     SAME_SITE_METRES,
     Origin,
@@ -20,6 +19,7 @@ from nmri.records import (
     have_same_files,
     precedence,
 )
+from nmri.errors import StoreError
 from nmri.store.coordinates import coordinate_patches
 from nmri.store.schema import ARCHIVE
 from nmri.store.state import Patch, State

@@ -14,9 +14,9 @@ from typing import Any
 
 import numpy as np
 
-from nmri.arrays import Array, Bools
+from nmri.core.arrays import Array, Bools
+from nmri.core.records import Breakdown, Origin, Reason, Status, as_bits, satellite_names
 from nmri.multipath.orbit_gaps import MAX_BIAS, largest_bias, weighted_rms
-from nmri.records import Breakdown, Origin, Reason, Status, as_bits, satellite_names
 from nmri.store import equipment
 from nmri.store.archive import Archive
 from nmri.store.catalog import read_catalog

@@ -9,8 +9,8 @@ from pathlib import Path
 from typing import Any, NoReturn
 from urllib.parse import quote
 
+from nmri.core.locations import is_bucket, normalise
 from nmri.errors import NmriError, StoreError
-from nmri.locations import is_bucket, normalise
 from nmri.store.files import Bucket, Files, open_files
 
 _PAUSES = (0.3, 1.5, None)  # s, after each try

@@ -12,9 +12,9 @@ from typing import IO, Any, Self
 
 import numpy as np
 
-from nmri.arrays import Array
+from nmri.core.arrays import Array
+from nmri.core.locations import explained
 from nmri.errors import StoreError
-from nmri.locations import explained
 from nmri.store import zarr_format as zf
 from nmri.store.catalog import release_folder
 from nmri.store.credits import REFERENCES

@@ -5,8 +5,8 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from nmri.arrays import Array
-from nmri.records import Provider
+from nmri.core.arrays import Array
+from nmri.core.records import Provider
 from nmri.store.schema import day_at
 from nmri.store.stac import Json, Release
 from nmri.store.state import Removed

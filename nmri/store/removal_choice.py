@@ -8,8 +8,8 @@ from typing import NamedTuple, Protocol
 
 import numpy as np
 
-from nmri.arrays import Array, Bools
-from nmri.records import Origin, Provider, Status
+from nmri.core.arrays import Array, Bools
+from nmri.core.records import Origin, Provider, Status
 from nmri.store.archive import Archive
 from nmri.store.chunks import Chunk
 from nmri.store.import_marks import is_of_run, is_of_table

@@ -6,8 +6,8 @@ from math import ceil
 
 import numpy as np
 
-from nmri.arrays import Bools, Ints
-from nmri.records import Status
+from nmri.core.arrays import Bools, Ints
+from nmri.core.records import Status
 from nmri.store.archive import Archive
 from nmri.store.chunks import Chunk
 from nmri.store.removal_choice import QUANTITIES, Box, Chooser, Contents, dataset_of

@@ -11,9 +11,9 @@ from datetime import date
 from importlib.metadata import version
 from typing import Any
 
-from nmri import wall_clock
+from nmri.core import wall_clock
+from nmri.core.records import Status
 from nmri.errors import StoreError
-from nmri.records import Status
 from nmri.store.archive import Archive
 from nmri.store.files import Files
 from nmri.store.migration import migrate

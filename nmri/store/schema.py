@@ -9,9 +9,9 @@ from datetime import date, timedelta
 from functools import partial
 from typing import Any
 
-from nmri import wall_clock
+from nmri.core import wall_clock
+from nmri.core.records import Origin, Provider, Reason, Status
 from nmri.errors import StoreError
-from nmri.records import Origin, Provider, Reason, Status
 from nmri.reflectometry.result import EXPERIMENTAL, GroundFlag, SoilState
 from nmri.store.variable import TEXT, Dataset, Variable
 from nmri.vegetation.changes import Cause, Witness

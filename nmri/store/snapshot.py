@@ -12,9 +12,9 @@ from collections.abc import Callable, Collection, Iterable, Iterator, Mapping
 from contextlib import AbstractContextManager, contextmanager, suppress
 from typing import IO, NamedTuple
 
-from nmri.arrays import Array
+from nmri.core.arrays import Array
+from nmri.core.locations import explained
 from nmri.errors import StoreError
-from nmri.locations import explained
 from nmri.store import zarr_format as zf
 from nmri.store.archive import Archive
 from nmri.store.chunks import Chunk, read_box

@@ -5,8 +5,8 @@ from dataclasses import dataclass, field
 from datetime import date
 from typing import Any
 
-from nmri.geodesy import Box, box_around
-from nmri.records import Provider, Station
+from nmri.core.geodesy import Box, box_around
+from nmri.core.records import Provider, Station
 from nmri.store import credits
 from nmri.store.schema import FORMAT_VERSION, OPTIONAL, RELEASE
 from nmri.store.station_attributes import with_attributes

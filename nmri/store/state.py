@@ -7,10 +7,10 @@ from collections.abc import Iterable, Mapping
 from dataclasses import asdict, dataclass, field, replace
 from typing import Any
 
-from nmri.arrays import Array, Ints
+from nmri.core.arrays import Array, Ints
+from nmri.core.geodesy import Position
+from nmri.core.records import Station
 from nmri.errors import StoreError
-from nmri.geodesy import Position
-from nmri.records import Station
 from nmri.store.chunks import Chunk, ChunkRecord
 from nmri.store.schema import ARCHIVE, FORMAT_VERSION, TIME, check_format
 from nmri.store.zarr_format import decode, encode

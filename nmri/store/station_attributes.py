@@ -6,7 +6,7 @@ from collections.abc import Sequence
 from dataclasses import replace
 from typing import Any
 
-from nmri.records import Station
+from nmri.core.records import Station
 from nmri.store.schema import RELEASE
 from nmri.store.variable import TEXT, Dataset, Variable
 

@@ -7,8 +7,8 @@ from typing import Any
 
 import numpy as np
 
+from nmri.core.records import Reason, Status
 from nmri.errors import StoreError
-from nmri.records import Reason, Status
 from nmri.store import orders, runs
 from nmri.store.archive import Archive
 from nmri.store.catalog import read_catalog

@@ -7,8 +7,8 @@ from typing import Any
 
 import numpy as np
 
-from nmri.arrays import Array
-from nmri.constants import N_SATELLITES, N_SECTORS, N_TRACKS
+from nmri.core.arrays import Array
+from nmri.core.constants import N_SATELLITES, N_SECTORS, N_TRACKS
 
 STATION_CHUNK = 128
 TIME_CHUNK = 1024

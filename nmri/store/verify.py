@@ -6,8 +6,8 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from nmri.core.records import Status
 from nmri.errors import StoreError
-from nmri.records import Status
 from nmri.store import equipment, orders
 from nmri.store.archive import Archive
 from nmri.store.catalog import as_current, linked_releases, read_catalog, release_folder

@@ -14,7 +14,7 @@ import numpy as np
 from isal import igzip
 from numcodecs import VLenUTF8
 
-from nmri.arrays import Array
+from nmri.core.arrays import Array
 from nmri.errors import StoreError
 from nmri.store.schema import FORMAT_VERSION
 from nmri.store.variable import FIXED_SIZES, TEXT, Dataset, Variable

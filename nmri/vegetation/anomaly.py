@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from nmri.arrays import Array, Dates, Ints
+from nmri.core.arrays import Array, Dates, Ints
 
 HALF_WEEK = 3  # days on each side
 MIN_YEARS = 3

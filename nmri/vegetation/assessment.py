@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from nmri.arrays import Floats, Ints
+from nmri.core.arrays import Floats, Ints
 from nmri.vegetation.changes import Cause
 from nmri.vegetation.history import History
 from nmri.vegetation.result import Days, Flag, Reference, Segment, Summary, Verdict

@@ -14,7 +14,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from nmri.arrays import Floats, Ints
+from nmri.core.arrays import Floats, Ints
 from nmri.vegetation.series import YEAR, running_mean
 
 _WINDOW_DAYS, _STRIDE_DAYS, _MIN_DAYS_IN_WINDOW = 365, 91, 30

@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from nmri.arrays import Bools, Dates, Floats
+from nmri.core.arrays import Bools, Dates, Floats
 from nmri.vegetation.changes import Action, Cause, Change, Edit, Witness, joined, merge_changes
 from nmri.vegetation.history import History
 from nmri.vegetation.plant_steps import growing_season, sift

@@ -9,7 +9,7 @@ from enum import IntFlag, StrEnum
 
 import numpy as np
 
-from nmri.arrays import Array, Bools, Dates
+from nmri.core.arrays import Array, Bools, Dates
 
 
 # The members' numbers are stored: add at the end, and never renumber.

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from nmri.arrays import Dates, Floats
+from nmri.core.arrays import Dates, Floats
 from nmri.vegetation.history import History
 from nmri.vegetation.index import derive_index
 from nmri.vegetation.settings import IndexSettings

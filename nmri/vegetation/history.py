@@ -5,7 +5,7 @@ from typing import Self
 
 import numpy as np
 
-from nmri.arrays import Bools, Dates, Floats, Ints
+from nmri.core.arrays import Bools, Dates, Floats, Ints
 from nmri.vegetation.changes import Change, Edit
 
 

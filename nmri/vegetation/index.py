@@ -4,7 +4,7 @@ from dataclasses import fields, replace
 
 import numpy as np
 
-from nmri.arrays import Floats, Ints
+from nmri.core.arrays import Floats, Ints
 from nmri.vegetation.history import History
 from nmri.vegetation.result import ADVISORY, DROPPING, Days, Flag, Index, Summary, Verdict, flagged
 from nmri.vegetation.settings import IndexSettings

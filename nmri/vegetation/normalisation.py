@@ -9,7 +9,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from nmri.arrays import Bools, Dates, Floats
+from nmri.core.arrays import Bools, Dates, Floats
 from nmri.vegetation.history import months_of
 from nmri.vegetation.result import Reference
 from nmri.vegetation.series import YEAR, extremes, mean_of_largest, robust_sigma, usual_year

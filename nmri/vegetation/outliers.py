@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from nmri.arrays import Bools, Floats, Ints
+from nmri.core.arrays import Bools, Floats, Ints
 from nmri.vegetation.rain import RAIN_DAY_MM, rain_limit, rain_marks
 from nmri.vegetation.result import Flag, flagged
 from nmri.vegetation.series import robust_sigma, running_line, running_median, window_sum

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from nmri.arrays import Bools, Dates, Floats
+from nmri.core.arrays import Bools, Dates, Floats
 from nmri.vegetation.result import NO_DATE, Season
 from nmri.vegetation.series import YEAR, running_mean, spread, usual_year
 from nmri.vegetation.settings import IndexSettings

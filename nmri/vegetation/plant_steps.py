@@ -12,7 +12,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from nmri.arrays import Bools, Dates, Floats
+from nmri.core.arrays import Bools, Dates, Floats
 from nmri.vegetation.series import running_mean, running_median, usual_year
 from nmri.vegetation.step_evidence import SHORT, Ordinary
 from nmri.vegetation.steps import EDGE_DAYS, EDGE_SHARE

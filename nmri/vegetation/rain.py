@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from nmri.arrays import Bools, Floats
+from nmri.core.arrays import Bools, Floats
 from nmri.vegetation.history import Environment, first_known
 from nmri.vegetation.series import spread, window_sum
 from nmri.vegetation.settings import IndexSettings

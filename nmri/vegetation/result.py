@@ -6,7 +6,7 @@ from typing import Any, Self
 
 import numpy as np
 
-from nmri.arrays import Array, Floats, Ints
+from nmri.core.arrays import Array, Floats, Ints
 from nmri.vegetation.changes import Cause, Witness
 
 NO_DATE = np.datetime64("NaT", "D")

@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from nmri.arrays import Bools, Floats, Ints
+from nmri.core.arrays import Bools, Floats, Ints
 from nmri.vegetation.boundaries import Boundaries, find_boundaries, pieces, step_size
 from nmri.vegetation.changes import Action
 from nmri.vegetation.history import History, months_of

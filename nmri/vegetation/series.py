@@ -3,7 +3,7 @@
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
-from nmri.arrays import Array, Bools, Dates, Floats, Ints
+from nmri.core.arrays import Array, Bools, Dates, Floats, Ints
 
 YEAR = 365.25  # days
 

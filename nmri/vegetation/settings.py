@@ -4,7 +4,7 @@ from typing import Annotated, Any, Literal
 
 from pydantic import BaseModel, ConfigDict, Field, field_validator
 
-from nmri.constants import SECTOR_DEGREES
+from nmri.core.constants import SECTOR_DEGREES
 
 Month = Annotated[int, Field(ge=1, le=12)]
 Azimuth = Annotated[int, Field(ge=0, le=360, multiple_of=SECTOR_DEGREES)]

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from nmri.arrays import Bools, Floats, Ints
+from nmri.core.arrays import Bools, Floats, Ints
 from nmri.vegetation.history import Environment, first_known
 from nmri.vegetation.result import Flag, SnowEvidence, flagged
 from nmri.vegetation.series import nearest_known, spread, usual_year

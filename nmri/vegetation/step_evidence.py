@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from nmri.arrays import Floats, Ints
+from nmri.core.arrays import Floats, Ints
 from nmri.vegetation.series import (
     bridged,
     robust_sigma,

@@ -12,7 +12,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from nmri.arrays import Bools, Floats
+from nmri.core.arrays import Bools, Floats
 from nmri.vegetation.step_evidence import SHORT, Evidence, Ordinary, weigh
 
 # Set on P041 and on simulated stations, for about no false alarm in either.

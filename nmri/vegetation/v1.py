@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from nmri.arrays import Bools, Dates, Floats, Ints
+from nmri.core.arrays import Bools, Dates, Floats, Ints
 from nmri.vegetation.history import History, first_known, months_of
 from nmri.vegetation.normalisation import normalise
 from nmri.vegetation.result import DROPPING, Days, Flag, Index, Segment, Summary, Verdict, flagged

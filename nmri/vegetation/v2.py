@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from nmri.arrays import Dates
+from nmri.core.arrays import Dates
 from nmri.vegetation import normalisation as norm
 from nmri.vegetation.assessment import assess
 from nmri.vegetation.history import History

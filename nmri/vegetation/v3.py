@@ -9,7 +9,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from nmri.arrays import Floats
+from nmri.core.arrays import Floats
 from nmri.vegetation import normalisation as norm
 from nmri.vegetation.assessment import assess_by_segment
 from nmri.vegetation.bare_level import bare_level

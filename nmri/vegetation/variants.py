@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from nmri.arrays import Bools, Floats
+from nmri.core.arrays import Bools, Floats
 from nmri.vegetation.series import bridged, nearest_known, running_mean
 
 _MIN_DAYS_FOR_SLOPE = 60

@@ -5,10 +5,10 @@ from pathlib import Path
 
 import numpy as np
 
-from nmri.geodesy import Position
+from nmri.core.geodesy import Position
+from nmri.core.records import Origin, Provider, Station, Status
 from nmri.pipeline.committing import commit_tables
 from nmri.pipeline.updates import read_table_updates
-from nmri.records import Origin, Provider, Station, Status
 from nmri.store.archive import Archive
 from nmri.store.files import open_files
 from nmri.store.merge import Update

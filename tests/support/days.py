@@ -8,9 +8,9 @@ from pathlib import Path
 import numpy as np
 import xarray as xr
 
-from nmri.geodesy import Position
-from nmri.gpstime import start_of
-from nmri.records import Equipment
+from nmri.core.geodesy import Position
+from nmri.core.gpstime import start_of
+from nmri.core.records import Equipment
 from nmri.simulate import daily
 from nmri.simulate.signals import Tracks, constellation, record_day
 from nmri.simulate.writers import hatanaka_rinex, navigation_rinex

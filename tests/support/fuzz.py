@@ -19,6 +19,7 @@ from hypothesis import HealthCheck, given, seed, settings
 from hypothesis import strategies as st
 
 sys.path.insert(0, str(Path(__file__).parents[1]))
+from nmri.core.gpstime import start_of
 from nmri.errors import InputError
 from nmri.formats.compression import expand
 from nmri.formats.equipment import read_equipment
@@ -27,7 +28,6 @@ from nmri.formats.observations import read_observations
 from nmri.formats.station_list import read_station_list
 from nmri.formats.tables import read_tables
 from nmri.formats.weather import read_weather
-from nmri.gpstime import start_of
 from nmri.multipath.orbits import day_orbits
 from nmri.pipeline.measure import measure_day, read_recording
 from nmri.settings import Measuring

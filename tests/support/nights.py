@@ -19,8 +19,8 @@ import xarray as xr
 from typer.testing import CliRunner
 
 import nmri
-from nmri import wall_clock
 from nmri.cli.main import app
+from nmri.core import wall_clock
 from nmri.errors import NmriError
 from support.outside import world
 from support.outside.server import Reply
@@ -34,7 +34,7 @@ LATE_DAYS = 2
 _DYING = """
 import itertools, os, signal, sys
 from datetime import datetime
-from nmri import wall_clock
+from nmri.core import wall_clock
 from nmri.cli.main import main
 from nmri.store.files import Files
 

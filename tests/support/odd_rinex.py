@@ -12,7 +12,7 @@ from dataclasses import dataclass, replace
 import hatanaka
 import ncompress
 
-from nmri.constants import L1_FREQUENCY, L2_FREQUENCY, MILLISECOND
+from nmri.core.constants import L1_FREQUENCY, L2_FREQUENCY, MILLISECOND
 from support.needs import cache_by_input
 from support.samples import sample
 

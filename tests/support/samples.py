@@ -15,13 +15,13 @@ from pathlib import Path
 import hatanaka
 import numpy as np
 
+from nmri.core.geodesy import Position
+from nmri.core.gpstime import start_of
+from nmri.core.records import Equipment
 from nmri.formats.rinex_header import SIMULATED_COMMENT
-from nmri.geodesy import Position
-from nmri.gpstime import start_of
 from nmri.multipath.combination import ionospheric_delay, mp1
 from nmri.multipath.daily import daily_multipath
 from nmri.multipath.orbits import day_orbits, look_angles
-from nmri.records import Equipment
 from nmri.reflectometry.ground import Ground
 from nmri.simulate import daily
 from nmri.simulate.signals import Tracks, constellation, record_day

@@ -6,7 +6,7 @@ from functools import cache
 import numpy as np
 import pandas as pd
 
-from nmri.geodesy import Position
+from nmri.core.geodesy import Position
 from nmri.reflectometry import Snr, forward_model
 from nmri.reflectometry.refraction import refracted
 from nmri.simulate.signals import as_logged, visible

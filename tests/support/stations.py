@@ -4,8 +4,8 @@ from datetime import date
 
 import numpy as np
 
+from nmri.core.geodesy import Position
 from nmri.formats.tables import read_tables
-from nmri.geodesy import Position
 from nmri.pipeline.derive import table_history
 from nmri.simulate import daily
 from nmri.vegetation.history import Environment, History

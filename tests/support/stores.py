@@ -18,7 +18,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from nmri.geodesy import Position
+from nmri.core.geodesy import Position
 from nmri.simulate import daily
 from nmri.simulate.writers import table_csv
 from support.data import REPOSITORY, lacking

@@ -2,8 +2,8 @@
 
 from datetime import date, timedelta
 
+from nmri.core.geodesy import to_cartesian
 from nmri.formats.rinex_header import SIMULATED_COMMENT
-from nmri.geodesy import to_cartesian
 
 _SATELLITES, _COUNT = range(1, 31), 800
 

@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from nmri.arrays import Floats
+from nmri.core.arrays import Floats
 
 
 class Outlines(NamedTuple):

@@ -7,11 +7,11 @@ from functools import cache
 import numpy as np
 import pandas as pd
 
-from nmri.constants import EARTH_ROTATION, WEEK_SECONDS
+from nmri.core.constants import EARTH_ROTATION, WEEK_SECONDS
+from nmri.core.geodesy import Position, to_cartesian
+from nmri.core.gpstime import start_of
+from nmri.core.records import Equipment
 from nmri.formats.rinex_header import SIMULATED_COMMENT
-from nmri.geodesy import Position, to_cartesian
-from nmri.gpstime import start_of
-from nmri.records import Equipment
 from nmri.simulate import daily
 from nmri.simulate.signals import Tracks, constellation, record_day
 from nmri.simulate.writers import hatanaka_rinex, navigation_rinex

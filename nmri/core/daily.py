@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from nmri.arrays import Array, Dates, Floats
+from nmri.core.arrays import Array, Dates, Floats
 
 
 class Daily(NamedTuple):

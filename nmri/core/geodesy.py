@@ -6,8 +6,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from nmri.arrays import Bools, Floats
-from nmri.constants import EARTH_FLATTENING, EARTH_RADIUS
+from nmri.core.arrays import Bools, Floats
+from nmri.core.constants import EARTH_FLATTENING, EARTH_RADIUS
 
 _ECCENTRICITY_SQUARED = EARTH_FLATTENING * (2 - EARTH_FLATTENING)
 

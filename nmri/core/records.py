@@ -9,8 +9,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from nmri.arrays import Array, Floats, Ints
-from nmri.geodesy import Position, ground_distance
+from nmri.core.arrays import Array, Floats, Ints
+from nmri.core.geodesy import Position, ground_distance
 from nmri.reflectometry.result import GroundDay
 
 # A GPS broadcast ephemeris (IS-GPS-200, table 20-III), in metres, radians and seconds.

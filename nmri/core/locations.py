@@ -8,8 +8,8 @@ from pathlib import Path
 from typing import Any
 from urllib.parse import unquote
 
+from nmri.core.limits import MAX_FILE_BYTES, too_large
 from nmri.errors import InputError, NmriError
-from nmri.limits import MAX_FILE_BYTES, too_large
 
 _BODY_TRIES = 4
 

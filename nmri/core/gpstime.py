@@ -4,8 +4,8 @@ from datetime import date, timedelta
 
 import numpy as np
 
-from nmri.arrays import Floats, Ints
-from nmri.constants import DAY_SECONDS, GPS_EPOCH
+from nmri.core.arrays import Floats, Ints
+from nmri.core.constants import DAY_SECONDS, GPS_EPOCH
 
 
 def start_of(day: date) -> float:
