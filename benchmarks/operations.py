@@ -27,7 +27,7 @@ import psutil
 import s3fs
 from derive import fill
 
-from nmri.sources.power import Power
+from nmri.sources.environment.power import Power
 from nmri.store.archive import Archive
 from nmri.store.asked import Asked
 from nmri.store.files import concurrently, open_files

@@ -17,7 +17,6 @@ from nmri.flows.measuring_folder import measure_folder
 from nmri.flows.publish import publish_release
 from nmri.flows.record import flow_record
 from nmri.pipeline.choices import Choices, choose
-from nmri.pipeline.clients import Clients
 from nmri.pipeline.committing import commit_equipment
 from nmri.pipeline.environment import Environment, weather_periods
 from nmri.pipeline.judging import faults_of
@@ -28,10 +27,11 @@ from nmri.pipeline.plan import Ranking
 from nmri.pipeline.roster import Roster, draw_up, read_wishes
 from nmri.pipeline.scope import Redo, Scope, backfill_scope, nightly_scope
 from nmri.pipeline.site_logs import fetch_site_logs
-from nmri.services import SERVICES
 from nmri.settings import Work
-from nmri.sources.folder import Folder
-from nmri.sources.tokens import lend_in_background
+from nmri.sources.clients import Clients
+from nmri.sources.gnss.folder import Folder
+from nmri.sources.net.services import SERVICES
+from nmri.sources.net.tokens import lend_in_background
 from nmri.store import caught_up
 from nmri.store.archive import Archive
 from nmri.store.files import open_files

@@ -14,7 +14,6 @@ from nmri.core import progress
 from nmri.core.records import Origin, Provider, Status
 from nmri.flows.fan_out import batches, cluster_threads, fan_out
 from nmri.flows.orbit_gaps import with_gaps_filled
-from nmri.pipeline.clients import Clients
 from nmri.pipeline.committing import commit_absences, commit_outcomes
 from nmri.pipeline.downloads import Download, last_words, plan_downloads, unread
 from nmri.pipeline.jobs import Orbits, Outcome
@@ -24,7 +23,8 @@ from nmri.pipeline.plan import Ranking
 from nmri.pipeline.roster import Roster
 from nmri.pipeline.scope import Scope
 from nmri.settings import Work
-from nmri.sources.daily_files import Remote
+from nmri.sources.clients import Clients
+from nmri.sources.gnss.daily_files import Remote
 from nmri.store.archive import Archive
 from nmri.store.asked import Asked
 from nmri.store.runs import Run

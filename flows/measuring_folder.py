@@ -36,7 +36,7 @@ from nmri.pipeline.plan import (
 from nmri.pipeline.roster import with_logged_positions
 from nmri.pipeline.scope import Redo
 from nmri.pipeline.survey import Contents, Entry, survey_file, unreadable
-from nmri.sources.folder import Folder
+from nmri.sources.gnss.folder import Folder
 from nmri.store.runs import Problem
 from nmri.store.variable import STATION_CHUNK
 from nmri.tasks.common import Parcel

@@ -28,7 +28,7 @@ from nmri.errors import InputError, NmriError
 from nmri.formats.dates import parse_date
 from nmri.formats.delimited import decode_text
 from nmri.reflectometry.settings import GroundSettings
-from nmri.services import DownloadSettings
+from nmri.sources.net.services import DownloadSettings
 from nmri.vegetation.settings import IndexSettings
 
 SETTINGS_FILE = Path("nmri.toml")

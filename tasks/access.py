@@ -9,10 +9,10 @@ from typing import Any
 from distributed import get_client
 from distributed.protocol.serialize import ToPickle
 
-from nmri.pipeline.clients import Clients
-from nmri.services import DownloadSettings
-from nmri.sources.gate import Desk, Gate
-from nmri.sources.session import Session
+from nmri.sources.clients import Clients
+from nmri.sources.net.rate_limiter import Desk, Gate
+from nmri.sources.net.services import DownloadSettings
+from nmri.sources.net.session import Session
 
 _HANDLER = "nmri_desk"
 _KEPT_RUNS = 4

@@ -8,7 +8,7 @@ from collections.abc import Callable, Iterable, Sequence
 from typing import TypeVar
 
 from nmri.sources.errors import ServiceDownError
-from nmri.sources.gate import Gate
+from nmri.sources.net.rate_limiter import Gate
 
 Item = TypeVar("Item")
 Result = TypeVar("Result")

@@ -11,8 +11,8 @@ from nmri.pipeline.orbit_supply import Supplied
 from nmri.pipeline.plan import Job
 from nmri.pipeline.survey import Entry, survey_file, unreadable
 from nmri.settings import Measuring
-from nmri.sources.daily_files import Remote
-from nmri.sources.folder import Folder, SourceFile
+from nmri.sources.gnss.daily_files import Remote
+from nmri.sources.gnss.folder import Folder, SourceFile
 from nmri.tasks.access import Access, worker_clients, worker_gate
 from nmri.tasks.common import Parcel, step
 from nmri.tasks.guard import guarded

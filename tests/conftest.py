@@ -204,9 +204,9 @@ def accounts(monkeypatch):
 
 @pytest.fixture
 def clients(outside):
-    from nmri.pipeline.clients import Clients
     from nmri.settings import load_settings
-    from nmri.sources.session import Session
+    from nmri.sources.clients import Clients
+    from nmri.sources.net.session import Session
 
     session = Session(load_settings().download)
     yield Clients(session)

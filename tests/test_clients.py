@@ -16,11 +16,12 @@ from nmri.core.geodesy import Box, Position
 from nmri.core.records import Station
 from nmri.errors import InputError
 from nmri.formats.weather import read_weather
-from nmri.sources import appeears, giovanni, networks, ornl, power, snotel
-from nmri.sources.daily_files import Product
+from nmri.sources.environment import appeears, giovanni, ornl, power, snotel
+from nmri.sources.environment.feed import days_from
+from nmri.sources.environment.station_weather import daily_weather
 from nmri.sources.errors import NotThereError, SourceError
-from nmri.sources.feed import days_from
-from nmri.sources.station_weather import daily_weather
+from nmri.sources.gnss import networks
+from nmri.sources.gnss.daily_files import Product
 
 pytestmark = pytest.mark.usefixtures("accounts")
 FIRST, LAST = date(2008, 1, 20), date(2008, 2, 20)

@@ -17,7 +17,7 @@ from nmri.pipeline.reflections import ground_digest
 from nmri.pipeline.survey import Entry
 from nmri.reflectometry.settings import GroundSettings
 from nmri.settings import Measuring
-from nmri.sources.folder import SourceFile
+from nmri.sources.gnss.folder import SourceFile
 
 PLACE, DAY = Position(39.9495, -105.1943, 1728.8), date(2021, 1, 1)
 USUAL, OTHER = Measuring(), Measuring(mask_deg=5, min_hours=12, teqc_version="2015Nov6")

@@ -25,9 +25,9 @@ from nmri.reflectometry.footprint import find_footprint, fresnel_zone
 from nmri.reflectometry.hot_spots import reflecting_patches
 from nmri.reflectometry.sky import Sky, unit_vectors
 from nmri.reflectometry.terrain import Terrain
-from nmri.services import DownloadSettings
-from nmri.sources.terrain import read_terrain
-from nmri.sources.terrain_glo30 import fetch_glo30
+from nmri.sources.net.services import DownloadSettings
+from nmri.sources.terrain.elevation_models import read_terrain
+from nmri.sources.terrain.glo30 import fetch_glo30
 from nmri.store.archive import Archive
 from nmri.store.files import open_files
 from nmri.store.merge import Update

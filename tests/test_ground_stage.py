@@ -27,7 +27,7 @@ from nmri.simulate import daily
 from nmri.simulate.demo import RINEX_DAYS, SITES, simulations
 from nmri.simulate.signals import constellation, record_day
 from nmri.simulate.writers import hatanaka_rinex, navigation_rinex, table_csv
-from nmri.sources.folder import Folder
+from nmri.sources.gnss.folder import Folder
 from nmri.store.archive import Archive
 from nmri.store.files import open_files
 

@@ -12,12 +12,12 @@ from support.outside import world
 from support.outside.server import FAULTS, LOGIN_PAGE, Reply, Server, redirect
 
 from nmri.core.threads import ahead
-from nmri.services import SERVICES, DownloadSettings, Service
-from nmri.sources.daily_files import Product
 from nmri.sources.errors import CredentialError, RequestError, ServiceDownError, SourceError
-from nmri.sources.gate import Desk
-from nmri.sources.http import Request
-from nmri.sources.session import Session
+from nmri.sources.gnss.daily_files import Product
+from nmri.sources.net.http import Request
+from nmri.sources.net.rate_limiter import Desk
+from nmri.sources.net.services import SERVICES, DownloadSettings, Service
+from nmri.sources.net.session import Session
 
 DAY = date(2008, 6, 1)
 TEXT = b"one\ntwo\nthree\n" * 50

@@ -15,7 +15,7 @@ from nmri.formats.identify import Kind, standard_name
 from nmri.pipeline import inventory
 from nmri.pipeline.plan import Selection
 from nmri.pipeline.survey import Entry
-from nmri.sources.folder import Folder
+from nmri.sources.gnss.folder import Folder
 from nmri.store.files import concurrently, open_files
 
 DAYS = [date(2019, 12, 29) + timedelta(days=n) for n in range(6)]

@@ -168,8 +168,8 @@ def _terrain(
     url: str | None,
 ) -> "Terrain | None":
     from nmri.settings import load_settings
-    from nmri.sources.terrain import load_rasterio, read_terrain
-    from nmri.sources.terrain_glo30 import GLO30_URL, fetch_glo30
+    from nmri.sources.terrain.elevation_models import load_rasterio, read_terrain
+    from nmri.sources.terrain.glo30 import GLO30_URL, fetch_glo30
 
     is_glo30 = dem is not None and dem.lower() == "glo30"
     if url is not None and not is_glo30:

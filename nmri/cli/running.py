@@ -12,7 +12,7 @@ from nmri.errors import NmriError
 from nmri.flows.runtime import Runtime, runtime
 from nmri.pipeline.summary import failure_lines, summary_lines
 from nmri.settings import Settings, Work
-from nmri.sources.folder import Folder
+from nmri.sources.gnss.folder import Folder
 from nmri.store.archive import Archive
 from nmri.store.catalog import read_catalog
 from nmri.store.files import Files, open_files
@@ -68,9 +68,9 @@ def announced(command: str, settings: Settings, files: Files) -> Settings:
 def _check_work(work: Work, files: Files) -> None:
     """Say what is wrong with the sources, stations or accounts at once, without any request."""
     from nmri.pipeline.choices import choose
-    from nmri.pipeline.clients import Clients
     from nmri.pipeline.roster import read_wishes
-    from nmri.sources.session import Session
+    from nmri.sources.clients import Clients
+    from nmri.sources.net.session import Session
 
     choices, wishes = choose(work), read_wishes(work)
     needs_api = set(wishes.networks) - {"pbo", "cors"}
@@ -91,7 +91,7 @@ def check_network(work: Work, store: str) -> None:
     outlast a short break, and its record tells `nmri status` of a long one.
     """
     from nmri.pipeline.choices import choose
-    from nmri.sources.session import Session
+    from nmri.sources.net.session import Session
 
     choices = choose(work)
     if not choices.services:

@@ -9,12 +9,12 @@ from typing import Literal, NamedTuple
 from nmri.core.threads import in_background
 from nmri.errors import NmriError
 from nmri.pipeline.choices import ENVIRONMENT, choose
-from nmri.pipeline.clients import Clients
 from nmri.pipeline.roster import read_wishes
 from nmri.settings import Work
+from nmri.sources.clients import Clients
 from nmri.sources.errors import CredentialError
-from nmri.sources.folder import Folder
-from nmri.sources.session import Session
+from nmri.sources.gnss.folder import Folder
+from nmri.sources.net.session import Session
 
 _LISTS = ("earthscope_sites", "earthscope_api")
 

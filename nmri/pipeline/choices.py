@@ -7,11 +7,11 @@ from pathlib import Path
 from nmri.core.locations import is_bucket
 from nmri.core.records import Provider
 from nmri.errors import NmriError
-from nmri.services import nearest_of
 from nmri.settings import Work
-from nmri.sources.accounts import EarthdataAccount, EarthScopeAccount
-from nmri.sources.daily_files import Product, Remote
-from nmri.sources.folder import Folder
+from nmri.sources.gnss.daily_files import Product, Remote
+from nmri.sources.gnss.folder import Folder
+from nmri.sources.net.accounts import EarthdataAccount, EarthScopeAccount
+from nmri.sources.net.services import nearest_of
 
 _TEQC = Remote("earthscope-teqc", "earthscope", Product.REPORT, Provider.EARTHSCOPE)
 _RINEX_2 = Remote("earthscope-rinex2", "earthscope", Product.RINEX_2, Provider.EARTHSCOPE)

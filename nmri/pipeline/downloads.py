@@ -29,8 +29,8 @@ from nmri.pipeline.plan import Ranking, digest, lacks_ground
 from nmri.pipeline.reflections import ground_digest
 from nmri.pipeline.scope import Redo, Scope
 from nmri.settings import Measuring
-from nmri.sources.daily_files import MANY_STATIONS, DailyFiles, Remote
 from nmri.sources.errors import ServiceDownError, SourceError, UnreadableError
+from nmri.sources.gnss.daily_files import MANY_STATIONS, DailyFiles, Remote
 from nmri.store.archive import Archive
 from nmri.store.asked import Asked
 from nmri.store.schema import day_at, day_index

@@ -15,9 +15,9 @@ from nmri.errors import StoreError
 from nmri.pipeline import snow_orders
 from nmri.pipeline.feeding import Feeding, Periods
 from nmri.pipeline.scope import Scope
-from nmri.sources.appeears import SnowCover
+from nmri.sources.environment.appeears import SnowCover
+from nmri.sources.environment.feed import DirectFeed, Feed, Series
 from nmri.sources.errors import RequestError, ServiceDownError, SourceError
-from nmri.sources.feed import DirectFeed, Feed, Series
 from nmri.store.archive import Archive
 from nmri.store.asked import Spans, spans_of
 from nmri.store.runs import Problem, Run

@@ -12,7 +12,6 @@ from nmri.core.records import Origin, Station
 from nmri.core.threads import ahead
 from nmri.formats.identify import Kind, standard_name
 from nmri.pipeline.choices import choose
-from nmri.pipeline.clients import Clients
 from nmri.pipeline.downloads import plan_downloads
 from nmri.pipeline.environment import requests_of, weather_periods
 from nmri.pipeline.feeding import Feeding
@@ -22,9 +21,10 @@ from nmri.pipeline.roster import Roster, draw_up, read_wishes
 from nmri.pipeline.scope import Scope, nightly_scope
 from nmri.pipeline.survey import Entry, survey_file
 from nmri.settings import Work
-from nmri.sources.appeears import SnowCover
-from nmri.sources.folder import Folder, SourceFile
-from nmri.sources.session import Session
+from nmri.sources.clients import Clients
+from nmri.sources.environment.appeears import SnowCover
+from nmri.sources.gnss.folder import Folder, SourceFile
+from nmri.sources.net.session import Session
 from nmri.store.archive import Archive
 from nmri.store.asked import Asked
 from nmri.store.files import Draft, Files

@@ -10,7 +10,7 @@ import numpy as np
 from nmri.core.arrays import Ints
 from nmri.core.records import Provider, Station
 from nmri.pipeline.scope import Redo, Scope
-from nmri.sources.feed import Feed, Series
+from nmri.sources.environment.feed import Feed, Series
 from nmri.store.archive import Archive
 from nmri.store.asked import Asked, spans_of
 from nmri.store.merge import Update

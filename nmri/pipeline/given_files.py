@@ -17,7 +17,7 @@ from nmri.pipeline.measure import Recording, read_recording
 from nmri.pipeline.naming import with_stations
 from nmri.pipeline.navigation import OrbitFiles
 from nmri.pipeline.survey import Contents, Entry, survey_file
-from nmri.sources.folder import Folder, SourceFile
+from nmri.sources.gnss.folder import Folder, SourceFile
 
 
 @dataclass(frozen=True)

@@ -22,7 +22,7 @@ from nmri.formats.identify import Kind, standard_name
 from nmri.pipeline.plan import Selection
 from nmri.pipeline.scope import Redo
 from nmri.pipeline.survey import Entry
-from nmri.sources.folder import Folder, SourceFile
+from nmri.sources.gnss.folder import Folder, SourceFile
 from nmri.store.files import Files
 from nmri.version import __version__
 

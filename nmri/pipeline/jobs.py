@@ -25,7 +25,7 @@ from nmri.pipeline.plan import Job
 from nmri.pipeline.survey import Contents, Entry
 from nmri.settings import Measuring
 from nmri.sources.errors import SourceError
-from nmri.sources.folder import Folder
+from nmri.sources.gnss.folder import Folder
 
 KILLS = "it kills every worker that takes it"
 

@@ -15,8 +15,8 @@ from nmri.formats.weather import read_weather
 from nmri.pipeline.naming import with_stations
 from nmri.pipeline.plan import Selection
 from nmri.pipeline.survey import Contents, Entry
-from nmri.sources.folder import Folder, SourceFile
-from nmri.sources.station_weather import daily_weather
+from nmri.sources.environment.station_weather import daily_weather
+from nmri.sources.gnss.folder import Folder, SourceFile
 from nmri.store.archive import Archive
 from nmri.store.asked import Asked
 from nmri.store.merge import Update

@@ -21,9 +21,9 @@ from nmri.formats.compression import unpack
 from nmri.formats.identify import standard_name
 from nmri.formats.navigation import read_navigation
 from nmri.multipath.orbits import merged_ephemerides
-from nmri.pipeline.clients import Clients
+from nmri.sources.clients import Clients
 from nmri.sources.errors import ServiceDownError
-from nmri.sources.folder import Folder
+from nmri.sources.gnss.folder import Folder
 
 # By day: the ephemerides, or why they could not be fetched. A day that no source has is left out.
 Supplied = dict[date, Array | str]

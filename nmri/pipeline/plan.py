@@ -20,7 +20,7 @@ from nmri.pipeline.scope import Redo, Scope
 from nmri.pipeline.survey import Entry
 from nmri.reflectometry.settings import GroundSettings
 from nmri.settings import Measuring
-from nmri.sources.folder import Folder
+from nmri.sources.gnss.folder import Folder
 from nmri.store.archive import Archive
 from nmri.store.merge import Update
 from nmri.store.runs import Problem

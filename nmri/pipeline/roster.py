@@ -14,11 +14,11 @@ from nmri.core.locations import is_file, read_local
 from nmri.core.records import SAME_SITE_METRES, Station, is_station_code
 from nmri.errors import NmriError
 from nmri.formats.station_list import read_station_list
-from nmri.pipeline.clients import Clients
-from nmri.services import nearest_of
 from nmri.settings import Work
-from nmri.sources import networks
+from nmri.sources.clients import Clients
 from nmri.sources.errors import CredentialError, NotThereError, SourceError
+from nmri.sources.gnss import networks
+from nmri.sources.net.services import nearest_of
 from nmri.store import equipment
 from nmri.store.archive import Archive
 from nmri.store.merge import Update

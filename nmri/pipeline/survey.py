@@ -27,7 +27,7 @@ from nmri.formats.signals import read_epochs, require_days
 from nmri.formats.teqc import read_report
 from nmri.formats.weather import read_weather
 from nmri.sources.errors import SourceError
-from nmri.sources.folder import SourceFile
+from nmri.sources.gnss.folder import SourceFile
 
 _HEAD_BYTES = 1 << 17
 

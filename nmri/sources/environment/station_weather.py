@@ -10,9 +10,9 @@ from nmri.core.records import Provider, Station
 from nmri.errors import InputError
 from nmri.formats.compression import expand
 from nmri.formats.weather import Weather, read_weather
-from nmri.sources.daily_files import MANY_STATIONS, DailyFiles, Product
+from nmri.sources.environment.feed import DirectFeed, Series, days_from
 from nmri.sources.errors import UnreadableError
-from nmri.sources.feed import DirectFeed, Series, days_from
+from nmri.sources.gnss.daily_files import MANY_STATIONS, DailyFiles, Product
 
 _TEMPERATURE_HOURS, _RAIN_HOURS = 18, 23
 

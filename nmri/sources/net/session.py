@@ -8,18 +8,18 @@ from functools import cache, cached_property
 
 import httpx
 
-from nmri.services import DownloadSettings, checked_url
-from nmri.sources.accounts import (
+from nmri.sources.errors import CredentialError
+from nmri.sources.net.accounts import (
     EARTHDATA_ADVICE,
     EARTHSCOPE_ADVICE,
     EarthdataAccount,
     EarthScopeAccount,
 )
-from nmri.sources.errors import CredentialError
-from nmri.sources.gate import Gate
-from nmri.sources.http import Http
-from nmri.sources.reachability import unreachable
-from nmri.sources.tokens import Login, borrowed
+from nmri.sources.net.http import Http
+from nmri.sources.net.rate_limiter import Gate
+from nmri.sources.net.reachability import unreachable
+from nmri.sources.net.services import DownloadSettings, checked_url
+from nmri.sources.net.tokens import Login, borrowed
 from nmri.version import __version__
 
 _certificates = cache(httpx.create_ssl_context)  # loading them takes 30 ms

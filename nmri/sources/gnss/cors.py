@@ -9,9 +9,9 @@ from nmri.core.arrays import Array
 from nmri.core.geodesy import Position, signed_longitude
 from nmri.core.records import Station
 from nmri.formats.equipment import EquipmentRecord
-from nmri.sources.daily_files import DailyFiles, Product, short_name
 from nmri.sources.errors import NotThereError, UnreadableError
-from nmri.sources.http import Http, Request
+from nmri.sources.gnss.daily_files import DailyFiles, Product, short_name
+from nmri.sources.net.http import Http, Request
 
 # NOAA's README of 2015 has .Z where the bucket has .gz.
 _ENDINGS = {Product.RINEX_2: ("d.gz", "o.gz", "d.Z"), Product.WEATHER: ("m.gz", "m.Z")}

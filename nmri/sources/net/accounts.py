@@ -17,8 +17,8 @@ from pathlib import Path
 from typing import Any
 
 from nmri.sources.errors import CredentialError, RequestError
-from nmri.sources.http import Http, Request
-from nmri.sources.tokens import Login, Token, new_token
+from nmri.sources.net.http import Http, Request
+from nmri.sources.net.tokens import Login, Token, new_token
 
 EARTHSCOPE_ADVICE = (
     "Make a free account at https://www.earthscope.org/user, then run `pipx install "

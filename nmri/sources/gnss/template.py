@@ -9,7 +9,7 @@ from datetime import date
 from nmri.core.gpstime import full_year
 from nmri.errors import NmriError
 from nmri.formats.dates import day_of_year
-from nmri.services import nearest_of
+from nmri.sources.net.services import nearest_of
 
 _FIELDS = {
     "station": r"\w{4}",

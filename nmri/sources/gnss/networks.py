@@ -11,7 +11,7 @@ from typing import Any
 
 from nmri.core.geodesy import Box, Position, signed_longitude
 from nmri.core.records import Station, is_station_code
-from nmri.sources.http import Http, Request
+from nmri.sources.net.http import Http, Request
 
 NOTA, PBO = "PERM:NOTA Core", "RTDB:PBO"
 _PAGE_SIZE = 100  # the most that the service allows

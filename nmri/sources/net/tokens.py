@@ -11,7 +11,7 @@ from pydantic import SecretStr
 
 from nmri.core.threads import in_background
 from nmri.sources.errors import CredentialError, ServiceDownError, SourceError
-from nmri.sources.gate import Gate
+from nmri.sources.net.rate_limiter import Gate
 
 _POLL_SECONDS, _LOAN_SECONDS = 0.25, 900
 

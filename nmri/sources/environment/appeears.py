@@ -14,9 +14,9 @@ import numpy as np
 
 from nmri.core.arrays import Floats
 from nmri.core.records import Provider, Station
+from nmri.sources.environment.feed import Feed, point_of
 from nmri.sources.errors import NotThereError, RequestError, UnreadableError
-from nmri.sources.feed import Feed, point_of
-from nmri.sources.http import GaveUpError, Http, Request
+from nmri.sources.net.http import GaveUpError, Http, Request
 
 _LAYER = "NDSI_Snow_Cover"
 _ENDED = ("error", "failed", "expired", "deleted")

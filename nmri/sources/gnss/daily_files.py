@@ -17,7 +17,7 @@ from nmri.formats.compression import expand
 from nmri.formats.equipment import EquipmentRecord, read_site_log
 from nmri.formats.navigation import days_covered, read_navigation
 from nmri.sources.errors import NotThereError, ServiceDownError, SourceError, UnreadableError
-from nmri.sources.http import Http, Request
+from nmri.sources.net.http import Http, Request
 
 Content = TypeVar("Content")
 # With this many stations a day's listing costs less than asking for the missing ones.

@@ -13,8 +13,8 @@ from contextlib import contextmanager
 from dataclasses import dataclass, field
 from typing import Any
 
-from nmri.services import Service
 from nmri.sources.errors import ServiceDownError
+from nmri.sources.net.services import Service
 
 _POLL_SECONDS = 0.02
 _ENDED = "the run has ended"

@@ -7,17 +7,18 @@ from functools import partial
 
 from nmri.core.geodesy import Box
 from nmri.core.threads import in_background
-from nmri.sources import appeears, giovanni, networks
-from nmri.sources.cors import Cors
-from nmri.sources.daily_files import DailyFiles
-from nmri.sources.earthscope import EarthScope
+from nmri.sources.environment import appeears, giovanni
+from nmri.sources.environment.feed import Feed
+from nmri.sources.environment.ornl import Ndvi
+from nmri.sources.environment.power import Power
+from nmri.sources.environment.snotel import Snotel
+from nmri.sources.environment.station_weather import StationWeather
 from nmri.sources.errors import CredentialError, SourceError
-from nmri.sources.feed import Feed
-from nmri.sources.ornl import Ndvi
-from nmri.sources.power import Power
-from nmri.sources.session import Session
-from nmri.sources.snotel import Snotel
-from nmri.sources.station_weather import StationWeather
+from nmri.sources.gnss import networks
+from nmri.sources.gnss.cors import Cors
+from nmri.sources.gnss.daily_files import DailyFiles
+from nmri.sources.gnss.earthscope import EarthScope
+from nmri.sources.net.session import Session
 
 _LOGIN_SECONDS = 60
 

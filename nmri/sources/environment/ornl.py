@@ -7,9 +7,9 @@ from datetime import date, timedelta
 
 from nmri.core.records import Provider, Station
 from nmri.formats.dates import day_of_year, parse_date
+from nmri.sources.environment.feed import DirectFeed, Series, on_days, point_of
 from nmri.sources.errors import RequestError
-from nmri.sources.feed import DirectFeed, Series, on_days, point_of
-from nmri.sources.http import Http, Request
+from nmri.sources.net.http import Http, Request
 
 _NDVI, _RELIABILITY, _DAY = (
     f"250m_16_days_{band}" for band in ("NDVI", "pixel_reliability", "composite_day_of_the_year")

@@ -14,9 +14,9 @@ from nmri.core.arrays import Floats
 from nmri.core.geodesy import Box, Position
 from nmri.errors import NmriError
 from nmri.reflectometry.terrain import Terrain
-from nmri.services import DownloadSettings, checked_url
 from nmri.sources.errors import NotThereError, SourceError
-from nmri.sources.terrain import MARGIN, grid_around, load_rasterio, resampled
+from nmri.sources.net.services import DownloadSettings, checked_url
+from nmri.sources.terrain.elevation_models import MARGIN, grid_around, load_rasterio, resampled
 from nmri.version import __version__
 
 GLO30_URL = "https://copernicus-dem-30m.s3.amazonaws.com"

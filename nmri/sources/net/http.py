@@ -11,7 +11,6 @@ from typing import Any, TypeVar
 
 import httpx
 
-from nmri.services import DownloadSettings, Service, origin
 from nmri.sources.errors import (
     CredentialError,
     NotThereError,
@@ -20,9 +19,10 @@ from nmri.sources.errors import (
     SourceError,
     UnreadableError,
 )
-from nmri.sources.gate import Gate
-from nmri.sources.replies import MISREADINGS, Meaning, Reply, misreading, retry_after
-from nmri.sources.tokens import Login, Token
+from nmri.sources.net.rate_limiter import Gate
+from nmri.sources.net.replies import MISREADINGS, Meaning, Reply, misreading, retry_after
+from nmri.sources.net.services import DownloadSettings, Service, origin
+from nmri.sources.net.tokens import Login, Token
 
 Content = TypeVar("Content")
 

@@ -14,9 +14,9 @@ from nmri.formats.compression import expand
 from nmri.formats.equipment import EquipmentRecord
 from nmri.formats.identify import standard_name
 from nmri.formats.teqc import read_report
-from nmri.sources.daily_files import DailyFiles, Product, short_name
 from nmri.sources.errors import RequestError
-from nmri.sources.http import Http, Request
+from nmri.sources.gnss.daily_files import DailyFiles, Product, short_name
+from nmri.sources.net.http import Http, Request
 
 _FOLDERS = {
     Product.REPORT: "rinex/qc",

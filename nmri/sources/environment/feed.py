@@ -8,7 +8,7 @@ import numpy as np
 
 from nmri.core.arrays import Dates, Floats
 from nmri.core.records import Provider, Station
-from nmri.sources.http import Http
+from nmri.sources.net.http import Http
 
 Series = dict[str, Floats]  # by the archive's variable and in its unit; NaN where there is none
 

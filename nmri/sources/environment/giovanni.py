@@ -11,10 +11,10 @@ from nmri.core.arrays import Array, Floats
 from nmri.core.daily import by_day
 from nmri.core.records import Provider, Station
 from nmri.formats.columns import in_archive_unit
+from nmri.sources.environment.feed import DirectFeed, Series, days_from
 from nmri.sources.errors import RequestError, SourceError
-from nmri.sources.feed import DirectFeed, Series, days_from
-from nmri.sources.http import Http, Request
-from nmri.sources.tokens import Login
+from nmri.sources.net.http import Http, Request
+from nmri.sources.net.tokens import Login
 
 _SOUTH, _NORTH, _WEST, _EAST, _STEP = 25.0, 53.0, -125.0, -67.0, 0.125
 _HOUR = np.timedelta64(1, "h")

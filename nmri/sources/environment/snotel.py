@@ -13,9 +13,9 @@ from nmri.core.daily import by_day
 from nmri.core.geodesy import Position, ground_distance
 from nmri.core.records import Provider, Station
 from nmri.formats.columns import in_archive_unit
+from nmri.sources.environment.feed import DirectFeed, Series, days_from, on_days
 from nmri.sources.errors import RequestError
-from nmri.sources.feed import DirectFeed, Series, days_from, on_days
-from nmri.sources.http import Http, Request
+from nmri.sources.net.http import Http, Request
 
 _SNOW = {"WTEQ": "snow_water_equivalent", "SNWD": "snow_depth"}
 _MAX_CLIMB = 300.0  # m; snow lies weeks longer that much higher up

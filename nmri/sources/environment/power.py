@@ -7,8 +7,8 @@ from datetime import date
 from nmri.core.records import Provider, Station
 from nmri.formats.columns import in_archive_unit
 from nmri.formats.dates import day_of_year
-from nmri.sources.feed import DirectFeed, Series, on_days
-from nmri.sources.http import Http, Request
+from nmri.sources.environment.feed import DirectFeed, Series, on_days
+from nmri.sources.net.http import Http, Request
 
 _PARAMETERS = {
     "T2M": "temperature_mean",

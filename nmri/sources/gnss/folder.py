@@ -10,7 +10,7 @@ from nmri.core.locations import bucket_filesystem, explained, is_bucket, normali
 from nmri.core.threads import ahead
 from nmri.formats.identify import standard_name
 from nmri.sources.errors import SourceError
-from nmri.sources.template import days_in, fields_of, split_template
+from nmri.sources.gnss.template import days_in, fields_of, split_template
 
 # Whether files are wanted of a station (None for any) from a first to a last day.
 Wanted = Callable[[str | None, date, date], bool]

@@ -1,0 +1,1 @@
+"""Feeds of weather, snow and NDVI."""

@@ -1,0 +1,1 @@
+"""Sources of GNSS files: folders, buckets and data centers."""

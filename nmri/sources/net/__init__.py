@@ -1,0 +1,1 @@
+"""Calling services: HTTP, accounts, tokens and the rate limiter."""
