@@ -18,9 +18,9 @@ from nmri.core.geodesy import Position
 from nmri.core.records import Origin, Provider, Station, Status
 from nmri.flows.runtime import runtime
 from nmri.simulate import daily
-from nmri.store.archive import Archive
+from nmri.store.archive.commits import Archive
+from nmri.store.archive.merge import Update
 from nmri.store.files import open_files
-from nmri.store.merge import Update
 from nmri.store.schema import day_index
 
 CLIMATES = (daily.PRAIRIE, daily.MOUNTAIN, daily.ALASKA, daily.CALIFORNIA, daily.DESERT)

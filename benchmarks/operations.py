@@ -28,8 +28,8 @@ import s3fs
 from derive import fill
 
 from nmri.sources.environment.power import Power
-from nmri.store.archive import Archive
-from nmri.store.asked import Asked
+from nmri.store.archive.commits import Archive
+from nmri.store.archive.settled_days import Asked
 from nmri.store.files import concurrently, open_files
 from nmri.store.schema import day_index
 

@@ -32,8 +32,8 @@ from nmri.sources.clients import Clients
 from nmri.sources.gnss.folder import Folder
 from nmri.sources.net.services import SERVICES
 from nmri.sources.net.tokens import lend_in_background
-from nmri.store import caught_up
-from nmri.store.archive import Archive
+from nmri.store.archive import caught_up
+from nmri.store.archive.commits import Archive
 from nmri.store.files import open_files
 from nmri.store.runs import Problem, Run
 from nmri.tasks.access import Access, flow_clients

@@ -8,7 +8,7 @@ from nmri.flows.record import flow_record
 from nmri.pipeline.committing import commit_equipment
 from nmri.pipeline.memory import Memory
 from nmri.settings import DERIVING, Work
-from nmri.store.archive import Archive
+from nmri.store.archive.commits import Archive
 from nmri.store.files import open_files
 from nmri.store.runs import Run
 

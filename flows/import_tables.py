@@ -17,7 +17,7 @@ from nmri.pipeline.committing import EarlierTables, commit_equipment, commit_tab
 from nmri.pipeline.memory import Memory
 from nmri.pipeline.updates import TableUpdates, read_table_updates
 from nmri.settings import DERIVING, Work
-from nmri.store.archive import Archive
+from nmri.store.archive.commits import Archive
 from nmri.store.files import open_files
 from nmri.store.runs import Problem, Run
 from nmri.tasks.common import Parcel

@@ -25,8 +25,8 @@ from nmri.pipeline.scope import Scope
 from nmri.settings import Work
 from nmri.sources.clients import Clients
 from nmri.sources.gnss.daily_files import Remote
-from nmri.store.archive import Archive
-from nmri.store.asked import Asked
+from nmri.store.archive.commits import Archive
+from nmri.store.archive.settled_days import Asked
 from nmri.store.runs import Run
 from nmri.store.schema import day_index
 from nmri.tasks.access import Access

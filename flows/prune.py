@@ -12,7 +12,7 @@ from nmri.flows.unattended import this_run, watched
 from nmri.pipeline.summary import counted
 from nmri.settings import load_settings
 from nmri.store.files import open_files
-from nmri.store.releases import current_id, expendable, list_releases, remove
+from nmri.store.release.retention import current_id, expendable, list_releases, remove
 
 
 @flow(name="nmri-prune", persist_result=False)

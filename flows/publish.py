@@ -11,18 +11,19 @@ from nmri.formats.equipment import EquipmentRecord
 from nmri.pipeline.blocks import Block, read_blocks, variables_read
 from nmri.pipeline.equipment import records_by_station
 from nmri.settings import Work
-from nmri.store import catalog, equipment
-from nmri.store.archive import Archive
+from nmri.store.archive import equipment
+from nmri.store.archive.commits import Archive
+from nmri.store.archive.losses import find_losses, require_every_chunk
+from nmri.store.archive.snapshot import Snapshot, snapshot_of
+from nmri.store.archive.state import State
 from nmri.store.files import Files
-from nmri.store.losses import find_losses, require_every_chunk
-from nmri.store.release import ReleaseWriter
-from nmri.store.release_checks import objections
+from nmri.store.release import catalog
+from nmri.store.release.checks import objections
+from nmri.store.release.stac import Json, Release
+from nmri.store.release.verify import damage_of_current
+from nmri.store.release.writer import ReleaseWriter
 from nmri.store.runs import Problem, Run, new_id
 from nmri.store.schema import day_at
-from nmri.store.snapshot import Snapshot, snapshot_of
-from nmri.store.stac import Json, Release
-from nmri.store.state import State
-from nmri.store.verify import damage_of_current
 from nmri.tasks.common import Parcel
 from nmri.tasks.derive import derive_stations
 

@@ -9,7 +9,7 @@ from prefect.artifacts import create_markdown_artifact
 
 from nmri.core import progress
 from nmri.pipeline.summary import markdown
-from nmri.store.archive import Archive
+from nmri.store.archive.commits import Archive
 from nmri.store.runs import Run, recorded
 
 

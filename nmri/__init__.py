@@ -44,7 +44,7 @@ def open(store: str | Path, dataset: str = "nmri", release: str | None = None) -
     Raises:
         NmriError: The store, the release or the dataset is not there, or is of a newer format.
     """
-    from nmri.store.reading import Reader  # so that importing a submodule stays quick
+    from nmri.store.release.reading import Reader  # so that importing a submodule stays quick
 
     return Reader(store, release).dataset(dataset)
 

@@ -18,7 +18,7 @@ from nmri.core.locations import explained
 from nmri.errors import NmriError
 from nmri.formats.delimited import as_spreadsheet_text
 from nmri.selection import flag_words
-from nmri.store.reading import Reader
+from nmri.store.release.reading import Reader
 from nmri.store.variable import STATION_CHUNK
 
 FORMATS = {"csv": "csv", "parquet": "parquet", "pq": "parquet", "nc": "netcdf", "netcdf": "netcdf"}

@@ -8,8 +8,8 @@ from pathlib import Path
 from pydantic import BaseModel
 
 from nmri.settings import Settings
+from nmri.store.release.stac import template
 from nmri.store.schema import ARCHIVE, RELEASE, STATIONS, TIME
-from nmri.store.stac import template
 from nmri.store.variable import Variable
 
 _GENERATED = "<!-- Written by `make reference` from {}. -->\n\n"

@@ -15,9 +15,9 @@ from support.outside.server import Reply, Server
 from nmri.core.geodesy import Position
 from nmri.core.records import Origin, Reason, Station, Status
 from nmri.errors import StoreError
-from nmri.store.archive import _STAMP, Archive
+from nmri.store.archive.commits import _STAMP, Archive
+from nmri.store.archive.merge import Update
 from nmri.store.files import open_files
-from nmri.store.merge import Update
 
 HERE = Station("P041", "Marshall Field", Position(39.9, -105.2, 1700))
 

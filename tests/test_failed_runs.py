@@ -14,7 +14,7 @@ from support.outside.world import ago
 import nmri
 from nmri.core.records import Status
 from nmri.sources.net import reachability, tokens
-from nmri.store import caught_up
+from nmri.store.archive import caught_up
 from nmri.store.files import open_files
 
 pytestmark = pytest.mark.usefixtures("services")

@@ -28,9 +28,9 @@ from nmri.reflectometry.terrain import Terrain
 from nmri.sources.net.services import DownloadSettings
 from nmri.sources.terrain.elevation_models import read_terrain
 from nmri.sources.terrain.glo30 import fetch_glo30
-from nmri.store.archive import Archive
+from nmri.store.archive.commits import Archive
+from nmri.store.archive.merge import Update
 from nmri.store.files import open_files
-from nmri.store.merge import Update
 
 # rasterio's own use of `affine`
 pytestmark = pytest.mark.filterwarnings("ignore:Use `@` matmul:PendingDeprecationWarning")

@@ -28,7 +28,7 @@ from nmri.simulate.demo import RINEX_DAYS, SITES, simulations
 from nmri.simulate.signals import constellation, record_day
 from nmri.simulate.writers import hatanaka_rinex, navigation_rinex, table_csv
 from nmri.sources.gnss.folder import Folder
-from nmri.store.archive import Archive
+from nmri.store.archive.commits import Archive
 from nmri.store.files import open_files
 
 DAYS = [date(2021, 9, 26) + timedelta(days=n) for n in range(8)]

@@ -12,8 +12,8 @@ from nmri.pipeline.committing import commit_equipment
 from nmri.pipeline.roster import draw_up, read_wishes
 from nmri.pipeline.site_logs import fetch_site_logs
 from nmri.settings import Work
-from nmri.store import equipment
-from nmri.store.archive import Archive
+from nmri.store.archive import equipment
+from nmri.store.archive.commits import Archive
 from nmri.store.files import open_files
 from nmri.store.runs import Run
 from nmri.vegetation.changes import Cause, Change, Witness

@@ -26,13 +26,13 @@ from support.data import REPOSITORY
 
 from nmri.errors import StoreError
 from nmri.formats.equipment import EquipmentRecord
-from nmri.store import equipment
-from nmri.store.asked import Asked
-from nmri.store.chunks import Chunk, ChunkRecord
+from nmri.store.archive import equipment
+from nmri.store.archive.chunks import Chunk, ChunkRecord
+from nmri.store.archive.losses import find_losses, require_every_chunk
+from nmri.store.archive.merge import Update
+from nmri.store.archive.migration import migrate
+from nmri.store.archive.settled_days import Asked
 from nmri.store.files import open_files
-from nmri.store.losses import find_losses, require_every_chunk
-from nmri.store.merge import Update
-from nmri.store.migration import migrate
 from nmri.store.schema import ARCHIVE
 from nmri.vegetation.changes import Witness
 

@@ -25,9 +25,9 @@ from nmri.pipeline.navigation import OrbitFiles
 from nmri.pipeline.plan import digest
 from nmri.pipeline.updates import from_outcomes
 from nmri.settings import Measuring
-from nmri.store.archive import Archive
+from nmri.store.archive.commits import Archive
+from nmri.store.archive.migration import migrate
 from nmri.store.files import open_files
-from nmri.store.migration import migrate
 from nmri.vegetation.changes import daily_changes
 
 

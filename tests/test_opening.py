@@ -19,8 +19,8 @@ import nmri
 from nmri.core.geodesy import Position, box_around
 from nmri.core.records import Station
 from nmri.store.files import concurrently, open_files
+from nmri.store.release.station_attributes import attribute_columns
 from nmri.store.schema import RELEASE
-from nmri.store.station_attributes import attribute_columns
 
 
 def published_part(folder, store):

@@ -17,8 +17,10 @@ import nmri
 from nmri.core import progress
 from nmri.core.records import Station, Status
 from nmri.pipeline.summary import markdown
-from nmri.store import catalog, release_checks, releases, stac
 from nmri.store.files import open_files
+from nmri.store.release import catalog, stac
+from nmri.store.release import checks as release_checks
+from nmri.store.release import retention as releases
 from nmri.store.runs import Problem, Run
 
 pytestmark = pytest.mark.usefixtures("services")

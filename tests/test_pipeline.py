@@ -16,8 +16,8 @@ from support.samples import sample, sample_mp1rms
 
 import nmri
 from nmri.core.records import Origin, Reason, Status
-from nmri.store import catalog, stac
 from nmri.store.files import open_files
+from nmri.store.release import catalog, stac
 
 pytestmark = pytest.mark.usefixtures("services")
 FARB, FARB_NAV = "farb0760.16d", "brdc0760.16n"

@@ -14,9 +14,9 @@ from support.stations import SITES, made_up, simulated
 import nmri
 from nmri.core.records import Origin, Station, Status
 from nmri.simulate.writers import table_csv
-from nmri.store.archive import Archive
+from nmri.store.archive.commits import Archive
+from nmri.store.archive.merge import Update
 from nmri.store.files import open_files
-from nmri.store.merge import Update
 from nmri.vegetation.changes import Cause, Witness
 from nmri.vegetation.result import Flag
 

@@ -11,8 +11,8 @@ from support.archives import DAYS, STORE, archive, commit, fed, imported, measur
 
 import nmri
 from nmri.errors import StoreError
-from nmri.store import snapshot
-from nmri.store.archive import Archive
+from nmri.store.archive import snapshot
+from nmri.store.archive.commits import Archive
 
 pytestmark = pytest.mark.usefixtures("services")
 

@@ -28,11 +28,14 @@ from support.data import REPOSITORY
 from nmri.core.geodesy import Position
 from nmri.core.records import Station
 from nmri.formats.equipment import EquipmentRecord
-from nmri.store import asked, equipment, orders, release_checks, stac
-from nmri.store.asked import Asked
+from nmri.store.archive import equipment, orders
+from nmri.store.archive import settled_days as asked
+from nmri.store.archive.settled_days import Asked
+from nmri.store.archive.state import Removed
 from nmri.store.files import open_files
+from nmri.store.release import checks as release_checks
+from nmri.store.release import stac
 from nmri.store.schema import day_index
-from nmri.store.state import Removed
 from nmri.vegetation.changes import Witness
 
 SPAN = DAYS[0], DAYS[-1]

@@ -13,7 +13,7 @@ from nmri.pipeline.choices import choose
 from nmri.pipeline.roster import draw_up, read_wishes
 from nmri.settings import Work, load_settings
 from nmri.sources.gnss.folder import Folder
-from nmri.store.archive import Archive
+from nmri.store.archive.commits import Archive
 from nmri.store.files import open_files
 from nmri.store.runs import Run
 

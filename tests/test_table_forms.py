@@ -14,7 +14,7 @@ from nmri.formats.station_list import read_station_list
 from nmri.formats.tables import read_tables
 from nmri.pipeline import committing
 from nmri.pipeline.updates import read_table_updates
-from nmri.store.archive import Archive
+from nmri.store.archive.commits import Archive
 from nmri.store.files import open_files
 from nmri.store.runs import Run
 from nmri.store.schema import day_index

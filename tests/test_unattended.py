@@ -12,7 +12,7 @@ import pytest
 from support.data import REPOSITORY
 
 from nmri.store.files import open_files
-from nmri.store.releases import list_releases, pin
+from nmri.store.release.retention import list_releases, pin
 
 pytestmark = pytest.mark.usefixtures("services")
 

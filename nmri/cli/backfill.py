@@ -185,7 +185,7 @@ def _dry_run(settings: "Settings", redo: "Redo | None") -> NoReturn:
     from nmri.pipeline.estimate import estimate
     from nmri.pipeline.scope import backfill_scope, nightly_scope
     from nmri.pipeline.summary import counted
-    from nmri.store.archive import Archive
+    from nmri.store.archive.commits import Archive
 
     files, today = files_of(settings.store), wall_clock.today()
     work = announced("backfill" if redo else "nightly", settings, files).work()

@@ -76,8 +76,8 @@ def verify(
     ] = None,
 ) -> None:
     """Check every file of the current release and the archive against the catalog."""
-    from nmri.store.releases import current_id
-    from nmri.store.verify import release_faults, store_faults
+    from nmri.store.release.retention import current_id
+    from nmri.store.release.verify import release_faults, store_faults
 
     files = files_of(store)
     faults = list(release_faults(files, release) if release else store_faults(files))
@@ -96,7 +96,7 @@ def verify(
 @releases.command("list")
 def list_(store: options.Store = None, as_json: options.Json = False) -> None:
     """List the releases, the oldest first."""
-    from nmri.store.releases import list_releases
+    from nmri.store.release.retention import list_releases
 
     files = files_of(store)
     if not (found := list_releases(files)):
@@ -129,7 +129,7 @@ def pin(
     release: _Id, store: options.Store = None, note: Annotated[str, typer.Option(help="Why.")] = ""
 ) -> None:
     """Keep a release from being pruned."""
-    from nmri.store.releases import pin
+    from nmri.store.release.retention import pin
 
     pin(files_of(store), release, note)
     say(f"Pinned {release}")
@@ -138,7 +138,7 @@ def pin(
 @releases.command()
 def unpin(release: _Id, store: options.Store = None) -> None:
     """Let a release be pruned again."""
-    from nmri.store.releases import unpin
+    from nmri.store.release.retention import unpin
 
     unpin(files_of(store), release)
     say(f"Unpinned {release}")
@@ -153,8 +153,8 @@ def rollback(
     store: options.Store = None,
 ) -> None:
     """Make an earlier release the current one."""
-    from nmri.store.releases import previous, roll_back
-    from nmri.store.verify import release_faults
+    from nmri.store.release.retention import previous, roll_back
+    from nmri.store.release.verify import release_faults
 
     files = files_of(store)
     release = release or previous(files)
@@ -176,7 +176,7 @@ def prune(
 ) -> None:
     """Delete old releases. The current one and pinned ones always stay."""
     from nmri.settings import load_settings
-    from nmri.store.releases import current_id, expendable, list_releases, remove
+    from nmri.store.release.retention import current_id, expendable, list_releases, remove
 
     if (keep_days := load_settings(keep_days=keep_days).keep_days) is None:
         keep_days = 30

@@ -38,7 +38,7 @@ def export(
     """Write chosen stations and dates as CSV, Parquet or NetCDF."""
     from nmri import export
     from nmri.pipeline.summary import counted
-    from nmri.store.reading import Reader
+    from nmri.store.release.reading import Reader
 
     options.check_period(start, end)
     if (known := export.FORMATS.get((kind or out.suffix[1:]).lower())) is None:
@@ -100,7 +100,7 @@ def report(
 def write_report(store: str, out: str, release: str | None = None) -> str:
     """Returns the address of its first page."""
     from nmri.report.site import Site
-    from nmri.store.reading import Reader
+    from nmri.store.release.reading import Reader
 
     site = Site(Reader(store, release), out)
     with progress_bar() as show:

@@ -119,7 +119,7 @@ def _site(
     from nmri.core.geodesy import Position, signed_longitude
     from nmri.core.records import Station
     from nmri.reflectometry.checks import require_within
-    from nmri.store.archive import Archive
+    from nmri.store.archive.commits import Archive
 
     if position is not None:
         if store is not None:

@@ -23,10 +23,10 @@ def relocate(
     from nmri.core.geodesy import Position, signed_longitude
     from nmri.core.records import Station
     from nmri.settings import load_settings
-    from nmri.store.archive import Archive
+    from nmri.store.archive.commits import Archive
+    from nmri.store.archive.merge import Update
+    from nmri.store.archive.migration import migrate
     from nmri.store.files import open_files
-    from nmri.store.merge import Update
-    from nmri.store.migration import migrate
 
     archive = Archive(open_files(checked_store(load_settings(store=store).store)))
     state, code = archive.state(), station.upper()

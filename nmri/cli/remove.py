@@ -12,11 +12,11 @@ from nmri.cli.console import say, warn
 from nmri.errors import NmriError
 
 if TYPE_CHECKING:
-    from nmri.store.archive import Archive
+    from nmri.store.archive.commits import Archive
+    from nmri.store.archive.removal import Removal
+    from nmri.store.archive.removal_choice import Choice
+    from nmri.store.archive.removal_survey import Span
     from nmri.store.files import Files
-    from nmri.store.removal import Removal
-    from nmri.store.removal_choice import Choice
-    from nmri.store.removal_survey import Span
 
 _SHOWN = 20
 _NO_CHOICE = "say what to remove: --stations, --start, --end, --table, --run, --imported or --lost"
@@ -48,11 +48,11 @@ def remove(
     dry_run: Annotated[bool, typer.Option("--dry-run", help="Only say what would go.")] = False,
 ) -> None:
     """Take stations, dates or an import's values out of the archive. Releases stay as they are."""
-    from nmri.store.archive import Archive
+    from nmri.store.archive.commits import Archive
+    from nmri.store.archive.migration import migrate
+    from nmri.store.archive.removal import require_stations
+    from nmri.store.archive.removal_choice import Choice
     from nmri.store.files import Draft, open_files
-    from nmri.store.migration import migrate
-    from nmri.store.removal import require_stations
-    from nmri.store.removal_choice import Choice
     from nmri.store.runs import recorded
 
     options.check_period(start, end)
@@ -107,9 +107,9 @@ def _require_runs(files: "Files", choice: "Choice") -> None:
 
 def _carry_out(archive: "Archive", choice: "Choice", dry_run: bool) -> tuple["Removal", list[str]]:
     """Remove what is chosen, or else what is lost, and say so. Also returns the lost files."""
-    from nmri.store.accepting import accept_losses
-    from nmri.store.removal import remove
-    from nmri.store.removal_choice import Choice
+    from nmri.store.archive.accepting import accept_losses
+    from nmri.store.archive.removal import remove
+    from nmri.store.archive.removal_choice import Choice
 
     if choice != Choice():
         removal = remove(archive, choice, dry_run)
@@ -145,7 +145,7 @@ def _counts(removal: "Removal") -> dict[str, int]:
 
 def _lines(removal: "Removal", dry_run: bool) -> Iterator[str]:
     from nmri.pipeline.summary import counted
-    from nmri.store.loss import listed
+    from nmri.store.archive.loss import listed
 
     def amounts(days: int, weather: int) -> str:
         return f"{counted(days, 'day')} of MP1rms and {counted(weather, 'value')} of weather"

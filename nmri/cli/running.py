@@ -13,9 +13,9 @@ from nmri.flows.runtime import Runtime, runtime
 from nmri.pipeline.summary import failure_lines, summary_lines
 from nmri.settings import Settings, Work
 from nmri.sources.gnss.folder import Folder
-from nmri.store.archive import Archive
-from nmri.store.catalog import read_catalog
+from nmri.store.archive.commits import Archive
 from nmri.store.files import Files, open_files
+from nmri.store.release.catalog import read_catalog
 from nmri.store.runs import Run
 
 _SHOWN = 5

@@ -14,10 +14,10 @@ from nmri.multipath.sectors import within_azimuths
 from nmri.pipeline.ground_blocks import GROUND_VARIABLES, BlockReader, read_ground
 from nmri.reflectometry.snow import sure_snow
 from nmri.settings import Work
-from nmri.store.archive import Archive
+from nmri.store.archive.commits import Archive
+from nmri.store.archive.snapshot import Snapshot
+from nmri.store.archive.state import State, is_vacancy
 from nmri.store.schema import FIRST_DAY, RELEASE
-from nmri.store.snapshot import Snapshot
-from nmri.store.state import State, is_vacancy
 from nmri.store.variable import STATION_CHUNK
 from nmri.vegetation.changes import Change, daily_changes
 from nmri.vegetation.history import Environment

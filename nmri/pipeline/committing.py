@@ -12,9 +12,9 @@ from nmri.pipeline.jobs import Outcome
 from nmri.pipeline.plan import absence
 from nmri.pipeline.roster import Roster
 from nmri.pipeline.updates import TableUpdates, from_outcomes
-from nmri.store import equipment
-from nmri.store.archive import Archive
-from nmri.store.merge import Update
+from nmri.store.archive import equipment
+from nmri.store.archive.commits import Archive
+from nmri.store.archive.merge import Update
 from nmri.store.runs import Problem, Run
 from nmri.store.schema import day_at, day_index
 from nmri.store.variable import STATION_CHUNK

@@ -31,8 +31,8 @@ from nmri.pipeline.scope import Redo, Scope
 from nmri.settings import Measuring
 from nmri.sources.errors import ServiceDownError, SourceError, UnreadableError
 from nmri.sources.gnss.daily_files import MANY_STATIONS, DailyFiles, Remote
-from nmri.store.archive import Archive
-from nmri.store.asked import Asked
+from nmri.store.archive.commits import Archive
+from nmri.store.archive.settled_days import Asked
 from nmri.store.schema import day_at, day_index
 from nmri.store.variable import STATION_CHUNK, TIME_CHUNK
 

@@ -18,8 +18,8 @@ from nmri.pipeline.scope import Scope
 from nmri.sources.environment.appeears import SnowCover
 from nmri.sources.environment.feed import DirectFeed, Feed, Series
 from nmri.sources.errors import RequestError, ServiceDownError, SourceError
-from nmri.store.archive import Archive
-from nmri.store.asked import Spans, spans_of
+from nmri.store.archive.commits import Archive
+from nmri.store.archive.settled_days import Spans, spans_of
 from nmri.store.runs import Problem, Run
 from nmri.store.schema import FIRST_DAY, day_at, day_index
 

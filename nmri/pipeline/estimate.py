@@ -25,8 +25,8 @@ from nmri.sources.clients import Clients
 from nmri.sources.environment.appeears import SnowCover
 from nmri.sources.gnss.folder import Folder, SourceFile
 from nmri.sources.net.session import Session
-from nmri.store.archive import Archive
-from nmri.store.asked import Asked
+from nmri.store.archive.commits import Archive
+from nmri.store.archive.settled_days import Asked
 from nmri.store.files import Draft, Files
 from nmri.store.runs import Run
 

@@ -11,9 +11,9 @@ from nmri.core.arrays import Ints
 from nmri.core.records import Provider, Station
 from nmri.pipeline.scope import Redo, Scope
 from nmri.sources.environment.feed import Feed, Series
-from nmri.store.archive import Archive
-from nmri.store.asked import Asked, spans_of
-from nmri.store.merge import Update
+from nmri.store.archive.commits import Archive
+from nmri.store.archive.merge import Update
+from nmri.store.archive.settled_days import Asked, spans_of
 from nmri.store.runs import Run
 from nmri.store.schema import day_index
 from nmri.store.variable import STATION_CHUNK

@@ -15,7 +15,7 @@ from nmri.core.arrays import Array
 from nmri.core.records import Status
 from nmri.pipeline.summary import counted
 from nmri.store import runs
-from nmri.store.archive import Archive
+from nmri.store.archive.commits import Archive
 from nmri.store.runs import Run
 from nmri.store.schema import day_at
 from nmri.store.variable import TIME_CHUNK

@@ -17,9 +17,9 @@ from nmri.pipeline.plan import Selection
 from nmri.pipeline.survey import Contents, Entry
 from nmri.sources.environment.station_weather import daily_weather
 from nmri.sources.gnss.folder import Folder, SourceFile
-from nmri.store.archive import Archive
-from nmri.store.asked import Asked
-from nmri.store.merge import Update
+from nmri.store.archive.commits import Archive
+from nmri.store.archive.merge import Update
+from nmri.store.archive.settled_days import Asked
 from nmri.store.runs import Problem, Run
 from nmri.store.schema import FIRST_DAY, day_index, last_storable_day
 

@@ -11,10 +11,10 @@ from pydantic import BaseModel, ValidationError
 from nmri.errors import StoreError
 from nmri.pipeline.choices import source_names, usual_environment, usual_sources
 from nmri.settings import Settings, Work
-from nmri.store import remembered
-from nmri.store.archive import Archive
+from nmri.store.archive import remembered
+from nmri.store.archive.commits import Archive
+from nmri.store.archive.remembered import OF_DERIVING, OF_MEASURING, Values
 from nmri.store.files import Files, open_files
-from nmri.store.remembered import OF_DERIVING, OF_MEASURING, Values
 
 
 def with_remembered(settings: Settings) -> Settings:

@@ -21,8 +21,8 @@ from nmri.pipeline.survey import Entry
 from nmri.reflectometry.settings import GroundSettings
 from nmri.settings import Measuring
 from nmri.sources.gnss.folder import Folder
-from nmri.store.archive import Archive
-from nmri.store.merge import Update
+from nmri.store.archive.commits import Archive
+from nmri.store.archive.merge import Update
 from nmri.store.runs import Problem
 from nmri.store.schema import FIRST_DAY, day_at, day_index, last_storable_day
 from nmri.store.variable import STATION_CHUNK, TIME_CHUNK

@@ -19,9 +19,9 @@ from nmri.sources.clients import Clients
 from nmri.sources.errors import CredentialError, NotThereError, SourceError
 from nmri.sources.gnss import networks
 from nmri.sources.net.services import nearest_of
-from nmri.store import equipment
-from nmri.store.archive import Archive
-from nmri.store.merge import Update
+from nmri.store.archive import equipment
+from nmri.store.archive.commits import Archive
+from nmri.store.archive.merge import Update
 from nmri.store.runs import Problem, Run
 
 Item = TypeVar("Item")

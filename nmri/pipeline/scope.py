@@ -7,8 +7,8 @@ from enum import StrEnum
 
 from nmri.pipeline.choices import asks_services
 from nmri.settings import Work
-from nmri.store import caught_up
-from nmri.store.archive import Archive
+from nmri.store.archive import caught_up
+from nmri.store.archive.commits import Archive
 from nmri.store.schema import FIRST_DAY, day_at, day_index, last_storable_day
 
 _USUAL_START = date(2007, 1, 1)

@@ -10,9 +10,9 @@ from nmri.pipeline.equipment import reading_warnings
 from nmri.pipeline.roster import Roster
 from nmri.sources.clients import Clients
 from nmri.sources.errors import ServiceDownError, SourceError, UnreadableError
-from nmri.store import equipment
-from nmri.store.archive import Archive
-from nmri.store.asked import Asked
+from nmri.store.archive import equipment
+from nmri.store.archive.commits import Archive
+from nmri.store.archive.settled_days import Asked
 from nmri.store.runs import Problem, Run
 from nmri.store.schema import day_index
 

@@ -8,7 +8,7 @@ import numpy as np
 from nmri.pipeline.feeding import Feeding, Periods
 from nmri.sources.environment.appeears import TERRA_MAY_END, SnowCover
 from nmri.sources.errors import NotThereError, RequestError, ServiceDownError, SourceError
-from nmri.store import orders
+from nmri.store.archive import orders
 from nmri.store.runs import Problem
 from nmri.store.schema import day_at, day_index
 

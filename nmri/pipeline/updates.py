@@ -13,8 +13,8 @@ from nmri.errors import InputError
 from nmri.formats.tables import Table, read_tables
 from nmri.pipeline.jobs import Outcome
 from nmri.pipeline.reflections import ground_cells
-from nmri.store.import_marks import import_mark
-from nmri.store.merge import Update
+from nmri.store.archive.import_marks import import_mark
+from nmri.store.archive.merge import Update
 from nmri.store.schema import ARCHIVE, FIRST_DAY, day_index, last_storable_day
 
 

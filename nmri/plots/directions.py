@@ -14,7 +14,7 @@ from nmri.errors import NmriError, StoreError
 from nmri.plots import style
 from nmri.plots.inputs import Day, Site, Store, days_of
 from nmri.plots.style import Figure
-from nmri.store.archive import Archive
+from nmri.store.archive.commits import Archive
 from nmri.store.schema import day_index
 
 _USUAL_DAYS = 30

@@ -10,7 +10,7 @@ import xarray as xr
 
 from nmri.errors import NmriError
 from nmri.formats.dates import parse_period
-from nmri.store.reading import Reader
+from nmri.store.release.reading import Reader
 
 Store = str | Path
 Day = str | int | date | np.datetime64 | xr.DataArray

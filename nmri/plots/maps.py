@@ -17,7 +17,7 @@ from nmri.plots import style
 from nmri.plots.inputs import Day, Store, as_day, days_of
 from nmri.plots.outlines import outlines
 from nmri.plots.style import Figure
-from nmri.store.reading import Reader
+from nmri.store.release.reading import Reader
 from nmri.store.variable import STATION_CHUNK
 from nmri.vegetation.anomaly import HALF_WEEK, MIN_YEARS, day_of_year, usual, weekly
 

@@ -12,7 +12,7 @@ from nmri.plots import style
 from nmri.plots.inputs import Day, Store, as_code, period
 from nmri.plots.style import Figure
 from nmri.reflectometry.result import EXPERIMENTAL, GroundFlag, SoilState
-from nmri.store.reading import Reader
+from nmri.store.release.reading import Reader
 
 if TYPE_CHECKING:
     from nmri.reflectometry.arcs import Arc

@@ -23,8 +23,8 @@ from nmri.report import packing, station_page
 from nmri.report.health import summarise_health
 from nmri.selection import flag_words
 from nmri.store.files import concurrently, open_files
-from nmri.store.reading import Reader
-from nmri.store.stac import DESCRIPTION
+from nmri.store.release.reading import Reader
+from nmri.store.release.stac import DESCRIPTION
 from nmri.store.variable import STATION_CHUNK
 from nmri.vegetation.anomaly import usual, weekly
 

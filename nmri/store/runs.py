@@ -14,9 +14,9 @@ from typing import Any
 from nmri.core import wall_clock
 from nmri.core.records import Status
 from nmri.errors import StoreError
-from nmri.store.archive import Archive
+from nmri.store.archive.commits import Archive
+from nmri.store.archive.migration import migrate
 from nmri.store.files import Files
-from nmri.store.migration import migrate
 from nmri.store.schema import FORMAT_VERSION
 from nmri.version import __version__
 

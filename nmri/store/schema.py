@@ -1,7 +1,7 @@
 """The one declaration of every variable. Zarr's metadata, the catalog and the docs follow it.
 
 After a change, run `make reference`. Once a format is released, a change also needs a new
-`FORMAT_VERSION`, and a step in `nmri.store.migration`.
+`FORMAT_VERSION`, and a step in `nmri.store.archive.migration`.
 """
 
 from dataclasses import replace
@@ -75,7 +75,7 @@ YEAR = Variable("year", ("year",), "int16", "growing year, named for the year of
 
 
 def _import_mark(name: str) -> Variable:
-    """See `nmri.store.import_marks`."""
+    """See `nmri.store.archive.import_marks`."""
     return _daily(f"{name}_import", "int64", f"digest of the run and table that imported {name}")
 
 

@@ -9,12 +9,13 @@ import numpy as np
 
 from nmri.core.records import Reason, Status
 from nmri.errors import StoreError
-from nmri.store import orders, runs
-from nmri.store.archive import Archive
-from nmri.store.catalog import read_catalog
+from nmri.store import runs
+from nmri.store.archive import orders
+from nmri.store.archive.commits import Archive
+from nmri.store.archive.state import is_vacancy
 from nmri.store.files import Files
+from nmri.store.release.catalog import read_catalog
 from nmri.store.schema import day_at, day_index
-from nmri.store.state import is_vacancy
 from nmri.store.variable import STATION_CHUNK
 
 RECENT_DAYS = 30

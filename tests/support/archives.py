@@ -9,9 +9,9 @@ from nmri.core.geodesy import Position
 from nmri.core.records import Origin, Provider, Station, Status
 from nmri.pipeline.committing import commit_tables
 from nmri.pipeline.updates import read_table_updates
-from nmri.store.archive import Archive
+from nmri.store.archive.commits import Archive
+from nmri.store.archive.merge import Update
 from nmri.store.files import open_files
-from nmri.store.merge import Update
 from nmri.store.runs import Run
 from nmri.store.schema import day_index
 

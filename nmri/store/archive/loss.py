@@ -4,9 +4,9 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 from nmri.errors import StoreError
-from nmri.store.chunks import Chunk
+from nmri.store.archive.chunks import Chunk
+from nmri.store.archive.state import State
 from nmri.store.schema import day_at
-from nmri.store.state import State
 
 ADVICE = "Restore what is lost from a backup, or accept the loss with `nmri remove --lost`"
 MISSING = "is missing"

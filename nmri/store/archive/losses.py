@@ -3,13 +3,13 @@
 from dataclasses import replace
 from itertools import compress
 
-from nmri.store.archive import Archive
-from nmri.store.chunks import Chunk
+from nmri.store.archive.chunks import Chunk
+from nmri.store.archive.commits import Archive
+from nmri.store.archive.inferred_chunks import inferred_record, listed_chunks
+from nmri.store.archive.loss import ADVICE, MISSING, Loss, LossError
+from nmri.store.archive.state import State
 from nmri.store.files import concurrently
-from nmri.store.inferred_chunks import inferred_record, listed_chunks
-from nmri.store.loss import ADVICE, MISSING, Loss, LossError
 from nmri.store.schema import ARCHIVE
-from nmri.store.state import State
 from nmri.store.zarr_format import METADATA
 
 _SHOWN = 5

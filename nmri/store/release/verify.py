@@ -8,15 +8,15 @@ import numpy as np
 
 from nmri.core.records import Status
 from nmri.errors import StoreError
-from nmri.store import equipment, orders
-from nmri.store.archive import Archive
-from nmri.store.catalog import as_current, linked_releases, read_catalog, release_folder
+from nmri.store.archive import equipment, orders
+from nmri.store.archive.commits import Archive
+from nmri.store.archive.loss import ADVICE, MISSING
+from nmri.store.archive.losses import find_losses, missing_metadata
 from nmri.store.files import Files, concurrently
-from nmri.store.loss import ADVICE, MISSING
-from nmri.store.losses import find_losses, missing_metadata
-from nmri.store.reading import MANIFEST_KEY, Manifest, open_dataset, read_manifest
-from nmri.store.releases import catalog_of
-from nmri.store.stac import CATALOG_KEY, Json
+from nmri.store.release.catalog import as_current, linked_releases, read_catalog, release_folder
+from nmri.store.release.reading import MANIFEST_KEY, Manifest, open_dataset, read_manifest
+from nmri.store.release.retention import catalog_of
+from nmri.store.release.stac import CATALOG_KEY, Json
 from nmri.store.variable import STATION_CHUNK
 
 

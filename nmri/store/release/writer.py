@@ -16,15 +16,15 @@ from nmri.core.arrays import Array
 from nmri.core.locations import explained
 from nmri.errors import StoreError
 from nmri.store import zarr_format as zf
-from nmri.store.catalog import release_folder
+from nmri.store.archive.state import station_columns
 from nmri.store.credits import REFERENCES
 from nmri.store.files import Files, concurrently
-from nmri.store.reading import MANIFEST_KEY, open_dataset
-from nmri.store.release_checks import Tally
+from nmri.store.release.catalog import release_folder
+from nmri.store.release.checks import Tally
+from nmri.store.release.reading import MANIFEST_KEY, open_dataset
+from nmri.store.release.stac import CATALOG_KEY, Release, describe
+from nmri.store.release.station_attributes import attribute_columns, with_attributes
 from nmri.store.schema import RELEASE, day_index
-from nmri.store.stac import CATALOG_KEY, Release, describe
-from nmri.store.state import station_columns
-from nmri.store.station_attributes import attribute_columns, with_attributes
 from nmri.store.variable import STATION_CHUNK, Dataset, Variable
 from nmri.version import __version__
 

@@ -7,9 +7,9 @@ import numpy as np
 
 from nmri.core.arrays import Array
 from nmri.core.records import Provider
+from nmri.store.archive.state import Removed
+from nmri.store.release.stac import Json, Release
 from nmri.store.schema import day_at
-from nmri.store.stac import Json, Release
-from nmri.store.state import Removed
 
 # New days revise old ones, and a station may lose its index, but never this much at once.
 _MIN_SHARE_KEPT = 0.8

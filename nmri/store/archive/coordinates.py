@@ -8,9 +8,9 @@ from nmri.core.arrays import Array
 from nmri.core.constants import N_SATELLITES, N_SECTORS, SECTOR_DEGREES
 from nmri.core.records import Station
 from nmri.store import zarr_format as zf
-from nmri.store.chunks import Chunk
+from nmri.store.archive.chunks import Chunk
+from nmri.store.archive.state import Patch, State, station_columns
 from nmri.store.schema import ARCHIVE
-from nmri.store.state import Patch, State, station_columns
 
 
 def whole_coordinates(state: State) -> Iterator[tuple[Chunk, Array]]:

@@ -12,12 +12,13 @@ from functools import partial
 import numpy as np
 
 from nmri.errors import NmriError
-from nmri.store import asked, equipment, orders
-from nmri.store.archive import Archive
-from nmri.store.chunks import chunks_in
-from nmri.store.coordinates import coordinate_patches
-from nmri.store.loss import listed
-from nmri.store.removal_choice import (
+from nmri.store.archive import equipment, orders
+from nmri.store.archive import settled_days as asked
+from nmri.store.archive.chunks import chunks_in
+from nmri.store.archive.commits import Archive
+from nmri.store.archive.coordinates import coordinate_patches
+from nmri.store.archive.loss import listed
+from nmri.store.archive.removal_choice import (
     Box,
     Choice,
     Chooser,
@@ -26,9 +27,9 @@ from nmri.store.removal_choice import (
     dataset_of,
     variables_of,
 )
-from nmri.store.removal_survey import Share, Span, Survey, valued_days
+from nmri.store.archive.removal_survey import Share, Span, Survey, valued_days
+from nmri.store.archive.state import Patch, State, vacancy
 from nmri.store.schema import ARCHIVE
-from nmri.store.state import Patch, State, vacancy
 
 
 @dataclass

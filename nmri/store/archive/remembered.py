@@ -9,8 +9,8 @@ from typing import Any
 
 from nmri.errors import StoreError
 from nmri.store import runs
-from nmri.store.catalog import read_catalog
 from nmri.store.files import Files
+from nmri.store.release.catalog import read_catalog
 
 KEY = "archive/settings.json"
 Values = dict[str, Any]

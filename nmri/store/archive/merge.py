@@ -1,4 +1,4 @@
-"""Which of a run's results enter the archive. Decides only: `nmri.store.archive` writes."""
+"""Which of a run's results enter the archive. Decides only: `nmri.store.archive.commits` writes."""
 
 from collections import defaultdict
 from collections.abc import Callable, Iterable
@@ -20,9 +20,9 @@ from nmri.core.records import (
     precedence,
 )
 from nmri.errors import StoreError
-from nmri.store.coordinates import coordinate_patches
+from nmri.store.archive.coordinates import coordinate_patches
+from nmri.store.archive.state import Patch, State
 from nmri.store.schema import ARCHIVE
-from nmri.store.state import Patch, State
 
 # Dataset, variable names, rows and days, to the stored values of those cells.
 CellReader = Callable[[str, list[str], Ints, Ints], dict[str, Array]]

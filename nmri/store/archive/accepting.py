@@ -9,18 +9,19 @@ from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 from nmri.core.arrays import Array
-from nmri.store import asked, equipment
 from nmri.store import zarr_format as zf
-from nmri.store.archive import Archive
-from nmri.store.chunks import Chunk
-from nmri.store.coordinates import whole_coordinates
+from nmri.store.archive import equipment
+from nmri.store.archive import settled_days as asked
+from nmri.store.archive.chunks import Chunk
+from nmri.store.archive.commits import Archive
+from nmri.store.archive.coordinates import whole_coordinates
+from nmri.store.archive.loss import LossError
+from nmri.store.archive.losses import find_losses, missing_metadata
+from nmri.store.archive.removal import Removal, by_code, clear, cut_span
+from nmri.store.archive.removal_choice import Box, LostCells, box_of
+from nmri.store.archive.removal_survey import Survey
+from nmri.store.archive.state import State
 from nmri.store.files import Files
-from nmri.store.loss import LossError
-from nmri.store.losses import find_losses, missing_metadata
-from nmri.store.removal import Removal, by_code, clear, cut_span
-from nmri.store.removal_choice import Box, LostCells, box_of
-from nmri.store.removal_survey import Survey
-from nmri.store.state import State
 
 
 @dataclass

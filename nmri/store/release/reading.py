@@ -8,10 +8,10 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from nmri.errors import NmriError, StoreError
-from nmri.store.catalog import linked_releases, read_catalog, release_folder
 from nmri.store.files import Files
-from nmri.store.public_files import public_files
-from nmri.store.stac import CATALOG_KEY
+from nmri.store.release.catalog import linked_releases, read_catalog, release_folder
+from nmri.store.release.public_files import public_files
+from nmri.store.release.stac import CATALOG_KEY
 
 if TYPE_CHECKING:
     import xarray
@@ -81,7 +81,7 @@ def open_dataset(files: Files, folder: str, name: str, manifest: Manifest) -> "x
     """The stations' names and places are read at once, and all else when it is used."""
     import xarray  # slow to import, and most commands do without it
 
-    from nmri.store.checked_store import CheckedStore
+    from nmri.store.release.checked_store import CheckedStore
 
     prefix = f"{name}.zarr/"
     own = {key.removeprefix(prefix): v for key, v in manifest.items() if key.startswith(prefix)}

@@ -8,8 +8,8 @@ from typing import Any
 from nmri.core.geodesy import Box, box_around
 from nmri.core.records import Provider, Station
 from nmri.store import credits
+from nmri.store.release.station_attributes import with_attributes
 from nmri.store.schema import FORMAT_VERSION, OPTIONAL, RELEASE
-from nmri.store.station_attributes import with_attributes
 from nmri.store.variable import Dataset
 from nmri.store.zarr_format import SIMULATED_NOTE
 from nmri.version import __version__

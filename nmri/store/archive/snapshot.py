@@ -16,10 +16,10 @@ from nmri.core.arrays import Array
 from nmri.core.locations import explained
 from nmri.errors import StoreError
 from nmri.store import zarr_format as zf
-from nmri.store.archive import Archive
-from nmri.store.chunks import Chunk, read_box
+from nmri.store.archive.chunks import Chunk, read_box
+from nmri.store.archive.commits import Archive
+from nmri.store.archive.state import State
 from nmri.store.files import concurrently
-from nmri.store.state import State
 
 _MAX_ROUNDS = 200
 _BATCH = 512  # chunks between two reports of progress

@@ -1,4 +1,4 @@
-"""Which of the archive's cells a removal is about. Decides only: `nmri.store.removal` writes."""
+"""Which of the archive's cells a removal is about. Decides only: `nmri.store.archive.removal` writes."""
 
 from collections.abc import Collection, Iterable, Sequence
 from dataclasses import dataclass
@@ -10,11 +10,11 @@ import numpy as np
 
 from nmri.core.arrays import Array, Bools
 from nmri.core.records import Origin, Provider, Status
-from nmri.store.archive import Archive
-from nmri.store.chunks import Chunk
-from nmri.store.import_marks import is_of_run, is_of_table
+from nmri.store.archive.chunks import Chunk
+from nmri.store.archive.commits import Archive
+from nmri.store.archive.import_marks import is_of_run, is_of_table
+from nmri.store.archive.state import State
 from nmri.store.schema import ARCHIVE, ENVIRONMENT_NAMES, day_index
-from nmri.store.state import State
 from nmri.store.variable import STATION_CHUNK, TIME_CHUNK
 
 # What is removed as a whole: a day of MP1rms with all that describes it, or one value of the

@@ -21,12 +21,12 @@ import numpy as np
 from nmri.core.arrays import Array, Ints
 from nmri.errors import StoreError
 from nmri.store import zarr_format as zf
-from nmri.store.chunks import Chunk, read_box
+from nmri.store.archive.chunks import Chunk, read_box
+from nmri.store.archive.loss import MISSING, Loss, LossError
+from nmri.store.archive.merge import Receipt, Update, merge
+from nmri.store.archive.state import RESTORE_ALL, STATE_KEY, State, dump_state, load_state
 from nmri.store.files import Draft, Files, concurrently
-from nmri.store.loss import MISSING, Loss, LossError
-from nmri.store.merge import Receipt, Update, merge
 from nmri.store.schema import ARCHIVE
-from nmri.store.state import RESTORE_ALL, STATE_KEY, State, dump_state, load_state
 
 _Place = tuple[int, ...]
 _Cells = tuple[Ints, ...]

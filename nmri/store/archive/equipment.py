@@ -10,9 +10,9 @@ from pathlib import Path
 from pydantic import BaseModel, ValidationError
 
 from nmri.formats.equipment import EquipmentRecord
-from nmri.store.archive import Archive
+from nmri.store.archive.commits import Archive
+from nmri.store.archive.loss import ADVICE, MISSING, LossError
 from nmri.store.files import Files
-from nmri.store.loss import ADVICE, MISSING, LossError
 from nmri.store.schema import FORMAT_VERSION, check_format
 from nmri.vegetation.changes import Witness
 

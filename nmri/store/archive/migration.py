@@ -17,12 +17,12 @@ import numpy as np
 from nmri.core.arrays import Array, Bools
 from nmri.core.records import Breakdown, Origin, Reason, Status, as_bits, satellite_names
 from nmri.multipath.orbit_gaps import MAX_BIAS, largest_bias, weighted_rms
-from nmri.store import equipment
-from nmri.store.archive import Archive
-from nmri.store.catalog import read_catalog
-from nmri.store.inferred_chunks import inferred_record
+from nmri.store.archive import equipment
+from nmri.store.archive.commits import Archive
+from nmri.store.archive.inferred_chunks import inferred_record
+from nmri.store.archive.state import Patch, State
+from nmri.store.release.catalog import read_catalog
 from nmri.store.schema import ARCHIVE, FORMAT_VERSION
-from nmri.store.state import Patch, State
 from nmri.store.variable import STATION_CHUNK, TIME_CHUNK
 
 _Cell = dict[str, Any]  # new values by variable

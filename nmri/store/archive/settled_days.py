@@ -14,7 +14,7 @@ import numpy as np
 from isal import igzip
 
 from nmri.core.arrays import Bools
-from nmri.store.archive import Archive
+from nmri.store.archive.commits import Archive
 from nmri.store.files import Files
 
 Spans = dict[str, list[list[int]]]  # by key, the first and last places on the time axis

@@ -11,7 +11,7 @@ from nmri.core.arrays import Array, Ints
 from nmri.core.geodesy import Position
 from nmri.core.records import Station
 from nmri.errors import StoreError
-from nmri.store.chunks import Chunk, ChunkRecord
+from nmri.store.archive.chunks import Chunk, ChunkRecord
 from nmri.store.schema import ARCHIVE, FORMAT_VERSION, TIME, check_format
 from nmri.store.zarr_format import decode, encode
 

@@ -15,7 +15,7 @@ from zarr.abc.store import ByteRequest, Store
 
 from nmri.errors import StoreError
 from nmri.store.files import Files
-from nmri.store.public_files import public_files
+from nmri.store.release.public_files import public_files
 
 
 class CheckedStore(Store):

@@ -9,8 +9,8 @@ from collections.abc import Iterable
 
 from nmri.errors import StoreError
 from nmri.store.files import Files
+from nmri.store.release.stac import CATALOG_KEY, Json, Release, describe, link
 from nmri.store.schema import check_format
-from nmri.store.stac import CATALOG_KEY, Json, Release, describe, link
 from nmri.version import __version__
 
 

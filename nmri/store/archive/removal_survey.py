@@ -8,11 +8,11 @@ import numpy as np
 
 from nmri.core.arrays import Bools, Ints
 from nmri.core.records import Status
-from nmri.store.archive import Archive
-from nmri.store.chunks import Chunk
-from nmri.store.removal_choice import QUANTITIES, Box, Chooser, Contents, dataset_of
+from nmri.store.archive.chunks import Chunk
+from nmri.store.archive.commits import Archive
+from nmri.store.archive.removal_choice import QUANTITIES, Box, Chooser, Contents, dataset_of
+from nmri.store.archive.state import State
 from nmri.store.schema import ENVIRONMENT_NAMES
-from nmri.store.state import State
 from nmri.store.variable import STATION_CHUNK, TIME_CHUNK
 
 Span = tuple[int, int]  # first and last day

@@ -11,13 +11,13 @@ import numpy as np
 from nmri.core.arrays import Array, Bools
 from nmri.core.records import Origin, Status
 from nmri.store import zarr_format as zf
-from nmri.store.archive import Archive
-from nmri.store.chunks import Chunk, ChunkRecord, chunk_at, chunks_in
-from nmri.store.coordinates import whole_coordinates
+from nmri.store.archive.chunks import Chunk, ChunkRecord, chunk_at, chunks_in
+from nmri.store.archive.commits import Archive
+from nmri.store.archive.coordinates import whole_coordinates
+from nmri.store.archive.loss import LossError
+from nmri.store.archive.state import State
 from nmri.store.files import Files
-from nmri.store.loss import LossError
 from nmri.store.schema import ARCHIVE, ENVIRONMENT_NAMES
-from nmri.store.state import State
 from nmri.store.variable import STATION_CHUNK, TIME_CHUNK
 
 # What every done day from RINEX has.

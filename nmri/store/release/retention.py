@@ -6,7 +6,8 @@ from dataclasses import dataclass
 from datetime import UTC, datetime, timedelta
 
 from nmri.errors import StoreError
-from nmri.store.catalog import (
+from nmri.store.files import Files, concurrently
+from nmri.store.release.catalog import (
     as_current,
     parse_catalog,
     predecessor_among,
@@ -14,8 +15,7 @@ from nmri.store.catalog import (
     release_folder,
     unlink_release,
 )
-from nmri.store.files import Files, concurrently
-from nmri.store.stac import CATALOG_KEY, Json
+from nmri.store.release.stac import CATALOG_KEY, Json
 
 # A run may still be writing a younger release.
 _WRITING_TIME = timedelta(days=1)

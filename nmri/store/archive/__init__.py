@@ -1,0 +1,1 @@
+"""The archive, which holds all that was measured or fetched, and how it is changed."""

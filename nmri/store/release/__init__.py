@@ -1,0 +1,1 @@
+"""Releases and their catalog: writing, checking, keeping and reading them."""
