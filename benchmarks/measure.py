@@ -16,9 +16,9 @@ import hatanaka
 import ncompress
 
 from nmri.formats.compression import expand
-from nmri.pipeline.measure import measure_day, read_recording
-from nmri.pipeline.navigation import OrbitFiles
+from nmri.pipeline.measure.day import measure_day, read_recording
 from nmri.settings import Measuring
+from nmri.standalone.orbit_files import OrbitFiles
 
 DAYS = [
     ("farb0760.16d", "brdc0760.16n"),

@@ -21,7 +21,7 @@ from support.data import text_of
 from nmri.formats.navigation import read_navigation
 from nmri.formats.station_list import read_station_list
 from nmri.formats.tables import read_tables
-from nmri.pipeline.measure import measure_day, read_recording
+from nmri.pipeline.measure.day import measure_day, read_recording
 from nmri.settings import Measuring
 
 

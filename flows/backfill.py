@@ -16,17 +16,17 @@ from nmri.flows.measuring import Setup, measure_service
 from nmri.flows.measuring_folder import measure_folder
 from nmri.flows.publish import publish_release
 from nmri.flows.record import flow_record
-from nmri.pipeline.choices import Choices, choose
-from nmri.pipeline.committing import commit_equipment
-from nmri.pipeline.environment import Environment, weather_periods
-from nmri.pipeline.judging import faults_of
-from nmri.pipeline.memory import Memory
-from nmri.pipeline.notices import notices
-from nmri.pipeline.orbit_supply import OrbitSupply
-from nmri.pipeline.plan import Ranking
-from nmri.pipeline.roster import Roster, draw_up, read_wishes
-from nmri.pipeline.scope import Redo, Scope, backfill_scope, nightly_scope
-from nmri.pipeline.site_logs import fetch_site_logs
+from nmri.pipeline.environment.fetcher import Environment, weather_periods
+from nmri.pipeline.faults import faults_of
+from nmri.pipeline.measure.committing import commit_equipment
+from nmri.pipeline.measure.folder_plan import Ranking
+from nmri.pipeline.measure.orbit_supply import OrbitSupply
+from nmri.pipeline.prepare.dates import Redo, Scope, backfill_scope, nightly_scope
+from nmri.pipeline.prepare.notices import notices
+from nmri.pipeline.prepare.remembered_settings import Memory
+from nmri.pipeline.prepare.site_logs import fetch_site_logs
+from nmri.pipeline.prepare.sources import Choices, choose
+from nmri.pipeline.prepare.stations import Roster, draw_up, read_wishes
 from nmri.settings import Work
 from nmri.sources.clients import Clients
 from nmri.sources.gnss.folder import Folder

@@ -17,9 +17,9 @@ from nmri.errors import NmriError
 from nmri.flows import backfill as plain
 from nmri.flows.services import DASK_SETTINGS, LOOPBACK
 from nmri.flows.unattended import one_at_a_time, watched
-from nmri.pipeline.memory import Memory, with_remembered
-from nmri.pipeline.notices import notices
-from nmri.pipeline.scope import Redo
+from nmri.pipeline.prepare.dates import Redo
+from nmri.pipeline.prepare.notices import notices
+from nmri.pipeline.prepare.remembered_settings import Memory, with_remembered
 from nmri.pipeline.summary import counted, summary_lines
 from nmri.settings import Settings, load_settings
 from nmri.store.files import open_files

@@ -5,8 +5,8 @@ from prefect_dask import DaskTaskRunner
 
 from nmri.flows.publish import publish_release
 from nmri.flows.record import flow_record
-from nmri.pipeline.committing import commit_equipment
-from nmri.pipeline.memory import Memory
+from nmri.pipeline.measure.committing import commit_equipment
+from nmri.pipeline.prepare.remembered_settings import Memory
 from nmri.settings import DERIVING, Work
 from nmri.store.archive.commits import Archive
 from nmri.store.files import open_files

@@ -13,9 +13,9 @@ from nmri.errors import InputError, NmriError
 from nmri.flows.fan_out import batches, fan_out
 from nmri.flows.publish import publish_release
 from nmri.flows.record import flow_record
-from nmri.pipeline.committing import EarlierTables, commit_equipment, commit_tables
-from nmri.pipeline.memory import Memory
-from nmri.pipeline.updates import TableUpdates, read_table_updates
+from nmri.pipeline.measure.committing import EarlierTables, commit_equipment, commit_tables
+from nmri.pipeline.measure.updates import TableUpdates, read_table_updates
+from nmri.pipeline.prepare.remembered_settings import Memory
 from nmri.settings import DERIVING, Work
 from nmri.store.archive.commits import Archive
 from nmri.store.files import open_files

@@ -14,14 +14,14 @@ from nmri.core import progress
 from nmri.core.records import Origin, Provider, Status
 from nmri.flows.fan_out import batches, cluster_threads, fan_out
 from nmri.flows.orbit_gaps import with_gaps_filled
-from nmri.pipeline.committing import commit_absences, commit_outcomes
-from nmri.pipeline.downloads import Download, last_words, plan_downloads, unread
-from nmri.pipeline.jobs import Orbits, Outcome
-from nmri.pipeline.memory import Memory
-from nmri.pipeline.orbit_supply import OrbitSupply, Spares
-from nmri.pipeline.plan import Ranking
-from nmri.pipeline.roster import Roster
-from nmri.pipeline.scope import Scope
+from nmri.pipeline.measure.committing import commit_absences, commit_outcomes
+from nmri.pipeline.measure.folder_plan import Ranking
+from nmri.pipeline.measure.jobs import Orbits, Outcome
+from nmri.pipeline.measure.orbit_supply import OrbitSupply, Spares
+from nmri.pipeline.measure.service_plan import Download, last_words, plan_downloads, unread
+from nmri.pipeline.prepare.dates import Scope
+from nmri.pipeline.prepare.remembered_settings import Memory
+from nmri.pipeline.prepare.stations import Roster
 from nmri.settings import Work
 from nmri.sources.clients import Clients
 from nmri.sources.gnss.daily_files import Remote

@@ -19,11 +19,8 @@ from nmri.flows.orbit_gaps import with_gaps_filled
 from nmri.formats.compression import expand
 from nmri.formats.identify import Kind
 from nmri.formats.navigation import read_navigation
-from nmri.pipeline.inventory import Inventory, Period
-from nmri.pipeline.jobs import Outcome, to_retry
-from nmri.pipeline.local_weather import commit_local_weather
-from nmri.pipeline.orbit_supply import Spares
-from nmri.pipeline.plan import (
+from nmri.pipeline.environment.local_weather import commit_local_weather
+from nmri.pipeline.measure.folder_plan import (
     Held,
     Job,
     Plan,
@@ -33,9 +30,12 @@ from nmri.pipeline.plan import (
     make_plan,
     selection_of,
 )
-from nmri.pipeline.roster import with_logged_positions
-from nmri.pipeline.scope import Redo
-from nmri.pipeline.survey import Contents, Entry, survey_file, unreadable
+from nmri.pipeline.measure.inventory import Inventory, Period
+from nmri.pipeline.measure.jobs import Outcome, to_retry
+from nmri.pipeline.measure.orbit_supply import Spares
+from nmri.pipeline.measure.survey import Contents, Entry, survey_file, unreadable
+from nmri.pipeline.prepare.dates import Redo
+from nmri.pipeline.prepare.stations import with_logged_positions
 from nmri.sources.gnss.folder import Folder
 from nmri.store.runs import Problem
 from nmri.store.variable import STATION_CHUNK

@@ -8,8 +8,8 @@ from collections.abc import Callable, Iterable, Iterator, Sequence
 from datetime import date
 from typing import Protocol, TypeVar
 
-from nmri.pipeline.jobs import Outcome
-from nmri.pipeline.orbit_supply import Spares
+from nmri.pipeline.measure.jobs import Outcome
+from nmri.pipeline.measure.orbit_supply import Spares
 
 
 class StationDay(Protocol):

@@ -8,8 +8,8 @@ from nmri.core import progress
 from nmri.errors import StoreError
 from nmri.flows.fan_out import fan_out
 from nmri.formats.equipment import EquipmentRecord
-from nmri.pipeline.blocks import Block, read_blocks, variables_read
-from nmri.pipeline.equipment import records_by_station
+from nmri.pipeline.derive.blocks import Block, read_blocks, variables_read
+from nmri.pipeline.prepare.equipment import records_by_station
 from nmri.settings import Work
 from nmri.store.archive import equipment
 from nmri.store.archive.commits import Archive

@@ -1,6 +1,6 @@
 """Settings: `nmri.toml`, then `NMRI_*` variables, then flags, the later winning.
 
-`nmri.pipeline.memory` puts those that a store remembers beneath them.
+`nmri.pipeline.prepare.remembered_settings` puts those that a store remembers beneath them.
 
 Nothing here is secret, so all of it may be logged and stored. Credentials stay in the
 environment variables of the service that they belong to.

@@ -1,7 +1,7 @@
 """The task that turns histories into indices."""
 
-from nmri.pipeline.blocks import Block
-from nmri.pipeline.derive import Derived, derive_block
+from nmri.pipeline.derive.blocks import Block
+from nmri.pipeline.derive.index import Derived, derive_block
 from nmri.tasks.common import Parcel, step
 from nmri.vegetation.settings import IndexSettings
 

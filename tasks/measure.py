@@ -4,12 +4,12 @@ from collections.abc import Sequence
 from datetime import date
 
 from nmri.core.arrays import Array
-from nmri.pipeline.downloads import Download, run_downloads
-from nmri.pipeline.downloads import deadly as deadly_download
-from nmri.pipeline.jobs import KILLS, Orbits, Outcome, deadly, run_jobs, tabulate_orbits
-from nmri.pipeline.orbit_supply import Supplied
-from nmri.pipeline.plan import Job
-from nmri.pipeline.survey import Entry, survey_file, unreadable
+from nmri.pipeline.measure.folder_plan import Job
+from nmri.pipeline.measure.jobs import KILLS, Orbits, Outcome, deadly, run_jobs, tabulate_orbits
+from nmri.pipeline.measure.orbit_supply import Supplied
+from nmri.pipeline.measure.service_plan import Download, run_downloads
+from nmri.pipeline.measure.service_plan import deadly as deadly_download
+from nmri.pipeline.measure.survey import Entry, survey_file, unreadable
 from nmri.settings import Measuring
 from nmri.sources.gnss.daily_files import Remote
 from nmri.sources.gnss.folder import Folder, SourceFile

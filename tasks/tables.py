@@ -1,6 +1,6 @@
 """The task that reads tables. It gets their bytes, since workers may not see the user's disk."""
 
-from nmri.pipeline.updates import TableUpdates, read_table_updates
+from nmri.pipeline.measure.updates import TableUpdates, read_table_updates
 from nmri.tasks.common import Parcel, step
 
 

@@ -10,11 +10,11 @@ import pytest
 
 from nmri.core.geodesy import Position
 from nmri.formats.identify import Kind
-from nmri.pipeline.choices import _SOURCES
-from nmri.pipeline.downloads import _inputs
-from nmri.pipeline.plan import _job
-from nmri.pipeline.reflections import ground_digest
-from nmri.pipeline.survey import Entry
+from nmri.pipeline.measure.folder_plan import _job
+from nmri.pipeline.measure.reflections import ground_digest
+from nmri.pipeline.measure.service_plan import _inputs
+from nmri.pipeline.measure.survey import Entry
+from nmri.pipeline.prepare.sources import _SOURCES
 from nmri.reflectometry.settings import GroundSettings
 from nmri.settings import Measuring
 from nmri.sources.gnss.folder import SourceFile

@@ -13,13 +13,12 @@ import nmri
 from nmri.core.records import Equipment, Origin, Provider
 from nmri.formats import signals
 from nmri.formats.rinex_header import read_header
-from nmri.pipeline.jobs import deadly, run_jobs, tabulate_orbits, to_retry
-from nmri.pipeline.measure import measure_day, read_recording
-from nmri.pipeline.navigation import OrbitFiles
-from nmri.pipeline.plan import Ranking, Selection, make_plan
-from nmri.pipeline.scope import Redo
-from nmri.pipeline.survey import survey_file
-from nmri.pipeline.updates import from_outcomes
+from nmri.pipeline.measure.day import measure_day, read_recording
+from nmri.pipeline.measure.folder_plan import Ranking, Selection, make_plan
+from nmri.pipeline.measure.jobs import deadly, run_jobs, tabulate_orbits, to_retry
+from nmri.pipeline.measure.survey import survey_file
+from nmri.pipeline.measure.updates import from_outcomes
+from nmri.pipeline.prepare.dates import Redo
 from nmri.reflectometry import Ground, Snow, Soil, SoilState
 from nmri.reflectometry.settings import GroundSettings
 from nmri.settings import Measuring
@@ -28,6 +27,7 @@ from nmri.simulate.demo import RINEX_DAYS, SITES, simulations
 from nmri.simulate.signals import constellation, record_day
 from nmri.simulate.writers import hatanaka_rinex, navigation_rinex, table_csv
 from nmri.sources.gnss.folder import Folder
+from nmri.standalone.orbit_files import OrbitFiles
 from nmri.store.archive.commits import Archive
 from nmri.store.files import open_files
 

@@ -12,9 +12,9 @@ from support.outside import world
 import nmri
 from nmri.core.records import Reason, Status
 from nmri.formats.identify import Kind, standard_name
-from nmri.pipeline import inventory
-from nmri.pipeline.plan import Selection
-from nmri.pipeline.survey import Entry
+from nmri.pipeline.measure import inventory
+from nmri.pipeline.measure.folder_plan import Selection
+from nmri.pipeline.measure.survey import Entry
 from nmri.sources.gnss.folder import Folder
 from nmri.store.files import concurrently, open_files
 

@@ -8,9 +8,9 @@ import pytest
 from support.data import shared
 
 from nmri.formats.equipment import read_equipment
-from nmri.pipeline.committing import commit_equipment
-from nmri.pipeline.roster import draw_up, read_wishes
-from nmri.pipeline.site_logs import fetch_site_logs
+from nmri.pipeline.measure.committing import commit_equipment
+from nmri.pipeline.prepare.site_logs import fetch_site_logs
+from nmri.pipeline.prepare.stations import draw_up, read_wishes
 from nmri.settings import Work
 from nmri.store.archive import equipment
 from nmri.store.archive.commits import Archive

@@ -19,12 +19,12 @@ from nmri.core.records import (
     Station,
     Status,
 )
-from nmri.pipeline.jobs import Outcome
-from nmri.pipeline.measure import measure_day, read_recording
-from nmri.pipeline.navigation import OrbitFiles
-from nmri.pipeline.plan import digest
-from nmri.pipeline.updates import from_outcomes
+from nmri.pipeline.measure.day import measure_day, read_recording
+from nmri.pipeline.measure.folder_plan import digest
+from nmri.pipeline.measure.jobs import Outcome
+from nmri.pipeline.measure.updates import from_outcomes
 from nmri.settings import Measuring
+from nmri.standalone.orbit_files import OrbitFiles
 from nmri.store.archive.commits import Archive
 from nmri.store.archive.migration import migrate
 from nmri.store.files import open_files

@@ -18,9 +18,9 @@ from nmri.multipath.combination import ALPHA, mp1
 from nmri.multipath.daily import daily_multipath
 from nmri.multipath.orbits import LookAngles, look_angles, satellite_positions
 from nmri.multipath.teqc_rule import teqc_residuals
-from nmri.pipeline.measure import measure_day, read_recording
-from nmri.pipeline.navigation import OrbitFiles
+from nmri.pipeline.measure.day import measure_day, read_recording
 from nmri.settings import Measuring
+from nmri.standalone.orbit_files import OrbitFiles
 
 NYA1_124 = "NYA100NOR_S_20241240000_01D_30S_MO.crx.gz"
 RESIDUAL_DAYS = {

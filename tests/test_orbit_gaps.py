@@ -17,7 +17,7 @@ from nmri.core.records import Breakdown, Reason, Status
 from nmri.formats.navigation import read_navigation
 from nmri.multipath.orbit_gaps import largest_bias
 from nmri.multipath.orbits import day_orbits
-from nmri.pipeline.measure import measure_day, read_recording
+from nmri.pipeline.measure.day import measure_day, read_recording
 from nmri.settings import Measuring
 
 DELF = 0.218262  # teqc's value with whole orbits

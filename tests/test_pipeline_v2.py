@@ -187,8 +187,8 @@ def test_weather_that_comes_late_settles_its_days(cli):
 
 
 def test_a_station_that_crashes_the_index_stops_no_other(monkeypatch):
-    from nmri.pipeline import derive
-    from nmri.pipeline.blocks import read_blocks
+    from nmri.pipeline.derive import index as derive
+    from nmri.pipeline.derive.blocks import read_blocks
     from nmri.settings import Work
     from nmri.vegetation.settings import IndexSettings
 

@@ -14,9 +14,9 @@ from nmri.core.constants import MILLISECOND
 from nmri.core.geodesy import Position, ground_distance
 from nmri.core.records import Reason, Status
 from nmri.multipath.positioning import observed_position
-from nmri.pipeline.measure import measure_day, read_recording
-from nmri.pipeline.navigation import OrbitFiles
+from nmri.pipeline.measure.day import measure_day, read_recording
 from nmri.settings import Measuring
+from nmri.standalone.orbit_files import OrbitFiles
 
 RIGHT = pytest.approx(MP1RMS, abs=1e-4)
 LIST = f"station,latitude,longitude,height\nSM01,{HOME.latitude},{HOME.longitude},1600\n".encode()

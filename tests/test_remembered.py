@@ -11,7 +11,7 @@ from support.outside import SECRETS
 from support.outside.world import ago
 
 import nmri
-from nmri.pipeline.memory import with_remembered
+from nmri.pipeline.prepare.remembered_settings import with_remembered
 from nmri.settings import load_settings
 
 pytestmark = pytest.mark.usefixtures("services")

@@ -9,8 +9,8 @@ from support.data import shared
 
 from nmri.errors import InputError
 from nmri.formats.station_list import read_station_list
-from nmri.pipeline.choices import choose
-from nmri.pipeline.roster import draw_up, read_wishes
+from nmri.pipeline.prepare.sources import choose
+from nmri.pipeline.prepare.stations import draw_up, read_wishes
 from nmri.settings import Work, load_settings
 from nmri.sources.gnss.folder import Folder
 from nmri.store.archive.commits import Archive

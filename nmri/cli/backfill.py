@@ -10,7 +10,7 @@ from nmri.core import wall_clock
 from nmri.errors import NmriError
 
 if TYPE_CHECKING:
-    from nmri.pipeline.scope import Redo
+    from nmri.pipeline.prepare.dates import Redo
     from nmri.settings import Settings
 
 _Stations = Annotated[
@@ -64,7 +64,7 @@ def backfill(
     verbose: options.Verbose = False,
 ) -> None:
     """Fetch and measure what the store lacks, then publish a release."""
-    from nmri.pipeline.scope import Redo
+    from nmri.pipeline.prepare.dates import Redo
     from nmri.settings import load_settings
 
     settings = load_settings(
@@ -183,7 +183,7 @@ def _dry_run(settings: "Settings", redo: "Redo | None") -> NoReturn:
     from nmri.cli.care import files_of
     from nmri.cli.running import announced
     from nmri.pipeline.estimate import estimate
-    from nmri.pipeline.scope import backfill_scope, nightly_scope
+    from nmri.pipeline.prepare.dates import backfill_scope, nightly_scope
     from nmri.pipeline.summary import counted
     from nmri.store.archive.commits import Archive
 

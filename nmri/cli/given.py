@@ -13,7 +13,7 @@ from nmri.core.geodesy import Position, signed_longitude
 from nmri.errors import InputError, NmriError
 
 if TYPE_CHECKING:
-    from nmri.pipeline.given_files import Hints
+    from nmri.standalone.given_files import Hints
 
 Nav = Annotated[
     list[Path] | None,
@@ -36,7 +36,7 @@ def hints(
 ) -> "Hints":
     """The flags, checked."""
     from nmri.core.records import is_station_code
-    from nmri.pipeline.given_files import Hints
+    from nmri.standalone.given_files import Hints
 
     if station is not None and not is_station_code(station):
         raise NmriError(f"--station: {station!r} is no four-character station code")
@@ -62,7 +62,7 @@ class Telling:
     """Shows warnings and errors as they come, each once, and remembers that there were errors."""
 
     def __init__(self) -> None:
-        from nmri.pipeline.given_files import Notes
+        from nmri.standalone.given_files import Notes
 
         self.notes: Notes = Notes()
         self._told: set[str] = set()

@@ -50,10 +50,10 @@ def _command(columns: Sequence[str]) -> Any:
         from nmri.cli.index_output import write_csv
         from nmri.formats.snr import holds_daily_heights, snr_name
         from nmri.formats.tables import read_tables
-        from nmri.pipeline.equipment import records_for_table
-        from nmri.pipeline.given_files import GivenFiles
-        from nmri.pipeline.ground_series import Collector
+        from nmri.pipeline.prepare.equipment import records_for_table
         from nmri.settings import load_settings
+        from nmri.standalone.given_files import GivenFiles
+        from nmri.standalone.ground_series import Collector
 
         limits = {"azimuths": azimuths, "elevations": elevations, "heights": heights}
         flags = {"refraction": refraction, "bare_month": bare_month, **limits}

@@ -12,10 +12,10 @@ from nmri.cli import given, options
 from nmri.cli.console import say, warn
 
 if TYPE_CHECKING:
-    from nmri.pipeline.given_files import GivenFiles
-    from nmri.pipeline.snr_files import SnrDay
     from nmri.reflectometry.arcs import Arc
     from nmri.reflectometry.settings import GroundSettings
+    from nmri.standalone.given_files import GivenFiles
+    from nmri.standalone.snr_files import SnrDay
 
 SnrFiles = Annotated[
     list[str],
@@ -56,7 +56,7 @@ def ground_settings(**flags: Any) -> "GroundSettings":
 
 
 def read_days(found: "GivenFiles", telling: given.Telling) -> Iterator["SnrDay"]:
-    from nmri.pipeline.snr_files import snr_days
+    from nmri.standalone.snr_files import snr_days
 
     for day in snr_days(found, telling.notes):
         telling.tell()
@@ -93,8 +93,8 @@ def heights(
     in_json: Annotated[bool, typer.Option("--json", help="One line of JSON each.")] = False,
 ) -> None:
     """Show the reflector height, amplitude and phase of each GPS arc."""
-    from nmri.pipeline.given_files import GivenFiles
-    from nmri.pipeline.snr_files import arcs_across_midnight
+    from nmri.standalone.given_files import GivenFiles
+    from nmri.standalone.snr_files import arcs_across_midnight
 
     settings = ground_settings(
         refraction=refraction, azimuths=azimuths, elevations=elevations, heights=heights

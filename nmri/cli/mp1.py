@@ -45,9 +45,9 @@ def mp1(
     """Show the daily MP1rms of RINEX files or teqc reports."""
     from nmri.cli import mp1_output
     from nmri.core.records import Origin
-    from nmri.pipeline.given_files import GivenFiles
-    from nmri.pipeline.measure import measure_day
+    from nmri.pipeline.measure.day import measure_day
     from nmri.settings import load_settings
+    from nmri.standalone.given_files import GivenFiles
 
     settings, telling = load_settings(measure={"mask_deg": mask}).measuring, given.Telling()
     found = GivenFiles(files, given.hints(nav, station, stations, position), telling.notes)
@@ -85,7 +85,7 @@ def mp1(
 def _remarks(result: "Measurement", mask: float | None, known: "Position | None") -> list[str]:
     """Why the day would stay out of the index, with what to do; and flags that had no effect."""
     from nmri.core.records import Origin
-    from nmri.pipeline.placing import unconfirmed_listing
+    from nmri.pipeline.measure.placing import unconfirmed_listing
 
     remarks = []
     if result.detail:

@@ -32,12 +32,12 @@ def swe(
     in_json: Annotated[bool, typer.Option("--json", help="One line of JSON a day.")] = False,
 ) -> None:
     """Fit each day's snow depth, density and water equivalent. Experimental."""
-    from nmri.pipeline.given_files import GivenFiles
-    from nmri.pipeline.snr_files import SnrDay
     from nmri.reflectometry.arcs import find_arcs
     from nmri.reflectometry.daily import swe_of_arcs
     from nmri.reflectometry.ground import Ground, Soil
     from nmri.reflectometry.swe import CAVEAT
+    from nmri.standalone.given_files import GivenFiles
+    from nmri.standalone.snr_files import SnrDay
 
     settings = shared.ground_settings(
         refraction=refraction, azimuths=azimuths, elevations=elevations

@@ -42,8 +42,8 @@ def prepared(command: str, settings: Settings) -> tuple[str, Settings]:
 
 def announced(command: str, settings: Settings, files: Files) -> Settings:
     """As `prepared`, for a command that must not write to the store."""
-    from nmri.pipeline.memory import Memory, with_remembered
-    from nmri.pipeline.notices import notices
+    from nmri.pipeline.prepare.notices import notices
+    from nmri.pipeline.prepare.remembered_settings import Memory, with_remembered
 
     given, settings = settings, with_remembered(settings)
     work, measures = settings.work(), command in ("backfill", "nightly")
@@ -67,8 +67,8 @@ def announced(command: str, settings: Settings, files: Files) -> Settings:
 
 def _check_work(work: Work, files: Files) -> None:
     """Say what is wrong with the sources, stations or accounts at once, without any request."""
-    from nmri.pipeline.choices import choose
-    from nmri.pipeline.roster import read_wishes
+    from nmri.pipeline.prepare.sources import choose
+    from nmri.pipeline.prepare.stations import read_wishes
     from nmri.sources.clients import Clients
     from nmri.sources.net.session import Session
 
@@ -90,7 +90,7 @@ def check_network(work: Work, store: str) -> None:
     That ends the command only if it could do nothing else. Otherwise the run's own retries may
     outlast a short break, and its record tells `nmri status` of a long one.
     """
-    from nmri.pipeline.choices import choose
+    from nmri.pipeline.prepare.sources import choose
     from nmri.sources.net.session import Session
 
     choices = choose(work)

@@ -40,8 +40,8 @@ def check_sources(
     ] = False,
 ) -> None:
     """Make one small request to each configured service, and say what works."""
-    from nmri.pipeline.checks import check_all
-    from nmri.pipeline.memory import with_remembered
+    from nmri.pipeline.prepare.remembered_settings import with_remembered
+    from nmri.pipeline.prepare.source_checks import check_all
     from nmri.settings import load_settings
 
     settings = with_remembered(load_settings(source=source, environment=environment, store=store))

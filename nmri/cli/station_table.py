@@ -7,8 +7,8 @@ from nmri.core.locations import read_local
 from nmri.core.records import Station
 from nmri.errors import InputError
 from nmri.formats.tables import read_tables
-from nmri.pipeline.derive import table_history
-from nmri.pipeline.equipment import records_for_table
+from nmri.pipeline.derive.index import table_history
+from nmri.pipeline.prepare.equipment import records_for_table
 from nmri.settings import Settings
 from nmri.vegetation.history import History
 

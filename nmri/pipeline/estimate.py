@@ -11,15 +11,15 @@ from nmri.core.geodesy import Position
 from nmri.core.records import Origin, Station
 from nmri.core.threads import ahead
 from nmri.formats.identify import Kind, standard_name
-from nmri.pipeline.choices import choose
-from nmri.pipeline.downloads import plan_downloads
-from nmri.pipeline.environment import requests_of, weather_periods
-from nmri.pipeline.feeding import Feeding
-from nmri.pipeline.inventory import Inventory
-from nmri.pipeline.plan import Held, Ranking, make_plan, selection_of
-from nmri.pipeline.roster import Roster, draw_up, read_wishes
-from nmri.pipeline.scope import Scope, nightly_scope
-from nmri.pipeline.survey import Entry, survey_file
+from nmri.pipeline.environment.feed_fetcher import Feeding
+from nmri.pipeline.environment.fetcher import requests_of, weather_periods
+from nmri.pipeline.measure.folder_plan import Held, Ranking, make_plan, selection_of
+from nmri.pipeline.measure.inventory import Inventory
+from nmri.pipeline.measure.service_plan import plan_downloads
+from nmri.pipeline.measure.survey import Entry, survey_file
+from nmri.pipeline.prepare.dates import Scope, nightly_scope
+from nmri.pipeline.prepare.sources import choose
+from nmri.pipeline.prepare.stations import Roster, draw_up, read_wishes
 from nmri.settings import Work
 from nmri.sources.clients import Clients
 from nmri.sources.environment.appeears import SnowCover

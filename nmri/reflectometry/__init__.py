@@ -8,7 +8,7 @@ from importlib import import_module
 from typing import Any
 
 _HOMES = {
-    "nmri.pipeline.snr_files": "read_snr",
+    "nmri.standalone.snr_files": "read_snr",
     ".settings": "ArcSettings",
     ".arcs": "Snr find_arcs",
     ".daily": "adsnr daily_amplitude daily_height ground_day swe_of_arcs",

@@ -29,7 +29,7 @@ from nmri.formats.station_list import read_station_list
 from nmri.formats.tables import read_tables
 from nmri.formats.weather import read_weather
 from nmri.multipath.orbits import day_orbits
-from nmri.pipeline.measure import measure_day, read_recording
+from nmri.pipeline.measure.day import measure_day, read_recording
 from nmri.settings import Measuring
 from nmri.simulate.signals import constellation
 from support import odd_rinex as odd

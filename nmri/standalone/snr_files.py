@@ -20,13 +20,13 @@ from nmri.errors import InputError
 from nmri.formats.compression import bare_name, expand
 from nmri.formats.identify import Kind, kind_of, wrong_kind
 from nmri.formats.snr import read_snr_table, snr_name
-from nmri.pipeline.given_files import GivenFiles, Hints, Notes
-from nmri.pipeline.measure import Recording, pieces_of_day
-from nmri.pipeline.placing import look, unconfirmed_listing
-from nmri.pipeline.reflections import snr_of_day
-from nmri.pipeline.survey import Entry
+from nmri.pipeline.measure.day import Recording, pieces_of_day
+from nmri.pipeline.measure.placing import look, unconfirmed_listing
+from nmri.pipeline.measure.reflections import snr_of_day
+from nmri.pipeline.measure.survey import Entry
 from nmri.reflectometry.arcs import Arc, Snr, find_arcs
 from nmri.reflectometry.settings import ArcSettings
+from nmri.standalone.given_files import GivenFiles, Hints, Notes
 
 _BORROWED = 7200.0  # s
 

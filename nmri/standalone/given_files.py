@@ -13,11 +13,11 @@ from nmri.formats.compression import expand
 from nmri.formats.equipment import read_site_log
 from nmri.formats.identify import Kind
 from nmri.formats.station_list import read_station_list
-from nmri.pipeline.measure import Recording, read_recording
-from nmri.pipeline.naming import with_stations
-from nmri.pipeline.navigation import OrbitFiles
-from nmri.pipeline.survey import Contents, Entry, survey_file
+from nmri.pipeline.measure.day import Recording, read_recording
+from nmri.pipeline.measure.naming import with_stations
+from nmri.pipeline.measure.survey import Contents, Entry, survey_file
 from nmri.sources.gnss.folder import Folder, SourceFile
+from nmri.standalone.orbit_files import OrbitFiles
 
 
 @dataclass(frozen=True)

@@ -29,14 +29,14 @@ from nmri.formats.teqc import Report, read_report
 from nmri.multipath.daily import daily_multipath
 from nmri.multipath.orbit_gaps import MAX_BIAS, largest_bias, weighted_rms
 from nmri.multipath.orbits import DayOrbits
-from nmri.pipeline.pieces import Piece, hours_of, join, of_one_site, on_day
-from nmri.pipeline.placing import look, place
-from nmri.pipeline.reflections import ground_digest, measure_ground, snr_of_day
+from nmri.pipeline.measure.pieces import Piece, hours_of, join, of_one_site, on_day
+from nmri.pipeline.measure.placing import look, place
+from nmri.pipeline.measure.reflections import ground_digest, measure_ground, snr_of_day
 from nmri.reflectometry.result import GroundDay
 from nmri.reflectometry.settings import GroundSettings
 from nmri.settings import Measuring
 
-# Stored with each day. A new number alone has no day measured again; see `nmri.pipeline.plan`.
+# Stored with each day. A new number alone has no day measured again; see `nmri.pipeline.measure.folder_plan`.
 METHOD = "nmri 2"
 _FINEST_USUAL_INTERVAL = 10.0  # s
 

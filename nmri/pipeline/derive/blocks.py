@@ -11,7 +11,7 @@ from nmri.core.arrays import Array, Dates
 from nmri.core.records import Origin, Station, Status
 from nmri.formats.equipment import EquipmentRecord
 from nmri.multipath.sectors import within_azimuths
-from nmri.pipeline.ground_blocks import GROUND_VARIABLES, BlockReader, read_ground
+from nmri.pipeline.derive.ground import GROUND_VARIABLES, BlockReader, read_ground
 from nmri.reflectometry.snow import sure_snow
 from nmri.settings import Work
 from nmri.store.archive.commits import Archive

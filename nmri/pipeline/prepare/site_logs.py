@@ -6,8 +6,8 @@ from datetime import date
 from nmri.core.records import SAME_SITE_METRES, Station
 from nmri.core.threads import ahead
 from nmri.formats.equipment import EquipmentRecord
-from nmri.pipeline.equipment import reading_warnings
-from nmri.pipeline.roster import Roster
+from nmri.pipeline.prepare.equipment import reading_warnings
+from nmri.pipeline.prepare.stations import Roster
 from nmri.sources.clients import Clients
 from nmri.sources.errors import ServiceDownError, SourceError, UnreadableError
 from nmri.store.archive import equipment

@@ -9,7 +9,7 @@ from typing import Any
 from pydantic import BaseModel, ValidationError
 
 from nmri.errors import StoreError
-from nmri.pipeline.choices import source_names, usual_environment, usual_sources
+from nmri.pipeline.prepare.sources import source_names, usual_environment, usual_sources
 from nmri.settings import Settings, Work
 from nmri.store.archive import remembered
 from nmri.store.archive.commits import Archive

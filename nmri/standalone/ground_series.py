@@ -12,11 +12,11 @@ from nmri.core.records import Station
 from nmri.errors import InputError, NmriError
 from nmri.formats.snr import read_daily_heights, station_of_heights
 from nmri.formats.tables import Table
-from nmri.pipeline.reflections import measure_ground
-from nmri.pipeline.snr_files import SnrDay
+from nmri.pipeline.measure.reflections import measure_ground
 from nmri.reflectometry.history import derive_ground
 from nmri.reflectometry.result import GroundDay
 from nmri.reflectometry.settings import GroundSettings
+from nmri.standalone.snr_files import SnrDay
 from nmri.vegetation.changes import Change, antenna_changes
 from nmri.vegetation.history import Environment
 

@@ -12,7 +12,7 @@ from nmri.core.arrays import Array, Dates
 from nmri.core.records import Station
 from nmri.formats.equipment import EquipmentRecord
 from nmri.formats.tables import Table
-from nmri.pipeline.blocks import Block, Values
+from nmri.pipeline.derive.blocks import Block, Values
 from nmri.reflectometry.settings import GroundSettings
 from nmri.reflectometry.snow import snow_depth, sure_snow
 from nmri.store.schema import FIRST_DAY, RELEASE

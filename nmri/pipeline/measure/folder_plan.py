@@ -13,11 +13,11 @@ from nmri.core.arrays import Array, Ints
 from nmri.core.geodesy import Box, Position
 from nmri.core.records import FILE_BITS, Origin, Reason, Station, Status, from_bits, have_same_files
 from nmri.formats.identify import Kind, standard_name
-from nmri.pipeline.naming import with_stations
-from nmri.pipeline.reflections import ground_digest
-from nmri.pipeline.roster import Roster
-from nmri.pipeline.scope import Redo, Scope
-from nmri.pipeline.survey import Entry
+from nmri.pipeline.measure.naming import with_stations
+from nmri.pipeline.measure.reflections import ground_digest
+from nmri.pipeline.measure.survey import Entry
+from nmri.pipeline.prepare.dates import Redo, Scope
+from nmri.pipeline.prepare.stations import Roster
 from nmri.reflectometry.settings import GroundSettings
 from nmri.settings import Measuring
 from nmri.sources.gnss.folder import Folder

@@ -12,9 +12,9 @@ import numpy as np
 from nmri.core.arrays import Ints
 from nmri.core.threads import ahead, in_background
 from nmri.errors import StoreError
-from nmri.pipeline import snow_orders
-from nmri.pipeline.feeding import Feeding, Periods
-from nmri.pipeline.scope import Scope
+from nmri.pipeline.environment import snow_orders
+from nmri.pipeline.environment.feed_fetcher import Feeding, Periods
+from nmri.pipeline.prepare.dates import Scope
 from nmri.sources.environment.appeears import SnowCover
 from nmri.sources.environment.feed import DirectFeed, Feed, Series
 from nmri.sources.errors import RequestError, ServiceDownError, SourceError

@@ -8,8 +8,8 @@ from typing import Literal, NamedTuple
 
 from nmri.core.threads import in_background
 from nmri.errors import NmriError
-from nmri.pipeline.choices import ENVIRONMENT, choose
-from nmri.pipeline.roster import read_wishes
+from nmri.pipeline.prepare.sources import ENVIRONMENT, choose
+from nmri.pipeline.prepare.stations import read_wishes
 from nmri.settings import Work
 from nmri.sources.clients import Clients
 from nmri.sources.errors import CredentialError

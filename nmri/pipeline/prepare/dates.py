@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from datetime import date, timedelta
 from enum import StrEnum
 
-from nmri.pipeline.choices import asks_services
+from nmri.pipeline.prepare.sources import asks_services
 from nmri.settings import Work
 from nmri.store.archive import caught_up
 from nmri.store.archive.commits import Archive

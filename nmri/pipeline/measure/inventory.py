@@ -19,9 +19,9 @@ from isal import igzip
 from nmri.core.geodesy import Position
 from nmri.errors import NmriError
 from nmri.formats.identify import Kind, standard_name
-from nmri.pipeline.plan import Selection
-from nmri.pipeline.scope import Redo
-from nmri.pipeline.survey import Entry
+from nmri.pipeline.measure.folder_plan import Selection
+from nmri.pipeline.measure.survey import Entry
+from nmri.pipeline.prepare.dates import Redo
 from nmri.sources.gnss.folder import Folder, SourceFile
 from nmri.store.files import Files
 from nmri.version import __version__

@@ -11,10 +11,10 @@ from nmri.core.records import Station
 from nmri.errors import InputError
 from nmri.formats.signals import Signals
 from nmri.multipath.arc_rule import arc_residuals
-from nmri.pipeline.measure import pieces_of_day, read_recording
-from nmri.pipeline.navigation import OrbitFiles
-from nmri.pipeline.pieces import join
-from nmri.pipeline.placing import look
+from nmri.pipeline.measure.day import pieces_of_day, read_recording
+from nmri.pipeline.measure.pieces import join
+from nmri.pipeline.measure.placing import look
+from nmri.standalone.orbit_files import OrbitFiles
 
 
 class Sky(NamedTuple):

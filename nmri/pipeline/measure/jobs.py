@@ -19,10 +19,10 @@ from nmri.errors import InputError, NmriError
 from nmri.formats.compression import expand
 from nmri.formats.navigation import read_navigation
 from nmri.multipath.orbits import DayOrbits, day_orbits
-from nmri.pipeline.measure import Recording, measure_day, read_recording
-from nmri.pipeline.orbit_supply import Supplied
-from nmri.pipeline.plan import Job
-from nmri.pipeline.survey import Contents, Entry
+from nmri.pipeline.measure.day import Recording, measure_day, read_recording
+from nmri.pipeline.measure.folder_plan import Job
+from nmri.pipeline.measure.orbit_supply import Supplied
+from nmri.pipeline.measure.survey import Contents, Entry
 from nmri.settings import Measuring
 from nmri.sources.errors import SourceError
 from nmri.sources.gnss.folder import Folder

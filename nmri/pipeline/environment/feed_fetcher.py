@@ -9,7 +9,7 @@ import numpy as np
 
 from nmri.core.arrays import Ints
 from nmri.core.records import Provider, Station
-from nmri.pipeline.scope import Redo, Scope
+from nmri.pipeline.prepare.dates import Redo, Scope
 from nmri.sources.environment.feed import Feed, Series
 from nmri.store.archive.commits import Archive
 from nmri.store.archive.merge import Update

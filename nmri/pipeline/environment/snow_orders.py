@@ -5,7 +5,7 @@ from datetime import date
 
 import numpy as np
 
-from nmri.pipeline.feeding import Feeding, Periods
+from nmri.pipeline.environment.feed_fetcher import Feeding, Periods
 from nmri.sources.environment.appeears import TERRA_MAY_END, SnowCover
 from nmri.sources.errors import NotThereError, RequestError, ServiceDownError, SourceError
 from nmri.store.archive import orders

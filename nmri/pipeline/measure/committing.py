@@ -7,11 +7,11 @@ import numpy as np
 
 from nmri.core.records import Provider, Reason, Status
 from nmri.errors import InputError
-from nmri.pipeline.equipment import read_equipment_file, reading_warnings
-from nmri.pipeline.jobs import Outcome
-from nmri.pipeline.plan import absence
-from nmri.pipeline.roster import Roster
-from nmri.pipeline.updates import TableUpdates, from_outcomes
+from nmri.pipeline.measure.folder_plan import absence
+from nmri.pipeline.measure.jobs import Outcome
+from nmri.pipeline.measure.updates import TableUpdates, from_outcomes
+from nmri.pipeline.prepare.equipment import read_equipment_file, reading_warnings
+from nmri.pipeline.prepare.stations import Roster
 from nmri.store.archive import equipment
 from nmri.store.archive.commits import Archive
 from nmri.store.archive.merge import Update

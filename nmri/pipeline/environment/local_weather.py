@@ -12,9 +12,9 @@ from nmri.errors import NmriError
 from nmri.formats.compression import expand
 from nmri.formats.identify import Kind
 from nmri.formats.weather import read_weather
-from nmri.pipeline.naming import with_stations
-from nmri.pipeline.plan import Selection
-from nmri.pipeline.survey import Contents, Entry
+from nmri.pipeline.measure.folder_plan import Selection
+from nmri.pipeline.measure.naming import with_stations
+from nmri.pipeline.measure.survey import Contents, Entry
 from nmri.sources.environment.station_weather import daily_weather
 from nmri.sources.gnss.folder import Folder, SourceFile
 from nmri.store.archive.commits import Archive

@@ -23,11 +23,11 @@ from nmri.core.records import (
 from nmri.core.threads import ahead
 from nmri.errors import InputError
 from nmri.multipath.orbits import DayOrbits
-from nmri.pipeline.jobs import KILLS, Orbits, Outcome, Spent, stopwatch
-from nmri.pipeline.measure import Recording, measure_day, read_recording
-from nmri.pipeline.plan import Ranking, digest, lacks_ground
-from nmri.pipeline.reflections import ground_digest
-from nmri.pipeline.scope import Redo, Scope
+from nmri.pipeline.measure.day import Recording, measure_day, read_recording
+from nmri.pipeline.measure.folder_plan import Ranking, digest, lacks_ground
+from nmri.pipeline.measure.jobs import KILLS, Orbits, Outcome, Spent, stopwatch
+from nmri.pipeline.measure.reflections import ground_digest
+from nmri.pipeline.prepare.dates import Redo, Scope
 from nmri.settings import Measuring
 from nmri.sources.errors import ServiceDownError, SourceError, UnreadableError
 from nmri.sources.gnss.daily_files import MANY_STATIONS, DailyFiles, Remote

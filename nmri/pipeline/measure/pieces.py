@@ -12,7 +12,7 @@ from nmri.core.records import Station, are_two_sites
 from nmri.formats.signals import Signals
 from nmri.multipath.combination import ionospheric_delay, mp1
 from nmri.multipath.daily import in_order_without_repeats
-from nmri.pipeline.placing import Placing
+from nmri.pipeline.measure.placing import Placing
 
 _JITTER = 0.01  # s, by which an unsteered receiver's epochs lie off
 _HOLE = 600.0  # s; another file may fill a longer gap

@@ -11,7 +11,7 @@ from itertools import combinations
 
 from nmri.core.records import Station, are_numbered_alike, are_two_sites, markers_differ, site_name
 from nmri.formats.identify import Kind
-from nmri.pipeline.survey import Entry
+from nmri.pipeline.measure.survey import Entry
 
 _ADVICE = "name the station with --station, or give the file a standard name such as p0410010.18o"
 

@@ -11,8 +11,8 @@ import numpy as np
 from nmri.core.records import Multipath, Origin, Provider, Station, Status, as_bits
 from nmri.errors import InputError
 from nmri.formats.tables import Table, read_tables
-from nmri.pipeline.jobs import Outcome
-from nmri.pipeline.reflections import ground_cells
+from nmri.pipeline.measure.jobs import Outcome
+from nmri.pipeline.measure.reflections import ground_cells
 from nmri.store.archive.import_marks import import_mark
 from nmri.store.archive.merge import Update
 from nmri.store.schema import ARCHIVE, FIRST_DAY, day_index, last_storable_day

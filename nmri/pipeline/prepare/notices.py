@@ -1,8 +1,8 @@
 """What a run says before it begins."""
 
 from nmri.core import wall_clock
-from nmri.pipeline.memory import Memory
-from nmri.pipeline.scope import cuts
+from nmri.pipeline.prepare.dates import cuts
+from nmri.pipeline.prepare.remembered_settings import Memory
 from nmri.settings import Work
 
 

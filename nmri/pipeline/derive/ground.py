@@ -8,7 +8,7 @@ import numpy as np
 
 from nmri.core.arrays import Array, Dates
 from nmri.core.records import Station
-from nmri.pipeline.reflections import unpacked_tracks
+from nmri.pipeline.measure.reflections import unpacked_tracks
 from nmri.reflectometry.history import derive_ground
 from nmri.reflectometry.result import GroundDay, GroundSeries
 from nmri.reflectometry.settings import GroundSettings

@@ -1,0 +1,1 @@
+"""The stage that brings weather, snow and NDVI into the archive."""

@@ -1,0 +1,1 @@
+"""The first stage: which sources, stations and dates a run is about."""
