@@ -16,7 +16,7 @@ import numpy as np
 
 from nmri.core.geodesy import Position
 from nmri.core.records import Origin, Provider, Station, Status
-from nmri.flows.runtime import runtime
+from nmri.flows.runtime.embedded import runtime
 from nmri.simulate import daily
 from nmri.store.archive.commits import Archive
 from nmri.store.archive.merge import Update

@@ -20,7 +20,7 @@ from support.nights import Nights
 from support.outside import Outside
 
 import nmri
-from nmri.flows.runtime import runtime
+from nmri.flows.runtime.embedded import runtime
 
 N_NIGHTS = 365
 TROUBLES = {

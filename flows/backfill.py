@@ -11,11 +11,11 @@ from prefect_dask import DaskTaskRunner
 
 from nmri.core import progress, wall_clock
 from nmri.errors import NmriError
-from nmri.flows.fan_out import cluster_client
-from nmri.flows.measuring import Setup, measure_service
-from nmri.flows.measuring_folder import measure_folder
-from nmri.flows.publish import publish_release
-from nmri.flows.record import flow_record
+from nmri.flows.runtime.fan_out import cluster_client
+from nmri.flows.runtime.record import flow_record
+from nmri.flows.stages.measure import Setup, measure_service
+from nmri.flows.stages.measure_folder import measure_folder
+from nmri.flows.stages.publish import publish_release
 from nmri.pipeline.environment.fetcher import Environment, weather_periods
 from nmri.pipeline.faults import faults_of
 from nmri.pipeline.measure.committing import commit_equipment

@@ -15,8 +15,8 @@ from prefect_dask import DaskTaskRunner
 from nmri.core import progress
 from nmri.errors import NmriError
 from nmri.flows import backfill as plain
-from nmri.flows.services import DASK_SETTINGS, LOOPBACK
-from nmri.flows.unattended import one_at_a_time, watched
+from nmri.flows.runtime.processes import DASK_SETTINGS, LOOPBACK
+from nmri.flows.runtime.unattended import one_at_a_time, watched
 from nmri.pipeline.prepare.dates import Redo
 from nmri.pipeline.prepare.notices import notices
 from nmri.pipeline.prepare.remembered_settings import Memory, with_remembered

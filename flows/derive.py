@@ -3,8 +3,8 @@
 from prefect import flow
 from prefect_dask import DaskTaskRunner
 
-from nmri.flows.publish import publish_release
-from nmri.flows.record import flow_record
+from nmri.flows.runtime.record import flow_record
+from nmri.flows.stages.publish import publish_release
 from nmri.pipeline.measure.committing import commit_equipment
 from nmri.pipeline.prepare.remembered_settings import Memory
 from nmri.settings import DERIVING, Work

@@ -10,9 +10,9 @@ from prefect_dask import DaskTaskRunner
 from nmri.core import progress
 from nmri.core.locations import read_local
 from nmri.errors import InputError, NmriError
-from nmri.flows.fan_out import batches, fan_out
-from nmri.flows.publish import publish_release
-from nmri.flows.record import flow_record
+from nmri.flows.runtime.fan_out import batches, fan_out
+from nmri.flows.runtime.record import flow_record
+from nmri.flows.stages.publish import publish_release
 from nmri.pipeline.measure.committing import EarlierTables, commit_equipment, commit_tables
 from nmri.pipeline.measure.updates import TableUpdates, read_table_updates
 from nmri.pipeline.prepare.remembered_settings import Memory

@@ -8,7 +8,7 @@ from prefect.client.schemas.objects import State
 from prefect.states import Completed, Failed
 
 from nmri.errors import NmriError
-from nmri.flows.unattended import this_run, watched
+from nmri.flows.runtime.unattended import this_run, watched
 from nmri.pipeline.summary import counted
 from nmri.settings import load_settings
 from nmri.store.files import open_files

@@ -28,10 +28,11 @@ from prefect.workers.process import ProcessWorker
 from pydantic import SecretStr
 
 from nmri.errors import NmriError
-from nmri.flows import deployed, liveness
+from nmri.flows import deployed
 from nmri.flows.prune import prune
-from nmri.flows.runtime import check_prefect
-from nmri.flows.unattended import sweep
+from nmri.flows.runtime import liveness
+from nmri.flows.runtime.embedded import check_prefect
+from nmri.flows.runtime.unattended import sweep
 from nmri.settings import load_settings
 
 POOL = "nmri"
@@ -67,7 +68,7 @@ def deploy(flow: Flow[..., Any], folder: str, **more: Any) -> UUID:
 
 def deploy_nightly(folder: str, cron: str) -> UUID:
     nightly = deploy(deployed.nightly, folder, schedules=[Cron(cron, timezone="UTC")])
-    # Earlier versions set a limit, whose slot may be stuck: see flows/unattended.py.
+    # Earlier versions set a limit, whose slot may be stuck: see flows/runtime/unattended.py.
     with get_client(sync_client=True) as client:
         no_limit = DeploymentUpdate(concurrency_limit=None, concurrency_options=None)
         client.update_deployment(nightly, no_limit)

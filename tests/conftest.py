@@ -131,7 +131,7 @@ def store(request, tmp_path):
 @pytest.fixture(scope="session")
 def services(s3):
     """One Prefect server and cluster for all flows that run inside this process."""
-    from nmri.flows.runtime import runtime
+    from nmri.flows.runtime.embedded import runtime
 
     with runtime(scheduler=None, workers=2, verbose=False) as started:
         os.environ["NMRI_SCHEDULER"] = started.scheduler()

@@ -130,7 +130,7 @@ def test_the_death_of_the_thread_that_lends_tokens_is_an_outage(cli, monkeypatch
 
 @pytest.mark.parametrize("module", ["measuring", "measuring_folder"])
 def test_a_day_that_ends_without_an_outcome_fails_the_run(cli, outside, monkeypatch, module):
-    from nmri.flows.fan_out import fan_out
+    from nmri.flows.runtime.fan_out import fan_out
 
     def losing_one(*arguments):
         for results in fan_out(*arguments):

@@ -11,7 +11,7 @@ import httpx
 import pytest
 from support.data import REPOSITORY
 
-from nmri.flows.runtime import Service
+from nmri.flows.runtime.embedded import Service
 from nmri.tasks.login import hide_login
 
 PASSWORD = "hunter2@/ :%41"

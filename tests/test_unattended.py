@@ -80,7 +80,7 @@ def test_a_run_prunes_only_with_a_value(odd_store, monkeypatch):
 @pytest.fixture
 def liveness(monkeypatch):
     """The module, with no patience for a run whose counter stands still."""
-    from nmri.flows import liveness
+    from nmri.flows.runtime import liveness
 
     monkeypatch.setattr(liveness, "WATCH_SECONDS", 2)
     monkeypatch.setattr(liveness, "_AWAY_SECONDS", 600)
@@ -95,7 +95,7 @@ def test_a_sweep_ends_only_the_runs_that_should_have_given_a_sign(
     from prefect.states import Cancelling, Pending, Running
 
     from nmri.flows.backfill import backfill
-    from nmri.flows.unattended import sweep
+    from nmri.flows.runtime.unattended import sweep
 
     def deployed(state, **labels):
         run = client.create_flow_run_from_deployment(pruning.id, labels=labels)

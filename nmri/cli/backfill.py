@@ -180,7 +180,7 @@ def _run(name: str, settings: "Settings", verbose: bool, **parameters: Any) -> N
 
 def _dry_run(settings: "Settings", redo: "Redo | None") -> NoReturn:
     """Of a backfill, or without `redo` of a nightly run."""
-    from nmri.cli.care import files_of
+    from nmri.cli.maintenance import files_of
     from nmri.cli.running import announced
     from nmri.pipeline.estimate import estimate
     from nmri.pipeline.prepare.dates import backfill_scope, nightly_scope

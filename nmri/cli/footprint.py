@@ -115,7 +115,7 @@ def _numbers(flag: str, text: str, example: str, counts: tuple[int, ...] = ()) -
 def _site(
     position: str | None, store: str | None, code: str | None
 ) -> tuple["Station", "Position"]:
-    from nmri.cli.care import files_of
+    from nmri.cli.maintenance import files_of
     from nmri.core.geodesy import Position, signed_longitude
     from nmri.core.records import Station
     from nmri.reflectometry.checks import require_within

@@ -9,7 +9,7 @@ from contextlib import closing, contextmanager, suppress
 from nmri.cli.console import EXIT_PARTIAL, progress_bar, say, warn
 from nmri.core import progress
 from nmri.errors import NmriError
-from nmri.flows.runtime import Runtime, runtime
+from nmri.flows.runtime.embedded import Runtime, runtime
 from nmri.pipeline.summary import failure_lines, summary_lines
 from nmri.settings import Settings, Work
 from nmri.sources.gnss.folder import Folder

@@ -14,7 +14,7 @@ from prefect.client.schemas.objects import FlowRun, State
 from prefect.context import FlowRunContext
 from prefect.states import Cancelled, Completed
 
-from nmri.flows import liveness
+from nmri.flows.runtime import liveness
 from nmri.pipeline.summary import counted
 
 P = ParamSpec("P")

@@ -13,9 +13,9 @@ import numpy as np
 from nmri.core import progress
 from nmri.core.arrays import Array
 from nmri.core.records import Provider, Reason
-from nmri.flows.fan_out import batches, fan_out
-from nmri.flows.measuring import DAYS_PER_ORBIT_TASK, Setup, gathered
-from nmri.flows.orbit_gaps import with_gaps_filled
+from nmri.flows.runtime.fan_out import batches, fan_out
+from nmri.flows.stages.measure import DAYS_PER_ORBIT_TASK, Setup, gathered
+from nmri.flows.stages.orbit_gaps import with_gaps_filled
 from nmri.formats.compression import expand
 from nmri.formats.identify import Kind
 from nmri.formats.navigation import read_navigation

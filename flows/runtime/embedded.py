@@ -18,7 +18,7 @@ from typing import Any
 from urllib.parse import urlsplit
 
 from nmri.errors import NmriError
-from nmri.flows.services import LOOPBACK
+from nmri.flows.runtime.processes import LOOPBACK
 from nmri.tasks.login import hide_login
 
 _START_SECONDS, _STOP_SECONDS = 180, 30
@@ -26,7 +26,7 @@ _MAX_DEFAULT_WORKERS = 8
 
 
 class Service:
-    """A process of `nmri.flows.services`."""
+    """A process of `nmri.flows.runtime.processes`."""
 
     def __init__(self, arguments: Sequence[str], scratch: Path, verbose: bool) -> None:
         self._name, self._address = arguments[0], ""
@@ -34,7 +34,14 @@ class Service:
         with ExitStack() as stack:
             self._process = subprocess.Popen(
                 # -P keeps a `flows` or `tasks` in the user's folder from hiding ours.
-                [sys.executable, "-P", "-m", "nmri.flows.services", str(scratch), *arguments],
+                [
+                    sys.executable,
+                    "-P",
+                    "-m",
+                    "nmri.flows.runtime.processes",
+                    str(scratch),
+                    *arguments,
+                ],
                 stdin=subprocess.PIPE,
                 stdout=subprocess.PIPE,
                 stderr=stack.enter_context(log.open("wb")) if log else None,

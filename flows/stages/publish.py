@@ -6,7 +6,7 @@ from functools import partial
 
 from nmri.core import progress
 from nmri.errors import StoreError
-from nmri.flows.fan_out import fan_out
+from nmri.flows.runtime.fan_out import fan_out
 from nmri.formats.equipment import EquipmentRecord
 from nmri.pipeline.derive.blocks import Block, read_blocks, variables_read
 from nmri.pipeline.prepare.equipment import records_by_station

@@ -1,4 +1,4 @@
-"""The embedded Prefect server and Dask cluster, each run as `python -m nmri.flows.services`.
+"""The embedded Prefect server and Dask cluster, each run as `python -m nmri.flows.runtime.processes`.
 
 A service prints its address and runs until its standard input closes. That happens however its
 parent ends, SIGKILL included, so nothing is left behind.
@@ -54,7 +54,7 @@ def serve_dask(workers: int) -> None:
         dashboard_address=None,
         scheduler_kwargs={"dashboard_address": f"{LOOPBACK}:0"},
         silence_logs=False,
-        preload=["nmri.flows.services"],
+        preload=["nmri.flows.runtime.processes"],
     )
     dask_setup(cluster)  # the scheduler unpickles tasks too
     _announce(cluster.scheduler_address)

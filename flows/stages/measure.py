@@ -12,8 +12,8 @@ import numpy as np
 
 from nmri.core import progress
 from nmri.core.records import Origin, Provider, Status
-from nmri.flows.fan_out import batches, cluster_threads, fan_out
-from nmri.flows.orbit_gaps import with_gaps_filled
+from nmri.flows.runtime.fan_out import batches, cluster_threads, fan_out
+from nmri.flows.stages.orbit_gaps import with_gaps_filled
 from nmri.pipeline.measure.committing import commit_absences, commit_outcomes
 from nmri.pipeline.measure.folder_plan import Ranking
 from nmri.pipeline.measure.jobs import Orbits, Outcome

@@ -1,0 +1,1 @@
+"""The stages that the flows are made of."""
