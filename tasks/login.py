@@ -2,7 +2,8 @@
 
 Prefect, httpx and websockets quote the server's address in many messages and tracebacks. Rather
 than mask each of them, the login moves to `PREFECT_API_AUTH_STRING`, which Prefect sends in the
-same header and treats as a secret. This module must not import Prefect: see `flows/runtime/embedded.py`.
+same header and treats as a secret. This module must not import Prefect: see
+`flows/runtime/embedded.py`.
 """
 
 import logging

@@ -1,4 +1,4 @@
-"""The embedded Prefect server and Dask cluster, each run as `python -m nmri.flows.runtime.processes`.
+"""The embedded Prefect server and Dask cluster, each run as a process of this module.
 
 A service prints its address and runs until its standard input closes. That happens however its
 parent ends, SIGKILL included, so nothing is left behind.

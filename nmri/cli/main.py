@@ -8,7 +8,6 @@ import typer
 
 from nmri.cli import (
     backfill,
-    care,
     clocks,
     export,
     footprint,
@@ -16,6 +15,7 @@ from nmri.cli import (
     heights,
     hindcast,
     index,
+    maintenance,
     mp1,
     physics,
     pipeline,
@@ -50,9 +50,9 @@ app.command()(backfill.derive)
 app.add_typer(plot.app, name="plot")
 app.command()(export.report)
 app.command()(export.export)
-app.command()(care.status)
-app.command()(care.verify)
-app.add_typer(care.releases, name="releases")
+app.command()(maintenance.status)
+app.command()(maintenance.verify)
+app.add_typer(maintenance.releases, name="releases")
 app.command()(relocate.relocate)
 app.command()(remove.remove)
 app.command()(heights.heights)

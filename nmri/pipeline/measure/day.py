@@ -36,7 +36,7 @@ from nmri.reflectometry.result import GroundDay
 from nmri.reflectometry.settings import GroundSettings
 from nmri.settings import Measuring
 
-# Stored with each day. A new number alone has no day measured again; see `nmri.pipeline.measure.folder_plan`.
+# Stored with each day. A new number alone has no day measured again; see `needs.py`.
 METHOD = "nmri 2"
 _FINEST_USUAL_INTERVAL = 10.0  # s
 

@@ -1,4 +1,4 @@
-"""Which of the archive's cells a removal is about. Decides only: `nmri.store.archive.removal` writes."""
+"""Which of the archive's cells a removal is about. Decides only: `removal` writes."""
 
 from collections.abc import Collection, Iterable, Sequence
 from dataclasses import dataclass
