@@ -29,7 +29,7 @@ from derive import fill
 
 from nmri.sources.environment.power import Power
 from nmri.store.archive.commits import Archive
-from nmri.store.archive.settled_days import Asked
+from nmri.store.archive.settled_days import SettledDays
 from nmri.store.files import concurrently, open_files
 from nmri.store.schema import day_index
 
@@ -81,7 +81,7 @@ def history(folder, stations, years):
         range(day_index(first), day_index(TODAY) - Power.settle_days),
     )
     cells = (f"{s.code} {Power.cell(None, s)}" for s in Archive(files).state().stations)
-    Asked(files, "power", os.environ["NMRI_DOWNLOAD__URLS__POWER"]).add(
+    SettledDays(files, "power", os.environ["NMRI_DOWNLOAD__URLS__POWER"]).add(
         dict.fromkeys(cells, settled)
     )
     return files

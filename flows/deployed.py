@@ -19,7 +19,7 @@ from nmri.flows.runtime.processes import DASK_SETTINGS, LOOPBACK
 from nmri.flows.runtime.unattended import one_at_a_time, watched
 from nmri.pipeline.prepare.dates import Redo
 from nmri.pipeline.prepare.notices import notices
-from nmri.pipeline.prepare.remembered_settings import Memory, with_remembered
+from nmri.pipeline.prepare.remembered_settings import SettingsChanges, with_remembered
 from nmri.pipeline.summary import counted, summary_lines
 from nmri.settings import Settings, load_settings
 from nmri.store.files import open_files
@@ -72,7 +72,7 @@ def _run(command: str, body: Callable[..., Run], settings: Settings, **more: Any
     if (store := settings.store) is None:
         raise NmriError("no store: set NMRI_STORE, or `store` in the worker's nmri.toml")
     logger, work = get_run_logger(), with_remembered(settings).work()
-    for notice in notices(command, Memory(open_files(store), work, measures=True), work):
+    for notice in notices(command, SettingsChanges(open_files(store), work, measures=True), work):
         logger.warning(notice)
     with progress.listening(progress.as_lines(logger.info)):
         run = body(store, work, **more)

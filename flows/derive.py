@@ -6,7 +6,7 @@ from prefect_dask import DaskTaskRunner
 from nmri.flows.runtime.record import flow_record
 from nmri.flows.stages.publish import publish_release
 from nmri.pipeline.measure.committing import commit_equipment
-from nmri.pipeline.prepare.remembered_settings import Memory
+from nmri.pipeline.prepare.remembered_settings import SettingsChanges
 from nmri.settings import DERIVING, Work
 from nmri.store.archive.commits import Archive
 from nmri.store.files import open_files
@@ -17,7 +17,7 @@ from nmri.store.runs import Run
 def derive(store: str, work: Work, force: bool = False) -> Run:
     """Publish a release with these settings. Nothing is downloaded or measured."""
     archive = Archive(open_files(store))
-    memory = Memory(archive.files, work, measures=False)
+    memory = SettingsChanges(archive.files, work, measures=False)
     with flow_record("derive", archive, work.model_dump(mode="json", include=DERIVING)) as run:
         run.notices += memory.notices()
         commit_equipment(archive, work.equipment, run)

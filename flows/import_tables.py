@@ -15,7 +15,7 @@ from nmri.flows.runtime.record import flow_record
 from nmri.flows.stages.publish import publish_release
 from nmri.pipeline.measure.committing import EarlierTables, commit_equipment, commit_tables
 from nmri.pipeline.measure.updates import TableUpdates, read_table_updates
-from nmri.pipeline.prepare.remembered_settings import Memory
+from nmri.pipeline.prepare.remembered_settings import SettingsChanges
 from nmri.settings import DERIVING, Work
 from nmri.store.archive.commits import Archive
 from nmri.store.files import open_files
@@ -41,7 +41,7 @@ def import_tables(
     settings = {"tables": tables, "station": station} | work.model_dump(
         mode="json", include=DERIVING
     )
-    memory = Memory(archive.files, work, measures=False)
+    memory = SettingsChanges(archive.files, work, measures=False)
     with flow_record("import", archive, settings) as run:
         run.notices += memory.notices()
         memory.keep_if_new()

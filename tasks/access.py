@@ -1,4 +1,4 @@
-"""The outside services as a cluster sees them: one `Desk` on the scheduler serves all processes."""
+"""The outside services as a cluster sees them: all processes share the scheduler's rate limiter."""
 
 import threading
 from collections.abc import Iterator
@@ -10,7 +10,7 @@ from distributed import get_client
 from distributed.protocol.serialize import ToPickle
 
 from nmri.sources.clients import Clients
-from nmri.sources.net.rate_limiter import Desk, Gate
+from nmri.sources.net.rate_limiter import RateLimiter, RateLimiterClient
 from nmri.sources.net.services import DownloadSettings
 from nmri.sources.net.session import Session
 
@@ -27,10 +27,10 @@ class Access:
 
 
 def _install(dask_scheduler: Any) -> None:
-    desk = Desk(alive=dask_scheduler.clients)
+    limiter = RateLimiter(alive=dask_scheduler.clients)
 
     def handle(call: tuple[str, tuple[Any, ...]]) -> Any:
-        return ToPickle(getattr(desk, call[0])(*call[1]))
+        return ToPickle(getattr(limiter, call[0])(*call[1]))
 
     dask_scheduler.handlers.setdefault(_HANDLER, handle)
 
@@ -49,7 +49,7 @@ def flow_clients(client: Any, access: Access) -> Iterator[Clients]:
     client.run_on_scheduler(_install)
     call = _caller(client)
     call("begin", access.run, client.id)
-    session = Session(access.settings, Gate(access.run, call, client.id))
+    session = Session(access.settings, RateLimiterClient(access.run, call, client.id))
     try:
         yield Clients(session)
     finally:
@@ -67,12 +67,12 @@ def worker_clients(access: Access) -> Clients:
     with _lock:
         if access.run not in _clients:
             client = get_client()
-            gate = Gate(access.run, _caller(client), client.id)
-            _clients[access.run] = Clients(Session(access.settings, gate, borrows=True))
+            limiter = RateLimiterClient(access.run, _caller(client), client.id)
+            _clients[access.run] = Clients(Session(access.settings, limiter, borrows=True))
             if len(_clients) > _KEPT_RUNS:
                 del _clients[next(iter(_clients))]
         return _clients[access.run]
 
 
-def worker_gate(access: Access) -> Gate:
-    return worker_clients(access).session.gate
+def worker_limiter(access: Access) -> RateLimiterClient:
+    return worker_clients(access).session.limiter

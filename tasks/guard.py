@@ -8,7 +8,7 @@ from collections.abc import Callable, Iterable, Sequence
 from typing import TypeVar
 
 from nmri.sources.errors import ServiceDownError
-from nmri.sources.net.rate_limiter import Gate
+from nmri.sources.net.rate_limiter import RateLimiterClient
 
 Item = TypeVar("Item")
 Result = TypeVar("Result")
@@ -16,27 +16,27 @@ _DEATHS = 2  # one may be chance
 
 
 def guarded(
-    gate: Gate,
+    limiter: RateLimiterClient,
     key: str,
     items: Sequence[Item],
     run: Callable[[Sequence[Item]], Iterable[Result]],
     blame: Callable[[Item], Result],
 ) -> list[Result]:
     """`key` names the batch within its run."""
-    deaths: dict[int, int] | str | None = gate.note(key)
+    deaths: dict[int, int] | str | None = limiter.note(key)
     if isinstance(deaths, str):
         raise ServiceDownError(deaths)
     results: list[Result] = []
     try:
         if deaths is None:
-            gate.post(key, {})
+            limiter.post(key, {})
             return list(run(items))
         for place, item in enumerate(items):
             if deaths.get(place, 0) >= _DEATHS:
                 results.append(blame(item))
             else:
-                gate.post(key, deaths | {place: deaths.get(place, 0) + 1})
+                limiter.post(key, deaths | {place: deaths.get(place, 0) + 1})
                 results += run([item])
         return results
     finally:
-        gate.post(key, None)
+        limiter.post(key, None)

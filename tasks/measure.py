@@ -5,7 +5,14 @@ from datetime import date
 
 from nmri.core.arrays import Array
 from nmri.pipeline.measure.folder_plan import Job
-from nmri.pipeline.measure.jobs import KILLS, Orbits, Outcome, deadly, run_jobs, tabulate_orbits
+from nmri.pipeline.measure.jobs import (
+    CRASHES_ITS_WORKER,
+    Orbits,
+    Outcome,
+    deadly,
+    run_jobs,
+    tabulate_orbits,
+)
 from nmri.pipeline.measure.orbit_supply import Supplied
 from nmri.pipeline.measure.service_plan import Download, run_downloads
 from nmri.pipeline.measure.service_plan import deadly as deadly_download
@@ -13,7 +20,7 @@ from nmri.pipeline.measure.survey import Entry, survey_file, unreadable
 from nmri.settings import Measuring
 from nmri.sources.gnss.daily_files import Remote
 from nmri.sources.gnss.folder import Folder, SourceFile
-from nmri.tasks.access import Access, worker_clients, worker_gate
+from nmri.tasks.access import Access, worker_clients, worker_limiter
 from nmri.tasks.common import Parcel, step
 from nmri.tasks.guard import guarded
 
@@ -24,11 +31,11 @@ def survey_files(
 ) -> Parcel[list[Entry]]:
     folder = Folder(source)
     entries = guarded(
-        worker_gate(access),
+        worker_limiter(access),
         f"survey {source} {files.content[0].path}",
         files.content,
         lambda some: [survey_file(folder, file) for file in some],
-        lambda file: unreadable(file, f"{file.path}: {KILLS}", lasting=True),
+        lambda file: unreadable(file, f"{file.path}: {CRASHES_ITS_WORKER}", lasting=True),
     )
     return Parcel(entries)
 
@@ -51,9 +58,9 @@ def compute_orbits(
 
     def blame(day: date) -> Orbits:
         names = ", ".join(entry.name for entry in paths.get(day, ())) or f"the orbit file of {day}"
-        return Orbits({}, {day: (f"{names}: {KILLS}",)})
+        return Orbits({}, {day: (f"{names}: {CRASHES_ITS_WORKER}",)})
 
-    parts = guarded(worker_gate(access), f"orbits {source} {days[:1]}", days, tabulate, blame)
+    parts = guarded(worker_limiter(access), f"orbits {source} {days[:1]}", days, tabulate, blame)
     tables = {day: table for part in parts for day, table in part.tables.items()}
     problems = {day: causes for part in parts for day, causes in part.problems.items()}
     return Parcel(Orbits(tables, problems))
@@ -68,9 +75,9 @@ def download_days(
     access: Access,
     threads: int,
 ) -> Parcel[list[Outcome]]:
-    files, first = worker_clients(access).archive(remote.service), downloads.content[0]
+    files, first = worker_clients(access).data_center(remote.service), downloads.content[0]
     outcomes = guarded(
-        worker_gate(access),
+        worker_limiter(access),
         f"download {remote.name} {first.station} {first.day}",
         downloads.content,
         lambda some: run_downloads(files, remote, some, orbits.content, settings, threads),
@@ -89,7 +96,7 @@ def measure_days(
 ) -> Parcel[list[Outcome]]:
     folder, first = Folder(source), jobs.content[0]
     outcomes = guarded(
-        worker_gate(access),
+        worker_limiter(access),
         f"measure {source} {first.station} {first.day}",
         jobs.content,
         lambda some: run_jobs(folder, some, orbits.content, settings),

@@ -25,7 +25,7 @@ _START_SECONDS, _STOP_SECONDS = 180, 30
 _MAX_DEFAULT_WORKERS = 8
 
 
-class Service:
+class ChildProcess:
     """A process of `nmri.flows.runtime.processes`."""
 
     def __init__(self, arguments: Sequence[str], scratch: Path, verbose: bool) -> None:
@@ -66,7 +66,7 @@ class Service:
 
 class Runtime:
     def __init__(
-        self, server: Service | None, cluster: Service | str, scratch: Path, verbose: bool
+        self, server: ChildProcess | None, cluster: ChildProcess | str, scratch: Path, verbose: bool
     ) -> None:
         self.scratch = scratch  # a folder that goes when the runtime does
         self._server, self._cluster, self._verbose = server, cluster, verbose
@@ -108,8 +108,8 @@ def runtime(scheduler: str | None, workers: int | None, verbose: bool) -> Iterat
         folder = tempfile.TemporaryDirectory(prefix="nmri-", ignore_cleanup_errors=True)
         scratch = Path(stack.enter_context(folder))
 
-        def start(*arguments: str) -> Service:
-            service = Service(arguments, scratch, verbose)
+        def start(*arguments: str) -> ChildProcess:
+            service = ChildProcess(arguments, scratch, verbose)
             stack.callback(service.stop)
             return service
 

@@ -18,15 +18,15 @@ from nmri.pipeline.measure.committing import commit_absences, commit_outcomes
 from nmri.pipeline.measure.folder_plan import Ranking
 from nmri.pipeline.measure.jobs import Orbits, Outcome
 from nmri.pipeline.measure.orbit_supply import OrbitSupply, Spares
-from nmri.pipeline.measure.service_plan import Download, last_words, plan_downloads, unread
-from nmri.pipeline.prepare.dates import Scope
-from nmri.pipeline.prepare.remembered_settings import Memory
-from nmri.pipeline.prepare.stations import Roster
+from nmri.pipeline.measure.service_plan import Download, plan_downloads, settled_days, unread
+from nmri.pipeline.prepare.dates import RunDates
+from nmri.pipeline.prepare.remembered_settings import SettingsChanges
+from nmri.pipeline.prepare.stations import StationList
 from nmri.settings import Work
 from nmri.sources.clients import Clients
 from nmri.sources.gnss.daily_files import Remote
 from nmri.store.archive.commits import Archive
-from nmri.store.archive.settled_days import Asked
+from nmri.store.archive.settled_days import SettledDays
 from nmri.store.runs import Run
 from nmri.store.schema import day_index
 from nmri.tasks.access import Access
@@ -44,19 +44,19 @@ class Setup:
 
     archive: Archive
     work: Work
-    roster: Roster
+    station_list: StationList
     clients: Clients
     orbits: OrbitSupply
-    scope: Scope
+    dates: RunDates
     run: Run
-    memory: Memory
+    memory: SettingsChanges
 
     def commit(
         self, outcomes: Sequence[Outcome], source: str, provider: Provider, seen: int
     ) -> None:
         if outcomes:
             self.memory.keep_measuring()
-        commit_outcomes(self.archive, outcomes, source, provider, seen, self.roster, self.run)
+        commit_outcomes(self.archive, outcomes, source, provider, seen, self.station_list, self.run)
 
     @property
     def access(self) -> Access:
@@ -64,10 +64,13 @@ class Setup:
 
 
 def measure_service(setup: Setup, remote: Remote, ranking: Ranking) -> None:
-    archive, work, roster, run = setup.archive, setup.work, setup.roster, setup.run
+    archive, work, station_list, run = setup.archive, setup.work, setup.station_list, setup.run
     service = work.download.service(remote.service)
-    asked, stations = Asked(archive.files, remote.name, service.url), list(roster.stations.values())
-    plan = plan_downloads(archive, remote, ranking, asked, stations, setup.scope, work.measuring)
+    asked, stations = (
+        SettledDays(archive.files, remote.name, service.url),
+        list(station_list.by_code.values()),
+    )
+    plan = plan_downloads(archive, remote, ranking, asked, stations, setup.dates, work.measuring)
     columns = np.flatnonzero(plan.needs.any(axis=0)).tolist()
     # One more than a worker's share of the connections, for the thread that is measuring.
     threads = math.ceil(service.connections / cluster_threads()) + 1
@@ -139,8 +142,8 @@ def measure_service(setup: Setup, remote: Remote, ranking: Ranking) -> None:
             run.warnings.append(
                 f"{remote.name} no longer has {gone:,} files; their earlier values stay"
             )
-        if settled := last_words(
-            outcomes, work.measuring, setup.scope.today, work.download.settle_days
+        if settled := settled_days(
+            outcomes, work.measuring, setup.dates.today, work.download.settle_days
         ):
             is_sound = setup.clients.serves_its_sample(remote.service)
             if is_sound or outcomes[-1].measurement.status is Status.DONE:

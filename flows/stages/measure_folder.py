@@ -21,14 +21,14 @@ from nmri.formats.identify import Kind
 from nmri.formats.navigation import read_navigation
 from nmri.pipeline.environment.local_weather import commit_local_weather
 from nmri.pipeline.measure.folder_plan import (
+    FileFilter,
     Held,
     Job,
     Plan,
     Ranking,
-    Selection,
     absences,
+    filter_of,
     make_plan,
-    selection_of,
 )
 from nmri.pipeline.measure.inventory import Inventory, Period
 from nmri.pipeline.measure.jobs import Outcome, to_retry
@@ -49,21 +49,21 @@ _MOST_PASSED_OVER = 50  # that are named; a receiver's own files may lie beside 
 
 def measure_folder(setup: Setup, folder: Folder, ranking: Ranking) -> dict[str, list[date]]:
     """Returns the first and last day that the folder holds of each station."""
-    archive, roster, run = setup.archive, setup.roster, setup.run
-    selection = selection_of(folder, roster, setup.scope, setup.work.file_station)
-    described = with_logged_positions(roster, archive)
-    with Inventory(archive.files, folder, selection) as inventory:
+    archive, station_list, run = setup.archive, setup.station_list, setup.run
+    file_filter = filter_of(folder, station_list, setup.dates, setup.work.file_station)
+    described = with_logged_positions(station_list, archive)
+    with Inventory(archive.files, folder, file_filter) as inventory:
         _survey(setup, folder, inventory)
         own_orbits = lru_cache(maxsize=8)(partial(_orbits_in, folder, inventory))
         spares = Spares(setup.orbits, run.warnings, own_orbits)
 
         # All periods are planned once for the total, and again when their turn comes.
         @lru_cache(maxsize=1)
-        def plan_of(period: Period, selection: Selection) -> Plan:
+        def plan_of(period: Period, file_filter: FileFilter) -> Plan:
             return make_plan(
                 archive,
                 inventory.entries(period)[0],
-                selection.during(*period),
+                file_filter.during(*period),
                 setup.work.measuring,
                 ranking,
                 described,
@@ -93,7 +93,7 @@ def measure_folder(setup: Setup, folder: Folder, ranking: Ranking) -> dict[str, 
         for done, period in enumerate(periods):
             if len(periods) > 1:
                 progress.report("Planning", done, len(periods))
-            plan = plan_of(period, selection)
+            plan = plan_of(period, file_filter)
             held.add(plan.held)
             if plan.jobs or plan.waiting:
                 sizes[period] = len(plan.jobs)
@@ -106,7 +106,7 @@ def measure_folder(setup: Setup, folder: Folder, ranking: Ranking) -> dict[str, 
 
         done, total, corrected = 0, sum(sizes.values()), set[Entry]()
         for period, size in sizes.items():
-            plan = plan_of(period, selection)
+            plan = plan_of(period, file_filter)
             refusals |= dict.fromkeys(plan.refusals)  # against the stations of earlier periods
             corrected |= carry_out(plan, total, done)
             done += size
@@ -117,19 +117,19 @@ def measure_folder(setup: Setup, folder: Folder, ranking: Ranking) -> dict[str, 
         inventory.save()
         plan_of.cache_clear()
         for day in sorted({day for entry in corrected for day in entry.days}):
-            if selection.wants_day(day):
-                plan = plan_of((day, day), replace(selection, redo=Redo.NOTHING))
+            if file_filter.wants_day(day):
+                plan = plan_of((day, day), replace(file_filter, redo=Redo.NOTHING))
                 jobs = [job for job in plan.jobs if corrected.intersection(job.entries)]
                 held.add(plan.held)
                 carry_out(replace(plan, jobs=jobs, waiting=[]), len(jobs))
 
-        missing = absences(held, selection)
+        missing = absences(held, file_filter)
         while updates := list(islice(missing, STATION_CHUNK)):
             run.count("absent", sum(update.days.size for update in updates))
             archive.commit(updates, first_commit)
         for period in with_weather:
             weather = commit_local_weather(
-                archive, folder, *inventory.entries(period), selection.during(*period), run
+                archive, folder, *inventory.entries(period), file_filter.during(*period), run
             )
             progress.follow("Reading weather files", weather)
     return held.spans()

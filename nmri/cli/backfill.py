@@ -183,16 +183,16 @@ def _dry_run(settings: "Settings", redo: "Redo | None") -> NoReturn:
     from nmri.cli.maintenance import files_of
     from nmri.cli.running import announced
     from nmri.pipeline.estimate import estimate
-    from nmri.pipeline.prepare.dates import backfill_scope, nightly_scope
+    from nmri.pipeline.prepare.dates import backfill_dates, nightly_dates
     from nmri.pipeline.summary import counted
     from nmri.store.archive.commits import Archive
 
     files, today = files_of(settings.store), wall_clock.today()
     work = announced("backfill" if redo else "nightly", settings, files).work()
-    scope = (
-        backfill_scope(work, today, redo) if redo else nightly_scope(Archive(files), work, today)
+    dates = (
+        backfill_dates(work, today, redo) if redo else nightly_dates(Archive(files), work, today)
     )
-    found = estimate(files, work, scope, is_nightly=redo is None)
+    found = estimate(files, work, dates, is_nightly=redo is None)
     for note in found.notes:
         warn(note)
     say(f"For {counted(found.stations, 'station')} this would take:")

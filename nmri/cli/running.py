@@ -43,7 +43,7 @@ def prepared(command: str, settings: Settings) -> tuple[str, Settings]:
 def announced(command: str, settings: Settings, files: Files) -> Settings:
     """As `prepared`, for a command that must not write to the store."""
     from nmri.pipeline.prepare.notices import notices
-    from nmri.pipeline.prepare.remembered_settings import Memory, with_remembered
+    from nmri.pipeline.prepare.remembered_settings import SettingsChanges, with_remembered
 
     given, settings = settings, with_remembered(settings)
     work, measures = settings.work(), command in ("backfill", "nightly")
@@ -60,25 +60,25 @@ def announced(command: str, settings: Settings, files: Files) -> Settings:
             raise
         advice = f"The store remembers {'; '.join(taken)}. A flag or a setting replaces that"
         raise NmriError(f"{error}\n{advice}") from None
-    for notice in notices(command, Memory(files, work, measures), work):
+    for notice in notices(command, SettingsChanges(files, work, measures), work):
         warn(notice, "note")
     return settings
 
 
 def _check_work(work: Work, files: Files) -> None:
     """Say what is wrong with the sources, stations or accounts at once, without any request."""
-    from nmri.pipeline.prepare.sources import choose
-    from nmri.pipeline.prepare.stations import read_wishes
+    from nmri.pipeline.prepare.sources import choose_sources
+    from nmri.pipeline.prepare.stations import asked_stations
     from nmri.sources.clients import Clients
     from nmri.sources.net.session import Session
 
-    choices, wishes = choose(work), read_wishes(work)
-    needs_api = set(wishes.networks) - {"pbo", "cors"}
+    sources, asked = choose_sources(work), asked_stations(work)
+    needs_api = set(asked.networks) - {"pbo", "cors"}
     with closing(Session(work.download)) as session:
-        Clients(session).require_accounts(choices.services + ["earthscope_api"] * bool(needs_api))
-    has_folder = any(isinstance(source, Folder) for source in choices.sources)
+        Clients(session).require_accounts(sources.services + ["earthscope_api"] * bool(needs_api))
+    has_folder = any(isinstance(source, Folder) for source in sources.gnss)
     has_stations = any(not s.simulated for s in Archive(files).peek().present)
-    if not (wishes.named or wishes.networks or wishes.box or has_folder or has_stations):
+    if not (asked.named or asked.networks or asked.box or has_folder or has_stations):
         raise NmriError(
             "no stations: give --stations, --network or --bbox, or a folder as --source"
         )
@@ -90,21 +90,21 @@ def check_network(work: Work, store: str) -> None:
     That ends the command only if it could do nothing else. Otherwise the run's own retries may
     outlast a short break, and its record tells `nmri status` of a long one.
     """
-    from nmri.pipeline.prepare.sources import choose
+    from nmri.pipeline.prepare.sources import choose_sources
     from nmri.sources.net.session import Session
 
-    choices = choose(work)
-    if not choices.services:
+    sources = choose_sources(work)
+    if not sources.services:
         return
     with closing(Session(work.download)) as session:
-        causes = session.unreachable(choices.services)
+        causes = session.unreachable(sources.services)
     lines = []
     for name, cause in causes.items():
         service = work.download.service(name)
         lines.append(f"no connection to {service.title} at {service.url} ({cause})")
-    if len(causes) == len(choices.services):
+    if len(causes) == len(sources.services):
         lines.insert(0, "the network cannot be reached; check the connection, and any proxy")
-    has_source = any(isinstance(s, Folder) or s.service not in causes for s in choices.sources)
+    has_source = any(isinstance(s, Folder) or s.service not in causes for s in sources.gnss)
     if not has_source and Archive(open_files(store)).peek().span is None:
         raise NmriError("\n".join(lines))
     for line in lines:

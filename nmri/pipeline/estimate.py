@@ -11,22 +11,22 @@ from nmri.core.geodesy import Position
 from nmri.core.records import Origin, Station
 from nmri.core.threads import ahead
 from nmri.formats.identify import Kind, standard_name
-from nmri.pipeline.environment.feed_fetcher import Feeding
+from nmri.pipeline.environment.feed_fetcher import FeedFetcher
 from nmri.pipeline.environment.fetcher import requests_of, weather_periods
-from nmri.pipeline.measure.folder_plan import Held, Ranking, make_plan, selection_of
+from nmri.pipeline.measure.folder_plan import Held, Ranking, filter_of, make_plan
 from nmri.pipeline.measure.inventory import Inventory
 from nmri.pipeline.measure.service_plan import plan_downloads
 from nmri.pipeline.measure.survey import Entry, survey_file
-from nmri.pipeline.prepare.dates import Scope, nightly_scope
-from nmri.pipeline.prepare.sources import choose
-from nmri.pipeline.prepare.stations import Roster, draw_up, read_wishes
+from nmri.pipeline.prepare.dates import RunDates, nightly_dates
+from nmri.pipeline.prepare.sources import choose_sources
+from nmri.pipeline.prepare.stations import StationList, asked_stations, choose_stations
 from nmri.settings import Work
 from nmri.sources.clients import Clients
 from nmri.sources.environment.appeears import SnowCover
 from nmri.sources.gnss.folder import Folder, SourceFile
 from nmri.sources.net.session import Session
 from nmri.store.archive.commits import Archive
-from nmri.store.archive.settled_days import Asked
+from nmri.store.archive.settled_days import SettledDays
 from nmri.store.files import Draft, Files
 from nmri.store.runs import Run
 
@@ -48,26 +48,36 @@ class Estimate:
     notes: list[str] = field(default_factory=list)
 
 
-def estimate(files: Files, work: Work, scope: Scope, is_nightly: bool = False) -> Estimate:
-    archive, choices, run = Archive(Draft(files)), choose(work), Run("dry run", files.url, {})
+def estimate(files: Files, work: Work, dates: RunDates, is_nightly: bool = False) -> Estimate:
+    archive, sources, run = (
+        Archive(Draft(files)),
+        choose_sources(work),
+        Run("dry run", files.url, {}),
+    )
     result, held = Estimate(), dict[str, list[date]]()
-    names, orbit_days = tuple(source.name for source in choices.sources), set[int]()
+    names, orbit_days = tuple(source.name for source in sources.gnss), set[int]()
     with closing(Session(work.download)) as session:
         clients = Clients(session)
-        period = scope.first, scope.last
-        roster = draw_up(read_wishes(work), archive, clients, choices.archives, period, run)
-        if is_nightly and not roster.is_whole:
-            scope = nightly_scope(archive, work, scope.today, roster.stations)
-        for place, source in enumerate(choices.sources):
+        period = dates.first, dates.last
+        station_list = choose_stations(
+            asked_stations(work), archive, clients, sources.data_centers, period, run
+        )
+        if is_nightly and not station_list.is_whole:
+            dates = nightly_dates(archive, work, dates.today, station_list.by_code)
+        for place, source in enumerate(sources.gnss):
             ranking = Ranking(names[:place], names[place + 1 :])
             if isinstance(source, Folder):
-                days, requests, spans = _of_folder(archive, source, work, scope, roster, ranking)
+                days, requests, spans = _of_folder(
+                    archive, source, work, dates, station_list, ranking
+                )
                 held |= spans
             else:
-                asked = Asked(archive.files, source.name, work.download.service(source.service).url)
-                stations = list(roster.stations.values())
+                asked = SettledDays(
+                    archive.files, source.name, work.download.service(source.service).url
+                )
+                stations = list(station_list.by_code.values())
                 needs = plan_downloads(
-                    archive, source, ranking, asked, stations, scope, work.measuring
+                    archive, source, ranking, asked, stations, dates, work.measuring
                 ).needs
                 days = requests = int(np.count_nonzero(needs))
                 if source.origin is Origin.RINEX:
@@ -76,11 +86,14 @@ def estimate(files: Files, work: Work, scope: Scope, is_nightly: bool = False) -
         if orbit_days:
             result.parts.append(Part("orbits", 0, len(orbit_days), is_upper_bound=len(names) > 1))
 
-        periods = weather_periods(roster.stations if choices.archives else (), held, scope)
-        archive.commit(roster.introductions(periods), archive.state().commit)
-        feeds = [f for name in choices.environment for f in clients.feeds(name, choices.archives)]
+        periods = weather_periods(station_list.by_code if sources.data_centers else (), held, dates)
+        archive.commit(station_list.introductions(periods), archive.state().commit)
+        feeds = [
+            f for name in sources.environment for f in clients.feeds(name, sources.data_centers)
+        ]
         result.parts += [
-            _of_feed(Feeding(archive, feed, feeds, scope, run), periods, scope) for feed in feeds
+            _of_feed(FeedFetcher(archive, feed, feeds, dates, run), periods, dates)
+            for feed in feeds
         ]
     result.stations = len(periods)
     unplaced = sum(s.code in periods and s.position is None for s in archive.state().stations)
@@ -93,7 +106,12 @@ def estimate(files: Files, work: Work, scope: Scope, is_nightly: bool = False) -
 
 
 def _of_folder(
-    archive: Archive, folder: Folder, work: Work, scope: Scope, roster: Roster, ranking: Ranking
+    archive: Archive,
+    folder: Folder,
+    work: Work,
+    dates: RunDates,
+    station_list: StationList,
+    ranking: Ranking,
 ) -> tuple[int, int, dict[str, list[date]]]:
     """Station-days, files to read, and each station's first and last day."""
 
@@ -103,14 +121,14 @@ def _of_folder(
             return Entry(file, Kind.OBSERVATIONS, name.station, (name.day,))
         return survey_file(folder, file)
 
-    selection, held, days, reads = (
-        selection_of(folder, roster, scope, work.file_station),
+    file_filter, held, days, reads = (
+        filter_of(folder, station_list, dates, work.file_station),
         Held(),
         0,
         0,
     )
     places: dict[str, Position] = {}
-    with Inventory(archive.files, folder, selection) as inventory:
+    with Inventory(archive.files, folder, file_filter) as inventory:
         for _ in inventory.list_files():
             pass
         for files in inventory.new_files():
@@ -120,11 +138,11 @@ def _of_folder(
             plan = make_plan(
                 archive,
                 entries,
-                selection.during(*period),
+                file_filter.during(*period),
                 work.measuring,
                 ranking,
-                roster.stations,
-                bool(choose(work).orbits),
+                station_list.by_code,
+                bool(choose_sources(work).orbits),
             )
             held.add(plan.held)
             days += len(plan.jobs)
@@ -132,14 +150,14 @@ def _of_folder(
             places |= {e.station: e.position for e in entries if e.position}
     spans = held.spans()
     for code in spans:
-        roster.stations.setdefault(code, Station(code))
-    roster.learn(Station(code, position=position) for code, position in places.items())
+        station_list.by_code.setdefault(code, Station(code))
+    station_list.learn(Station(code, position=position) for code, position in places.items())
     return days, reads, spans
 
 
-def _of_feed(feeding: Feeding, periods: dict[str, range], scope: Scope) -> Part:
-    feed = feeding.feed
-    cells, requests = requests_of(feeding, periods, scope.today)
+def _of_feed(fetcher: FeedFetcher, periods: dict[str, range], dates: RunDates) -> Part:
+    feed = fetcher.feed
+    cells, requests = requests_of(fetcher, periods, dates.today)
     days = sum(
         last - first + 1
         for members in cells.values()
@@ -152,4 +170,4 @@ def _of_feed(feeding: Feeding, periods: dict[str, range], scope: Scope) -> Part:
         count = _REQUESTS_PER_ORDER * max(n_periods, math.ceil(count / feed.max_points))
     elif requests:
         count = sum(feed.requests_for(stop - start) for start, stop, _ in requests)
-    return Part(feed.name, days, count, is_upper_bound=bool(feeding.better))
+    return Part(feed.name, days, count, is_upper_bound=bool(fetcher.better))

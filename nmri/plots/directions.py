@@ -23,10 +23,10 @@ _USUAL_DAYS = 30
 def sky(rinex: str | Path, nav: str | Path) -> Figure:
     """MP1 along each satellite's track, from a RINEX observation file and its day's orbits."""
     from nmri.standalone.residuals import (
-        read_sky,  # it needs Numba, which the other figures do without
+        read_residuals,  # it needs Numba, which the other figures do without
     )
 
-    found = read_sky(str(rinex), str(nav))
+    found = read_residuals(str(rinex), str(nav))
     title = f"{found.station.code}: MP1 on {found.day}"
     figure, panel = _compass(title, found.station.simulated)
     size = abs(found.residual)

@@ -28,7 +28,7 @@ class Clients:
         self.session, self._lock = session, threading.Lock()
         self._archives: dict[str, EarthScope | Cors] = {}
 
-    def archive(self, name: str) -> EarthScope | Cors:
+    def data_center(self, name: str) -> EarthScope | Cors:
         with self._lock:
             if name not in self._archives:
                 kind = EarthScope if name == "earthscope" else Cors
@@ -37,7 +37,9 @@ class Clients:
 
     def feeds(self, name: str, archives: Sequence[str]) -> Sequence[Feed]:
         if name == "met":
-            files: dict[str, DailyFiles] = {archive: self.archive(archive) for archive in archives}
+            files: dict[str, DailyFiles] = {
+                archive: self.data_center(archive) for archive in archives
+            }
             return [StationWeather(*item) for item in files.items()]
         http = self.session.http(name)
         match name:
@@ -50,7 +52,7 @@ class Clients:
         return [Power(http) if name == "power" else Snotel(http)]
 
     def why_down(self, name: str) -> str | None:
-        return self.session.gate.why_shut(self.session.settings.service(name))
+        return self.session.limiter.why_down(self.session.settings.service(name))
 
     def require_accounts(self, names: Sequence[str]) -> None:
         """Raise `CredentialError` for a missing one, without any request."""
@@ -81,7 +83,7 @@ class Clients:
         http = self.session.http(name)
         match name:
             case "earthscope" | "cors":
-                return self.archive(name).check()
+                return self.data_center(name).check()
             case "earthscope_sites":
                 found = networks.sites(http, Box(-105.3, 39.9, -105.1, 40.0))
                 return f"{len(found)} sites near Boulder"

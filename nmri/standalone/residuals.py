@@ -17,7 +17,7 @@ from nmri.pipeline.measure.placing import look
 from nmri.standalone.orbit_files import OrbitFiles
 
 
-class Sky(NamedTuple):
+class Residuals(NamedTuple):
     station: Station
     day: date
     azimuth: Floats  # °
@@ -25,7 +25,7 @@ class Sky(NamedTuple):
     residual: Floats  # m, by the arc rule
 
 
-def read_sky(file: str, nav: str) -> Sky:
+def read_residuals(file: str, nav: str) -> Residuals:
     """Return MP1 along each satellite's track, for the first day in the file."""
     recording = read_recording(read_local(file), file)
     signals, day = recording.content, recording.days[0]
@@ -42,6 +42,6 @@ def read_sky(file: str, nav: str) -> Sky:
     residual = arc_residuals(*rows)
     if not (shown := ~np.isnan(residual) & (angles.elevation > 0)).any():
         raise InputError(file, "no satellite is tracked for five minutes")
-    return Sky(
+    return Residuals(
         recording.station, day, angles.azimuth[shown], angles.elevation[shown], residual[shown]
     )

@@ -48,7 +48,7 @@ def step_size(before: Floats, after: Floats) -> float:
     return level(after) - level(before[::-1])
 
 
-def pieces(firsts: Iterable[int], n_days: int) -> list[slice]:
+def stretches_from(firsts: Iterable[int], n_days: int) -> list[slice]:
     return [slice(*edges) for edges in itertools.pairwise([0, *sorted(firsts), n_days])]
 
 
@@ -100,7 +100,7 @@ def find_boundaries(
     for day in boundaries.keys() & candidates.keys():
         boundaries[day] = joined(boundaries[day], candidates.pop(day))
 
-    stretches = pieces(boundaries, level.size)
+    stretches = stretches_from(boundaries, level.size)
     ordinary = ordinary_changes([values[stretch] for stretch in stretches])
     steps = (
         find_steps(level, clean, stretches, ordinary, settings.min_step)
@@ -109,7 +109,9 @@ def find_boundaries(
     )
     doubt = np.zeros(level.size)
     if knows_plants and steps:
-        season = growing_season(values, history.dates, pieces({*boundaries, *steps}, level.size))
+        season = growing_season(
+            values, history.dates, stretches_from({*boundaries, *steps}, level.size)
+        )
         found, steps = steps, []
         for stretch in stretches:
             own = [day for day in found if stretch.start < day < stretch.stop]
@@ -176,7 +178,7 @@ def _most_outstanding(
     """
     if not candidates:
         return None
-    segments = pieces(boundaries, values.size)
+    segments = stretches_from(boundaries, values.size)
     sizes = [jumps(values[segment]) for segment in segments]
     usual = float(np.fmax(robust_sigma(np.concatenate(sizes)), 0.002))
     scores = {}

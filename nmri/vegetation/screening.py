@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from nmri.core.arrays import Bools, Floats, Ints
-from nmri.vegetation.boundaries import Boundaries, find_boundaries, pieces, step_size
+from nmri.vegetation.boundaries import Boundaries, find_boundaries, step_size, stretches_from
 from nmri.vegetation.changes import Action
 from nmri.vegetation.history import History, months_of
 from nmri.vegetation.outliers import find_outliers
@@ -71,7 +71,7 @@ def screen(history: History, settings: IndexSettings, knows_plants: bool) -> Scr
     level = np.log(np.where(measured, history.mp1rms, np.nan))
     clean = measured & ~snowy & ~rain_marks(precipitation, settings)
     boundaries = find_boundaries(history, level, clean, settings, knows_plants)
-    segments, large = pieces(boundaries.changes, dates.size), boundaries.ordinary.large
+    segments, large = stretches_from(boundaries.changes, dates.size), boundaries.ordinary.large
     strays = ~snowy & unconfirmed_edges(level, clean, segments, large)
     if knows_plants and strays.any():
         season = growing_season(np.where(clean, level, np.nan), dates, segments)

@@ -102,18 +102,20 @@ def yearly_change(change: Floats) -> tuple[Floats, Floats]:
     return total / np.where(count >= _MIN_PAIRS, count, np.nan), count
 
 
-def ordinary_changes(pieces: list[Floats]) -> Ordinary:
-    jumps = [local_jumps(piece) for piece in pieces]
+def ordinary_changes(stretches: list[Floats]) -> Ordinary:
+    jumps = [local_jumps(stretch) for stretch in stretches]
     noises = np.concatenate([own.noise[~np.isnan(own.noise)] for own in jumps])
     noise = max(float(np.median(noises)) if noises.size else 0.0, _MIN_NOISE)
     scores = np.concatenate([own.size / own.sigma(noise) for own in jumps])
 
-    yearly = np.concatenate([yearly_change(year_on_year(piece))[0] for piece in pieces])
+    yearly = np.concatenate([yearly_change(year_on_year(stretch))[0] for stretch in stretches])
     yearly = yearly[~np.isnan(yearly)]
     # A step spoils a year of these, so a short history cannot say what is usual.
     drift = float(np.median(yearly)) if yearly.size > 4 * _YEAR else 0.0
     years = [
-        piece[first : first + _YEAR] for piece in pieces for first in range(0, piece.size, _YEAR)
+        stretch[first : first + _YEAR]
+        for stretch in stretches
+        for first in range(0, stretch.size, _YEAR)
     ]
     years = [year[~np.isnan(year)] for year in years]
     fullest = max(year.size for year in years)

@@ -24,15 +24,15 @@ EDGE_SHARE = 0.6  # of a large step
 
 
 def find_steps(
-    level: Floats, clean: Bools, pieces: Sequence[slice], ordinary: Ordinary, min_step: float
+    level: Floats, clean: Bools, stretches: Sequence[slice], ordinary: Ordinary, min_step: float
 ) -> list[int]:
-    """The first day after each step within `pieces`, the stretches between known boundaries.
+    """The first day after each step within the `stretches` between known boundaries.
 
     `level` is NaN on days without a value. `clean` days are free of snow and rain. The best
     supported step splits its piece, and both parts are searched again.
     """
     values = np.where(clean, level, np.nan)
-    steps, waiting = [], list(pieces)
+    steps, waiting = [], list(stretches)
     while waiting:
         piece = waiting.pop()
         evidence = weigh(values[piece], piece.stop < level.size, ordinary)

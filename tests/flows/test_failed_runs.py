@@ -116,7 +116,7 @@ def test_a_feed_that_refuses_every_request_fails_the_night(cli, outside):
 
 @pytest.mark.usefixtures("accounts", "five_days_behind")
 def test_the_death_of_the_thread_that_lends_tokens_is_an_outage(cli, monkeypatch):
-    def dying(login, gate):
+    def dying(login, limiter):
         raise RuntimeError("dummy-token")
 
     monkeypatch.setattr(tokens, "lend", dying)

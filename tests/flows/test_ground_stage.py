@@ -14,7 +14,7 @@ from nmri.core.records import Equipment, Origin, Provider
 from nmri.formats import signals
 from nmri.formats.rinex_header import read_header
 from nmri.pipeline.measure.day import measure_day, read_recording
-from nmri.pipeline.measure.folder_plan import Ranking, Selection, make_plan
+from nmri.pipeline.measure.folder_plan import FileFilter, Ranking, make_plan
 from nmri.pipeline.measure.jobs import deadly, run_jobs, tabulate_orbits, to_retry
 from nmri.pipeline.measure.survey import survey_file
 from nmri.pipeline.measure.updates import from_outcomes
@@ -121,7 +121,7 @@ def test_a_measured_file_that_kills_the_stage_waits_to_be_retried():
     def jobs(ground, redo=Redo.NOTHING, **more):
         settings = Measuring(ground=ground, **more)
         return make_plan(
-            archive, entries, Selection(redo=redo), settings, Ranking(), {}, False
+            archive, entries, FileFilter(redo=redo), settings, Ranking(), {}, False
         ).jobs
 
     def commit(outcome):

@@ -10,7 +10,7 @@ from support.data import shared
 from nmri.formats.equipment import read_equipment
 from nmri.pipeline.measure.committing import commit_equipment
 from nmri.pipeline.prepare.site_logs import fetch_site_logs
-from nmri.pipeline.prepare.stations import draw_up, read_wishes
+from nmri.pipeline.prepare.stations import asked_stations, choose_stations
 from nmri.settings import Work
 from nmri.store.archive import equipment
 from nmri.store.archive.commits import Archive
@@ -147,9 +147,9 @@ def test_a_services_log_mends_the_stored_one_after_a_week_and_warns(outside, cli
 
     def fetch(log, today):
         outside.cors.files["station_log/p041.log.txt"] = log
-        run, wishes = Run("", "", {}), read_wishes(Work(stations="P041"))
-        roster = draw_up(wishes, archive, clients, ["cors"], period, run)
-        list(fetch_site_logs(archive, clients, ["cors"], roster, today, run))
+        run, wishes = Run("", "", {}), asked_stations(Work(stations="P041"))
+        station_list = choose_stations(wishes, archive, clients, ["cors"], period, run)
+        list(fetch_site_logs(archive, clients, ["cors"], station_list, today, run))
         return changes(equipment.load(archive.files)[0][0]), " ".join(run.warnings)
 
     false, _ = fetch(site_log({"3.3": {"Satellite System": "GLO"}}), date(2020, 1, 1))

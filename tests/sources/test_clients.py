@@ -223,7 +223,7 @@ def test_weather_files_with_rain_fill_and_damage():
 
 
 def test_earthscopes_names(outside, clients):
-    files, day = clients.archive("earthscope"), date(2024, 5, 3)
+    files, day = clients.data_center("earthscope"), date(2024, 5, 3)
     long_name = "NYA100NOR_S_20241240000_01D_30S_MO.crx.gz"
     outside.earthscope.files |= {
         f"rinex3/obs/2024/124/{long_name}": b"x",
@@ -248,7 +248,7 @@ def test_earthscopes_names(outside, clients):
 )
 def test_what_is_no_listing_makes_no_file_absent(outside, clients, reply):
     outside.earthscope.override = lambda request: reply if "list" in request.query else None
-    files = clients.archive("earthscope")
+    files = clients.data_center("earthscope")
     assert name_of(files, Product.REPORT, "P041", FIRST, among_many=True) == "p0410200.08S"
     with pytest.raises(SourceError):
         name_of(files, Product.RINEX_3, "SM06", FIRST)
@@ -256,7 +256,7 @@ def test_what_is_no_listing_makes_no_file_absent(outside, clients, reply):
 
 @pytest.mark.usefixtures("both_inputs")
 def test_earthscopes_orbits_logs_and_coordinates(outside, clients):
-    files = clients.archive("earthscope")
+    files = clients.data_center("earthscope")
     outside.earthscope.files["rinex/nav/2016/076/ab010760.16n.Z"] = ncompress.compress(b"broken")
     outside.earthscope.files["rinex/nav/2016/076/brdc0760.16n.Z"] = sample("rinex/brdc0760.16n")
     assert len(set(files.orbits(date(2016, 3, 16))["prn"])) == (32 if has_real_data() else 30)
@@ -270,14 +270,14 @@ def test_earthscopes_orbits_logs_and_coordinates(outside, clients):
 
 @pytest.mark.real_data
 def test_earthscopes_recorded_coordinates(outside, clients):
-    stations = {station.code: station for station in clients.archive("earthscope").stations()}
+    stations = {station.code: station for station in clients.data_center("earthscope").stations()}
     assert stations["ALUT"].name == "Alta,_Utah"
     assert stations["AC60"].position == pytest.approx((52.7146188006, 174.0762632920, 18.32837))
 
 
 @pytest.mark.usefixtures("both_inputs")
 def test_cors(outside, clients):
-    files = clients.archive("cors")
+    files = clients.data_center("cors")
     assert name_of(files, Product.RINEX_2, "SM06", FIRST, among_many=True) == "sm060200.08d.gz"
     assert name_of(files, Product.RINEX_2, "NONE", FIRST, among_many=True) is None
     assert len(outside.cors.log) == 3  # two pages of the listing, and one file

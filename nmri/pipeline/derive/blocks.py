@@ -11,7 +11,7 @@ from nmri.core.arrays import Array, Dates
 from nmri.core.records import Origin, Station, Status
 from nmri.formats.equipment import EquipmentRecord
 from nmri.multipath.sectors import within_azimuths
-from nmri.pipeline.derive.ground import GROUND_VARIABLES, BlockReader, read_ground
+from nmri.pipeline.derive.ground import GROUND_VARIABLES, BlockReader, derive_ground_block
 from nmri.reflectometry.snow import sure_snow
 from nmri.settings import Work
 from nmri.store.archive.commits import Archive
@@ -78,7 +78,7 @@ def read_blocks(
             [*(change for record in log for change in record.changes), *own]
             for log, own in zip(logs, changes, strict=True)
         ]
-        if ground := read_ground(read, stations, days, dates, weather, known, work.ground):
+        if ground := derive_ground_block(read, stations, days, dates, weather, known, work.ground):
             copied["ground"], crashes = ground
             depths = (ground.values[f"gps_snow_depth{part}"] for part in ("", "_uncertainty"))
             weather = weather | {"gps_snow_depth": sure_snow(*depths)}

@@ -26,7 +26,7 @@ class GroundBlock(NamedTuple):
     crashes: dict[str, str]  # by station
 
 
-def read_ground(
+def derive_ground_block(
     read: BlockReader,
     stations: Sequence[Station],
     days: range,

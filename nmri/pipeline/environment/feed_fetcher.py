@@ -9,11 +9,11 @@ import numpy as np
 
 from nmri.core.arrays import Ints
 from nmri.core.records import Provider, Station
-from nmri.pipeline.prepare.dates import Redo, Scope
+from nmri.pipeline.prepare.dates import Redo, RunDates
 from nmri.sources.environment.feed import Feed, Series
 from nmri.store.archive.commits import Archive
 from nmri.store.archive.merge import Update
-from nmri.store.archive.settled_days import Asked, spans_of
+from nmri.store.archive.settled_days import SettledDays, spans_of
 from nmri.store.runs import Run
 from nmri.store.schema import day_index
 from nmri.store.variable import STATION_CHUNK
@@ -22,18 +22,18 @@ _COMMIT_SECONDS, _COMMIT_VALUES = 60, 500_000  # a commit takes some 100 bytes f
 Periods = Mapping[str, range]  # by station, the places on the time axis that a run is about
 
 
-class Feeding:
+class FeedFetcher:
     def __init__(
-        self, archive: Archive, feed: Feed, all_feeds: Sequence[Feed], scope: Scope, run: Run
+        self, archive: Archive, feed: Feed, all_feeds: Sequence[Feed], dates: RunDates, run: Run
     ) -> None:
         """`all_feeds` are the run's, the user's favourite first."""
         self.feed, self.archive, self.run = feed, archive, run
-        self._asks_again = scope.redo is Redo.ALL
+        self._asks_again = dates.redo is Redo.ALL
         place = all_feeds.index(feed)
         self.better = [f for f in all_feeds[:place] if set(f.variables) & set(feed.variables)]
         lesser = {f.provider for f in all_feeds[place + 1 :]} - {f.provider for f in self.better}
         self._replaces = frozenset({Provider.NONE, feed.provider, *lesser})
-        self._asked = Asked(archive.files, feed.name, feed.http.service.url)
+        self._asked = SettledDays(archive.files, feed.name, feed.http.service.url)
         self._updates: list[Update] = []
         self._settled: dict[str, list[Ints]] = defaultdict(list)
         self._waiting, self._last_commit = 0, time.monotonic()
@@ -71,7 +71,7 @@ class Feeding:
         waits = [self.feed.latency_days] + [
             other.latency_days
             for other in self.better
-            if not other.http.gate.why_shut(other.http.service) and other.reaches(station)
+            if not other.http.limiter.why_down(other.http.service) and other.reaches(station)
         ]
         return day_index(today) - max(waits) + 1
 

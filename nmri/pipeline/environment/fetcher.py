@@ -13,8 +13,8 @@ from nmri.core.arrays import Ints
 from nmri.core.threads import ahead, in_background
 from nmri.errors import StoreError
 from nmri.pipeline.environment import snow_orders
-from nmri.pipeline.environment.feed_fetcher import Feeding, Periods
-from nmri.pipeline.prepare.dates import Scope
+from nmri.pipeline.environment.feed_fetcher import FeedFetcher, Periods
+from nmri.pipeline.prepare.dates import RunDates
 from nmri.sources.environment.appeears import SnowCover
 from nmri.sources.environment.feed import DirectFeed, Feed, Series
 from nmri.sources.errors import RequestError, ServiceDownError, SourceError
@@ -26,24 +26,24 @@ from nmri.store.schema import FIRST_DAY, day_at, day_index
 _TOO_LARGE = 413
 
 
-class Environment:
+class EnvironmentFetcher:
     """The services' limits, not the cluster's size, set the pace here. So it runs on threads of
     the flow's own process while the workers measure, and NASA's credentials stay there."""
 
-    def __init__(self, archive: Archive, feeds: Sequence[Feed], scope: Scope, run: Run) -> None:
-        self._today, self._run = scope.today, run
-        self._feedings = [Feeding(archive, feed, feeds, scope, run) for feed in feeds]
+    def __init__(self, archive: Archive, feeds: Sequence[Feed], dates: RunDates, run: Run) -> None:
+        self._today, self._run = dates.today, run
+        self._fetchers = [FeedFetcher(archive, feed, feeds, dates, run) for feed in feeds]
         self._running: dict[Feed, Future[None]] = {}
         self._counts: dict[Feed, tuple[int, int]] = {}
 
     def start(self, periods: Periods) -> None:
         """A feed follows its own earlier call, and the better feeds of the same variables."""
-        for feeding in self._feedings if periods else ():
+        for fetcher in self._fetchers if periods else ():
             before = [
-                self._running[f] for f in (feeding.feed, *feeding.better) if f in self._running
+                self._running[f] for f in (fetcher.feed, *fetcher.better) if f in self._running
             ]
-            self._running[feeding.feed] = in_background(
-                partial(self._feed, feeding, periods, before)
+            self._running[fetcher.feed] = in_background(
+                partial(self._feed, fetcher, periods, before)
             )
 
     def progress(self) -> Iterator[tuple[int, int]]:
@@ -61,10 +61,10 @@ class Environment:
     def collect_orders(self) -> int:
         """Take in what AppEEARS has ready, and say how many orders are worth waiting for."""
         waiting = 0
-        for feeding in self._feedings:
-            if isinstance(feeding.feed, SnowCover):
-                with self._alone(feeding.feed):
-                    waiting += snow_orders.collect(feeding, feeding.feed, self._today)
+        for fetcher in self._fetchers:
+            if isinstance(fetcher.feed, SnowCover):
+                with self._alone(fetcher.feed):
+                    waiting += snow_orders.collect(fetcher, fetcher.feed, self._today)
         return waiting
 
     @contextmanager
@@ -91,24 +91,24 @@ class Environment:
         if has_failed:
             self._run.count(f"refusals_{name}")
 
-    def _feed(self, feeding: Feeding, periods: Periods, before: list["Future[None]"]) -> None:
+    def _feed(self, fetcher: FeedFetcher, periods: Periods, before: list["Future[None]"]) -> None:
         for future in before:
             future.result()
-        feed = feeding.feed
+        feed = fetcher.feed
         with self._alone(feed):
             if isinstance(feed, SnowCover):
-                snow_orders.place(feeding, feed, periods, self._today)
+                snow_orders.place(fetcher, feed, periods, self._today)
             elif isinstance(feed, DirectFeed):
                 try:
-                    self._fetch(feeding, feed, periods)
+                    self._fetch(fetcher, feed, periods)
                 finally:
-                    feeding.commit()
+                    fetcher.commit()
                     self._run.warnings += [
                         w for w in feed.warnings[:100] if w not in self._run.warnings
                     ]
 
-    def _fetch(self, feeding: Feeding, feed: DirectFeed, periods: Periods) -> None:
-        cells, requests = requests_of(feeding, periods, self._today)
+    def _fetch(self, fetcher: FeedFetcher, feed: DirectFeed, periods: Periods) -> None:
+        cells, requests = requests_of(fetcher, periods, self._today)
         feed.prepare(len(cells))
 
         def fetch(request: tuple[int, int, str]) -> Series | Exception:
@@ -136,34 +136,34 @@ class Environment:
                     part = {
                         name: v[own[0] - start : own[-1] + 1 - start] for name, v in series.items()
                     }
-                    feeding.take(code, cell, range(own[0], own[-1] + 1), part, self._today)
+                    fetcher.take(code, cell, range(own[0], own[-1] + 1), part, self._today)
 
 
 def weather_periods(
-    codes: Iterable[str], held: Mapping[str, Sequence[date]], scope: Scope
+    codes: Iterable[str], held: Mapping[str, Sequence[date]], dates: RunDates
 ) -> dict[str, range]:
     """The run's dates for the stations that services are asked for; for others, their files'."""
     periods = {
         code: range(
-            day_index(max(scope.start or min(days), FIRST_DAY)),
-            day_index(scope.end or max(days)) + 1,
+            day_index(max(dates.start or min(days), FIRST_DAY)),
+            day_index(dates.end or max(days)) + 1,
         )
         for code, days in held.items()
     }
-    return periods | dict.fromkeys(codes, scope.weather_days)
+    return periods | dict.fromkeys(codes, dates.weather_days)
 
 
 def requests_of(
-    feeding: Feeding, periods: Periods, today: date
+    fetcher: FeedFetcher, periods: Periods, today: date
 ) -> tuple[dict[str, Spans], list[tuple[int, int, str]]]:
     """By cell and station, the days wanted; and the start, stop and cell of each request."""
     cells: dict[str, Spans] = defaultdict(dict)
-    for code, cell, days in feeding.wanted(periods, today):
+    for code, cell, days in fetcher.wanted(periods, today):
         cells[cell][code] = spans_of(days)
     requests = sorted(
         (span.start, span.stop, cell)
         for cell, members in cells.items()
-        for span in feeding.spans(np.concatenate([_days_in(spans) for spans in members.values()]))
+        for span in fetcher.spans(np.concatenate([_days_in(spans) for spans in members.values()]))
     )
     return cells, requests
 

@@ -12,14 +12,14 @@ from nmri.errors import NmriError
 from nmri.formats.compression import expand
 from nmri.formats.identify import Kind
 from nmri.formats.weather import read_weather
-from nmri.pipeline.measure.folder_plan import Selection
+from nmri.pipeline.measure.folder_plan import FileFilter
 from nmri.pipeline.measure.naming import with_stations
 from nmri.pipeline.measure.survey import Contents, Entry
 from nmri.sources.environment.station_weather import daily_weather
 from nmri.sources.gnss.folder import Folder, SourceFile
 from nmri.store.archive.commits import Archive
 from nmri.store.archive.merge import Update
-from nmri.store.archive.settled_days import Asked
+from nmri.store.archive.settled_days import SettledDays
 from nmri.store.runs import Problem, Run
 from nmri.store.schema import FIRST_DAY, day_index, last_storable_day
 
@@ -32,24 +32,24 @@ def commit_local_weather(
     folder: Folder,
     entries: Iterable[Entry],
     seen_before: Container[SourceFile],
-    selection: Selection,
+    file_filter: FileFilter,
     run: Run,
 ) -> Iterator[tuple[int, int]]:
     """Read the days of the archive's stations that have new files. Yields progress."""
     stations, files = archive.state().rows(), defaultdict(list)
-    for entry in with_stations(entries, selection.unnamed, {})[0]:
+    for entry in with_stations(entries, file_filter.unnamed, {})[0]:
         if (
             entry.kind is Kind.WEATHER
             and entry.station in stations
-            and selection.wants_station(entry.station)
+            and file_filter.wants_station(entry.station)
         ):
-            for day in filter(selection.wants_day, entry.days):
+            for day in filter(file_filter.wants_day, entry.days):
                 if FIRST_DAY <= day <= last_storable_day():
                     files[entry.station, day].append(entry)
     if not files:
         return
     asked, axis = (
-        Asked(archive.files, "met-files", folder.name),
+        SettledDays(archive.files, "met-files", folder.name),
         range(day_index(last_storable_day()) + 1),
     )
     was_read = {code: asked.days(code, axis) for code in {code for code, _ in files}}

@@ -5,7 +5,7 @@ from datetime import date
 
 import numpy as np
 
-from nmri.pipeline.environment.feed_fetcher import Feeding, Periods
+from nmri.pipeline.environment.feed_fetcher import FeedFetcher, Periods
 from nmri.sources.environment.appeears import TERRA_MAY_END, SnowCover
 from nmri.sources.errors import NotThereError, RequestError, ServiceDownError, SourceError
 from nmri.store.archive import orders
@@ -16,22 +16,22 @@ _MAX_PERIODS = 8
 _KEPT_DAYS = 30  # by AppEEARS
 
 
-def place(feeding: Feeding, feed: SnowCover, periods: Periods, today: date) -> None:
+def place(fetcher: FeedFetcher, feed: SnowCover, periods: Periods, today: date) -> None:
     """Order the days that neither the archive nor an open order has."""
-    files = feeding.archive.files
-    collect(feeding, feed, today, placed_before=today)
+    files = fetcher.archive.files
+    collect(fetcher, feed, today, placed_before=today)
     open_orders = [order for order in orders.load(files) if order.feed == feed.name]
     groups: dict[range, dict[str, str]] = defaultdict(dict)
-    for code, cell, days in feeding.wanted(periods, today):
+    for code, cell, days in fetcher.wanted(periods, today):
         for order in (order for order in open_orders if order.cells.get(code) == cell):
             days = days[(days < day_index(order.first)) | (days > day_index(order.last))]
-        for span in feeding.spans(days):
+        for span in fetcher.spans(days):
             groups[span][code] = cell
-    for span, cells in _fewer(groups, feeding).items():
+    for span, cells in _fewer(groups, fetcher).items():
         codes = sorted(cells)
         for start in range(0, len(codes), feed.max_points):
             _place(
-                feeding,
+                fetcher,
                 feed,
                 {c: cells[c] for c in codes[start : start + feed.max_points]},
                 span,
@@ -39,7 +39,9 @@ def place(feeding: Feeding, feed: SnowCover, periods: Periods, today: date) -> N
             )
 
 
-def _fewer(groups: dict[range, dict[str, str]], feeding: Feeding) -> dict[range, dict[str, str]]:
+def _fewer(
+    groups: dict[range, dict[str, str]], fetcher: FeedFetcher
+) -> dict[range, dict[str, str]]:
     """Orders queue one behind another, so many small ones give way to a few with spare days."""
     if len(groups) <= _MAX_PERIODS:
         return groups
@@ -50,33 +52,35 @@ def _fewer(groups: dict[range, dict[str, str]], feeding: Feeding) -> dict[range,
             if own.start < span.stop and span.start < own.stop
             for code, cell in cells.items()
         }
-        for span in feeding.spans(np.concatenate([np.array(own) for own in groups]))
+        for span in fetcher.spans(np.concatenate([np.array(own) for own in groups]))
     }
 
 
 def _place(
-    feeding: Feeding, feed: SnowCover, cells: dict[str, str], span: range, today: date
+    fetcher: FeedFetcher, feed: SnowCover, cells: dict[str, str], span: range, today: date
 ) -> None:
     first, last = day_at(span[0]), day_at(span[-1])
     try:
         number = feed.order(cells, first, last, today)
     except RequestError as error:
         if (error.status == 413 or "maximum size" in str(error)) and len(span) > 1:
-            _place(feeding, feed, cells, span[: len(span) // 2], today)
-            _place(feeding, feed, cells, span[len(span) // 2 :], today)
+            _place(fetcher, feed, cells, span[: len(span) // 2], today)
+            _place(fetcher, feed, cells, span[len(span) // 2 :], today)
         else:
-            _give_up(feeding, feed, first, last, f"was refused: {error}")
+            _give_up(fetcher, feed, first, last, f"was refused: {error}")
         return
     order = orders.Order(
         id=number, feed=feed.name, cells=cells, first=first, last=last, placed=today
     )
-    orders.add(feeding.archive.files, order)
-    feeding.run.count("orders_placed")
+    orders.add(fetcher.archive.files, order)
+    fetcher.run.count("orders_placed")
 
 
-def collect(feeding: Feeding, feed: SnowCover, today: date, placed_before: date = date.max) -> int:
+def collect(
+    fetcher: FeedFetcher, feed: SnowCover, today: date, placed_before: date = date.max
+) -> int:
     """Commit the orders that are filled, and count those that are still in the queue."""
-    files, waiting = feeding.archive.files, 0
+    files, waiting = fetcher.archive.files, 0
     for order in orders.load(files):
         if order.feed != feed.name or order.placed >= placed_before:
             continue
@@ -88,23 +92,23 @@ def collect(feeding: Feeding, feed: SnowCover, today: date, placed_before: date 
                 continue
             found = feed.collect(order.id, order.first, order.last)
         except NotThereError as error:
-            _give_up(feeding, feed, order.first, order.last, f"({order.id}) is lost: {error}")
+            _give_up(fetcher, feed, order.first, order.last, f"({order.id}) is lost: {error}")
         except ServiceDownError:
             raise
         except SourceError as error:
             problem = Problem(f"{feed.name}: the order {order.id}: {error}", "read_error")
-            feeding.run.failures += [problem] * (problem not in feeding.run.failures)
+            fetcher.run.failures += [problem] * (problem not in fetcher.run.failures)
             continue
         else:
             span = range(day_index(order.first), day_index(order.last) + 1)
             for code, cell in order.cells.items():
                 if code in found:
-                    feeding.take(code, cell, span, {"snow_cover": found[code]}, order.placed)
+                    fetcher.take(code, cell, span, {"snow_cover": found[code]}, order.placed)
                 elif _may_have_ended(feed, order.first):
-                    feeding.take(code, cell, span, {}, order.placed)
+                    fetcher.take(code, cell, span, {}, order.placed)
                 else:
-                    _give_up(feeding, feed, order.first, order.last, f"has no row of {code}")
-            feeding.commit()
+                    _give_up(fetcher, feed, order.first, order.last, f"has no row of {code}")
+            fetcher.commit()
         orders.remove(files, order)
     return waiting
 
@@ -113,10 +117,10 @@ def _may_have_ended(feed: SnowCover, day: date) -> bool:
     return day >= TERRA_MAY_END and feed.period()[1] < date.max
 
 
-def _give_up(feeding: Feeding, feed: SnowCover, first: date, last: date, cause: str) -> None:
+def _give_up(fetcher: FeedFetcher, feed: SnowCover, first: date, last: date, cause: str) -> None:
     """The days stay open, so they are ordered again."""
     message = f"{feed.name}: the order for {first} to {last} {cause}"
     if _may_have_ended(feed, first):
-        feeding.run.warnings.append(f"{message}; Terra may have ended, and VIIRS takes over")
+        fetcher.run.warnings.append(f"{message}; Terra may have ended, and VIIRS takes over")
     else:
-        feeding.run.failures.append(Problem(message, "read_error"))
+        fetcher.run.failures.append(Problem(message, "read_error"))

@@ -11,7 +11,7 @@ from nmri.pipeline.measure.folder_plan import absence
 from nmri.pipeline.measure.jobs import Outcome
 from nmri.pipeline.measure.updates import TableUpdates, from_outcomes
 from nmri.pipeline.prepare.equipment import read_equipment_file, reading_warnings
-from nmri.pipeline.prepare.stations import Roster
+from nmri.pipeline.prepare.stations import StationList
 from nmri.store.archive import equipment
 from nmri.store.archive.commits import Archive
 from nmri.store.archive.merge import Update
@@ -32,10 +32,10 @@ def commit_outcomes(
     source: str,
     provider: Provider,
     seen: int,
-    roster: Roster,
+    station_list: StationList,
     run: Run,
 ) -> None:
-    introductions = roster.introductions(
+    introductions = station_list.introductions(
         dict.fromkeys(o.measurement.station.code for o in outcomes)
     )
     before = _stored_statuses(archive, outcomes)

@@ -16,8 +16,8 @@ from nmri.formats.identify import Kind, standard_name
 from nmri.pipeline.measure.naming import with_stations
 from nmri.pipeline.measure.reflections import ground_digest
 from nmri.pipeline.measure.survey import Entry
-from nmri.pipeline.prepare.dates import Redo, Scope
-from nmri.pipeline.prepare.stations import Roster
+from nmri.pipeline.prepare.dates import Redo, RunDates
+from nmri.pipeline.prepare.stations import StationList
 from nmri.reflectometry.settings import GroundSettings
 from nmri.settings import Measuring
 from nmri.sources.gnss.folder import Folder
@@ -33,7 +33,7 @@ _MEASURING = "nmri 1"
 
 
 @dataclass(frozen=True)
-class Selection:
+class FileFilter:
     """The stations and dates asked for; None for whatever the source holds."""
 
     stations: frozenset[str] | None = None
@@ -60,7 +60,7 @@ class Selection:
     def wants_day(self, day: date) -> bool:
         return (self.start or day) <= day <= (self.end or day)
 
-    def during(self, first: date, last: date) -> "Selection":
+    def during(self, first: date, last: date) -> "FileFilter":
         return replace(self, start=first, end=last)
 
     def may_want_file(self, path: str) -> bool:
@@ -69,10 +69,12 @@ class Selection:
         return name is None or not name.holds_multipath or self.wants_station(name.station)
 
 
-def selection_of(folder: Folder, roster: Roster, scope: Scope, unnamed: str | None) -> Selection:
-    codes = None if roster.is_open else frozenset(roster.stations)
-    start = scope.template_start if folder.is_template else scope.start
-    return Selection(codes, start, scope.end, roster.box, scope.redo, unnamed)
+def filter_of(
+    folder: Folder, station_list: StationList, dates: RunDates, unnamed: str | None
+) -> FileFilter:
+    codes = None if station_list.is_open else frozenset(station_list.by_code)
+    start = dates.template_start if folder.is_template else dates.start
+    return FileFilter(codes, start, dates.end, station_list.box, dates.redo, unnamed)
 
 
 @dataclass(frozen=True)
@@ -132,7 +134,7 @@ class Held:
 def make_plan(
     archive: Archive,
     entries: Iterable[Entry],
-    selection: Selection,
+    file_filter: FileFilter,
     settings: Measuring,
     ranking: Ranking,
     described: Mapping[str, Station],
@@ -146,18 +148,18 @@ def make_plan(
     places = {code: station.position for code, station in described.items()}
     places |= {station.code: station.position for station in state.stations if station.position}
     stored_sites = {station.code: station for station in state.stations}
-    entries, plan.refusals = with_stations(entries, selection.unnamed, stored_sites)
+    entries, plan.refusals = with_stations(entries, file_filter.unnamed, stored_sites)
     for entry in entries:
         if entry.kind is Kind.WEATHER:
             plan.has_weather = True
             continue
-        is_inside = selection.wants_place(places.get(entry.station) or entry.position)
-        for day in filter(selection.wants_day, entry.days):
+        is_inside = file_filter.wants_place(places.get(entry.station) or entry.position)
+        for day in filter(file_filter.wants_day, entry.days):
             if entry.kind is Kind.NAVIGATION:
                 orbits[day].append(entry)
             elif not FIRST_DAY <= day <= latest:
                 plan.problems.append(f"{entry.name}: {day} is outside {FIRST_DAY} to today")
-            elif is_inside and selection.wants_station(entry.station):
+            elif is_inside and file_filter.wants_station(entry.station):
                 recordings[entry.station, day].append(entry)
 
     rows = state.rows()
@@ -189,8 +191,8 @@ def make_plan(
                 have_same_files(cell["inputs"], cell["inputs_outranked"])
             )
             is_unsolved = cell["status"] == Status.FAILED or cell["reason"] == Reason.NO_ORBITS
-            redone = selection.redo is Redo.ALL or (
-                selection.redo is Redo.FAILED and (is_unsolved or failed_since)
+            redone = file_filter.redo is Redo.ALL or (
+                file_filter.redo is Redo.FAILED and (is_unsolved or failed_since)
             )
             if settings.ground and cell["inputs"] in digests and not failed_since:
                 redone |= bool(lacks_ground(cell, settings.ground))
@@ -242,11 +244,11 @@ def _job(
     return Job(code, day, tuple(own), tuple(navigation), *digests, position, needs_supply)
 
 
-def absences(held: Held, selection: Selection) -> Iterator[Update]:
+def absences(held: Held, file_filter: FileFilter) -> Iterator[Update]:
     """For each station that the source holds, the days asked for on which it has no file."""
     for code, days in held.days():
-        first = max(selection.start or day_at(days[0]), FIRST_DAY)
-        last = min(selection.end or day_at(days[-1]), last_storable_day())
+        first = max(file_filter.start or day_at(days[0]), FIRST_DAY)
+        last = min(file_filter.end or day_at(days[-1]), last_storable_day())
         wanted = np.arange(day_index(first), day_index(last) + 1)
         missing = np.setdiff1d(wanted, days)
         if missing.size:

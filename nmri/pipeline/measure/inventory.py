@@ -19,7 +19,7 @@ from isal import igzip
 from nmri.core.geodesy import Position
 from nmri.errors import NmriError
 from nmri.formats.identify import Kind, standard_name
-from nmri.pipeline.measure.folder_plan import Selection
+from nmri.pipeline.measure.folder_plan import FileFilter
 from nmri.pipeline.measure.survey import Entry
 from nmri.pipeline.prepare.dates import Redo
 from nmri.sources.gnss.folder import Folder, SourceFile
@@ -42,8 +42,8 @@ CREATE TABLE orbits (day INT, file INT, PRIMARY KEY (day, file)) WITHOUT ROWID;
 class Inventory:
     """A cache: if it is lost, damaged or overwritten, files are surveyed again."""
 
-    def __init__(self, store: Files, folder: Folder, selection: Selection) -> None:
-        self._store, self._folder, self._selection = store, folder, selection
+    def __init__(self, store: Files, folder: Folder, file_filter: FileFilter) -> None:
+        self._store, self._folder, self._filter = store, folder, file_filter
         self._changed_years: set[int] = set()
         self._database = sqlite3.connect("")  # on disk once it grows, and gone when closed
         self._database.executescript(_TABLES)
@@ -62,8 +62,8 @@ class Inventory:
     def list_files(self) -> Iterator[int]:
         """List the source and recall what is known of its files. Yields their count so far."""
         count = 0
-        for count, file in enumerate(self._folder.files(self._selection.may_want_part), 1):
-            name, wanted = standard_name(file.path), self._selection.may_want_file(file.path)
+        for count, file in enumerate(self._folder.files(self._filter.may_want_part), 1):
+            name, wanted = standard_name(file.path), self._filter.may_want_file(file.path)
             self._database.execute(
                 "INSERT OR IGNORE INTO files (path, size, stamp, year, wanted) VALUES (?,?,?,?,?)",
                 (
@@ -130,7 +130,7 @@ class Inventory:
         held = 0
         query = "SELECT day, count(*) FROM days GROUP BY day ORDER BY day"
         for ordinal, count in self._database.execute(query):
-            if not self._selection.wants_day(day := date.fromordinal(ordinal)):
+            if not self._filter.wants_day(day := date.fromordinal(ordinal)):
                 continue
             if periods and held + count <= PERIOD_FILES:
                 periods[-1], held = (periods[-1][0], day), held + count
@@ -182,7 +182,7 @@ class Inventory:
         listed = self._database.execute(
             "SELECT rowid, size, stamp FROM files WHERE path = ?", (path,)
         ).fetchone()
-        if any(part.problem for part in entry.parts()) and self._selection.redo is not Redo.NOTHING:
+        if any(part.problem for part in entry.parts()) and self._filter.redo is not Redo.NOTHING:
             return
         if listed and listed[1:] == (entry.file.size, entry.file.stamp):
             self._enter(listed[0], entry, line, is_old=True)
@@ -199,7 +199,7 @@ class Inventory:
             (line, entry.lasting, is_old, row),
         )
         # With the day before the start, whose files may run on into it.
-        wanted = self._selection.wants_day
+        wanted = self._filter.wants_day
         days = [day for day in entry.days if wanted(day) or wanted(day + timedelta(days=1))]
         self._database.executemany(
             "INSERT OR IGNORE INTO days VALUES (?, ?)", [(day.toordinal(), row) for day in days]

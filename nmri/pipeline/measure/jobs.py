@@ -27,7 +27,7 @@ from nmri.settings import Measuring
 from nmri.sources.errors import SourceError
 from nmri.sources.gnss.folder import Folder
 
-KILLS = "it kills every worker that takes it"
+CRASHES_ITS_WORKER = "it kills every worker that takes it"
 
 
 @dataclass(frozen=True)
@@ -136,7 +136,7 @@ def run_jobs(
 
 
 def deadly(job: Job) -> Outcome:
-    cause = f"{', '.join(entry.name for entry in job.entries)}: {KILLS}"
+    cause = f"{', '.join(entry.name for entry in job.entries)}: {CRASHES_ITS_WORKER}"
     failure = Measurement(Station(job.station), job.day, Status.FAILED, Reason.KILLS_WORKER, cause)
     return Outcome(failure, job.inputs)
 

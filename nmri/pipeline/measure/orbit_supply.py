@@ -95,7 +95,7 @@ class OrbitSupply:
 
     def _from(self, source: str | Folder, day: date) -> Array | None:
         if isinstance(source, str):
-            return self._clients.archive(source).orbits(day)
+            return self._clients.data_center(source).orbits(day)
         return self._from_folder(source, day)
 
     def _from_folder(self, folder: Folder, day: date) -> Array | None:

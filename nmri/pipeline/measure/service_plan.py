@@ -25,14 +25,14 @@ from nmri.errors import InputError
 from nmri.multipath.orbits import DayOrbits
 from nmri.pipeline.measure.day import Recording, measure_day, read_recording
 from nmri.pipeline.measure.folder_plan import Ranking, digest, lacks_ground
-from nmri.pipeline.measure.jobs import KILLS, Orbits, Outcome, Spent, stopwatch
+from nmri.pipeline.measure.jobs import CRASHES_ITS_WORKER, Orbits, Outcome, Spent, stopwatch
 from nmri.pipeline.measure.reflections import ground_digest
-from nmri.pipeline.prepare.dates import Redo, Scope
+from nmri.pipeline.prepare.dates import Redo, RunDates
 from nmri.settings import Measuring
 from nmri.sources.errors import ServiceDownError, SourceError, UnreadableError
 from nmri.sources.gnss.daily_files import MANY_STATIONS, DailyFiles, Remote
 from nmri.store.archive.commits import Archive
-from nmri.store.archive.settled_days import Asked
+from nmri.store.archive.settled_days import SettledDays
 from nmri.store.schema import day_at, day_index
 from nmri.store.variable import STATION_CHUNK, TIME_CHUNK
 
@@ -100,23 +100,23 @@ def plan_downloads(
     archive: Archive,
     remote: Remote,
     ranking: Ranking,
-    asked: Asked,
+    asked: SettledDays,
     stations: Sequence[Station],
-    scope: Scope,
+    dates: RunDates,
     settings: Measuring,
 ) -> DownloadPlan:
-    state, days = archive.state(), scope.days
+    state, days = archive.state(), dates.days
     rows = state.rows()
     stations = [state.stations[rows[s.code]] if s.code in rows else s for s in stations]
     inputs, shape = _inputs(remote, settings), (len(stations), len(days))
     is_open, is_gone = np.ones(shape, bool), np.zeros(shape, bool)
-    for n, station in enumerate(stations if scope.redo is not Redo.ALL else ()):
+    for n, station in enumerate(stations if dates.redo is not Redo.ALL else ()):
         digests = inputs, _inputs(remote, settings, station.position)
         for own in (0, *digests):
             is_open[n] &= ~asked.days(f"{station.code} {own}", days)
-        for own in digests if scope.redo is Redo.NOTHING else ():
+        for own in digests if dates.redo is Redo.NOTHING else ():
             is_gone[n] |= asked.days(_gone(station.code, own, settings), days)
-    needs = (is_open | (scope.redo is Redo.FAILED)).astype(np.uint8)
+    needs = (is_open | (dates.redo is Redo.FAILED)).astype(np.uint8)
     waiting = []
     for start in range(0, len(state.stations), STATION_CHUNK):
         block = range(start, start + STATION_CHUNK)
@@ -136,12 +136,12 @@ def plan_downloads(
                 is_stale |= lacks_ground(stored, settings.ground) & ~is_gone[cells]
             has_nothing = ~np.isin(stored["status"], (Status.DONE, Status.REJECTED))
             is_unsolved = has_nothing | (stored["reason"] == Reason.NO_ORBITS)
-            is_wanted = is_open[cells] | (is_unsolved & (scope.redo is Redo.FAILED))
-            is_stale |= scope.redo is Redo.ALL
+            is_wanted = is_open[cells] | (is_unsolved & (dates.redo is Redo.FAILED))
+            is_stale |= dates.redo is Redo.ALL
             # Any RINEX file of such a day would meet the same gap, whichever source it is from.
             is_own = stored["source"] == remote.name
             waits = (stored["awaited_satellites"] != 0) & (remote.origin is Origin.RINEX)
-            waits &= ~(is_own & is_stale) & (scope.redo is not Redo.ALL)
+            waits &= ~(is_own & is_stale) & (dates.redo is not Redo.ALL)
             is_wanted |= waits & is_own & ~is_gone[cells]
             own_needs = _needs(stored, is_wanted, is_stale, remote, ranking)
             needs[cells] = np.where(waits, 0, own_needs)
@@ -174,7 +174,7 @@ def _needs(
     return np.where((is_own & is_stale) | (is_open & can_improve), needs, 0)
 
 
-def last_words(
+def settled_days(
     outcomes: Iterable[Outcome], settings: Measuring, today: date, settle_days: int
 ) -> dict[str, list[int]]:
     """The days not to ask for again, by station and by the settings under which that holds."""
@@ -202,7 +202,7 @@ def run_downloads(
 ) -> Iterator[Outcome]:
     """Threads fetch while one of them measures.
 
-    A day has no outcome only if the service is down, and then the gate says why.
+    A day has no outcome only if the service is down, and then the rate limiter says why.
     """
     computing = threading.Lock()  # an expanded file is large, and a worker has one core
 
@@ -210,8 +210,8 @@ def run_downloads(
         try:
             return _run(files, remote, download, orbits, settings, computing)
         except ServiceDownError as error:
-            gate, service = files.http.gate, files.http.service
-            gate.shut(service, gate.why_shut(service) or f"{service.title}: {error}")
+            limiter, service = files.http.limiter, files.http.service
+            limiter.mark_down(service, limiter.why_down(service) or f"{service.title}: {error}")
             return None
         except SourceError as error:
             return unread(download, str(error))
@@ -222,7 +222,7 @@ def run_downloads(
 
 
 def deadly(remote: Remote, download: Download, settings: Measuring) -> Outcome:
-    failure = Status.FAILED, Reason.KILLS_WORKER, f"the file at {remote.name}: {KILLS}"
+    failure = Status.FAILED, Reason.KILLS_WORKER, f"the file at {remote.name}: {CRASHES_ITS_WORKER}"
     result = Measurement(Station(download.station), download.day, *failure)
     had_result, had_value = (had in download.need for had in (Need.HAD_RESULT, Need.HAD_VALUE))
     inputs = _inputs(remote, settings)

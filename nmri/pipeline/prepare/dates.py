@@ -22,7 +22,7 @@ class Redo(StrEnum):
 
 
 @dataclass(frozen=True)
-class Scope:
+class RunDates:
     today: date
     first: date  # of what services are asked for
     last: date
@@ -41,10 +41,10 @@ class Scope:
         return range(day_index(self.weather_from), day_index(self.last) + 1)
 
 
-def backfill_scope(work: Work, today: date, redo: Redo) -> Scope:
+def backfill_dates(work: Work, today: date, redo: Redo) -> RunDates:
     first = max(work.start or min(_USUAL_START, work.end or _USUAL_START), FIRST_DAY)
     last = min(work.end or today, today - timedelta(days=1))
-    return Scope(today, first, last, first, work.start, work.end, work.start, redo)
+    return RunDates(today, first, last, first, work.start, work.end, work.start, redo)
 
 
 def cuts(work: Work, today: date) -> list[str]:
@@ -63,9 +63,9 @@ def cuts(work: Work, today: date) -> list[str]:
     return found
 
 
-def nightly_scope(
+def nightly_dates(
     archive: Archive, work: Work, today: date, stations: Iterable[str] | None = None
-) -> Scope:
+) -> RunDates:
     """From the days that had not settled when the `stations`, or all, last caught up, to yesterday.
 
     It stops short of older gaps, since a backfill may be at work on those.
@@ -74,10 +74,10 @@ def nightly_scope(
     lookback = timedelta(days=work.download.settle_days)
     if span is None:
         first = max(work.start or yesterday - lookback, FIRST_DAY)
-        return Scope(today, first, yesterday, first, work.start, None, work.start)
+        return RunDates(today, first, yesterday, first, work.start, None, work.start)
     earliest = max(work.start or day_at(span[0]), FIRST_DAY)
     known = caught_up.load(archive.files, asks_services(work))
     reached = known.earliest(stations) if known else day_at(span[1])
     first = max(min(reached, yesterday) - lookback, earliest)
     weather_from = max(min(first, today - _WEATHER_LOOKBACK), earliest)
-    return Scope(today, first, yesterday, weather_from, work.start, None, first)
+    return RunDates(today, first, yesterday, weather_from, work.start, None, first)

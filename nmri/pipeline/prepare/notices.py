@@ -2,11 +2,11 @@
 
 from nmri.core import wall_clock
 from nmri.pipeline.prepare.dates import cuts
-from nmri.pipeline.prepare.remembered_settings import Memory
+from nmri.pipeline.prepare.remembered_settings import SettingsChanges
 from nmri.settings import Work
 
 
-def notices(command: str, memory: Memory, work: Work) -> list[str]:
+def notices(command: str, memory: SettingsChanges, work: Work) -> list[str]:
     """The settings of the store that the run changes, and the dates that it cuts."""
     if command not in ("backfill", "nightly"):
         return memory.notices()

@@ -65,7 +65,7 @@ def _filled_in(settings: Settings, stored: Values) -> Work:
     return taken("file_station") if source_names(work) == stored.get("source") else work
 
 
-class Memory:
+class SettingsChanges:
     """What one run changes of the settings that its store remembers."""
 
     def __init__(self, files: Files, work: Work, measures: bool) -> None:

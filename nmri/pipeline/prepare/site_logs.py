@@ -7,12 +7,12 @@ from nmri.core.records import SAME_SITE_METRES, Station
 from nmri.core.threads import ahead
 from nmri.formats.equipment import EquipmentRecord
 from nmri.pipeline.prepare.equipment import reading_warnings
-from nmri.pipeline.prepare.stations import Roster
+from nmri.pipeline.prepare.stations import StationList
 from nmri.sources.clients import Clients
 from nmri.sources.errors import ServiceDownError, SourceError, UnreadableError
 from nmri.store.archive import equipment
 from nmri.store.archive.commits import Archive
-from nmri.store.archive.settled_days import Asked
+from nmri.store.archive.settled_days import SettledDays
 from nmri.store.runs import Problem, Run
 from nmri.store.schema import day_index
 
@@ -20,25 +20,30 @@ _FRESH_DAYS = 7
 
 
 def fetch_site_logs(
-    archive: Archive, clients: Clients, names: Sequence[str], roster: Roster, today: date, run: Run
+    archive: Archive,
+    clients: Clients,
+    names: Sequence[str],
+    station_list: StationList,
+    today: date,
+    run: Run,
 ) -> Iterator[tuple[int, int]]:
     """A station's log comes from the first archive that has one. Yields progress."""
     has_log: set[str] = set()
     now = day_index(today)
     for name in names:
-        files = clients.archive(name)
-        asked = Asked(archive.files, f"logs-{name}", files.http.service.url)
+        files = clients.data_center(name)
+        asked = SettledDays(archive.files, f"logs-{name}", files.http.service.url)
         recently = range(now - _FRESH_DAYS + 1, now + 1)
-        has_log.update(code for code in roster.stations if asked.days(code, recently).any())
+        has_log.update(code for code in station_list.by_code if asked.days(code, recently).any())
         codes = [
             code
-            for code in roster.stations
+            for code in station_list.by_code
             if code not in has_log and not asked.days(f"{code} none", recently).any()
         ]
 
         def fetch(code: str, name: str = name) -> EquipmentRecord | SourceError | None:
             try:
-                return clients.archive(name).site_log(code)
+                return clients.data_center(name).site_log(code)
             except SourceError as error:
                 return error
 
@@ -49,7 +54,7 @@ def fetch_site_logs(
             if isinstance(log, SourceError) and not isinstance(log, UnreadableError):
                 if not isinstance(log, ServiceDownError):
                     run.failures.append(Problem(f"its site log: {log}", "read_error", code))
-            elif log is None or (fault := _fault(log, roster.stations[code])):
+            elif log is None or (fault := _fault(log, station_list.by_code[code])):
                 run.warnings += (
                     [] if log is None else [f"{code}: its site log is not used: {fault}"]
                 )
@@ -58,14 +63,16 @@ def fetch_site_logs(
                 records.append(log)
                 answered[code] = [now]
                 has_log.add(code)
-        roster.learn(Station(record.station, position=record.position) for record in records)
-        roster.drop_outsiders()
-        if records := [record for record in records if record.station in roster.stations]:
-            archive.commit(roster.introductions(r.station for r in records), archive.state().commit)
+        station_list.learn(Station(record.station, position=record.position) for record in records)
+        station_list.drop_outsiders()
+        if records := [record for record in records if record.station in station_list.by_code]:
+            archive.commit(
+                station_list.introductions(r.station for r in records), archive.state().commit
+            )
             equipment.save(archive.files, records)
             run.warnings += reading_warnings(records)
             run.count("site_logs", len(records))
-        asked.add({key: days for key, days in answered.items() if key[:4] in roster.stations})
+        asked.add({key: days for key, days in answered.items() if key[:4] in station_list.by_code})
 
 
 def _fault(log: EquipmentRecord | SourceError, station: Station) -> str:

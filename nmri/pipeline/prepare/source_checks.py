@@ -8,8 +8,8 @@ from typing import Literal, NamedTuple
 
 from nmri.core.threads import in_background
 from nmri.errors import NmriError
-from nmri.pipeline.prepare.sources import ENVIRONMENT, choose
-from nmri.pipeline.prepare.stations import read_wishes
+from nmri.pipeline.prepare.sources import ENVIRONMENT, choose_sources
+from nmri.pipeline.prepare.stations import asked_stations
 from nmri.settings import Work
 from nmri.sources.clients import Clients
 from nmri.sources.errors import CredentialError
@@ -19,24 +19,22 @@ from nmri.sources.net.session import Session
 _LISTS = ("earthscope_sites", "earthscope_api")
 
 
-class Verdict(NamedTuple):
+class Finding(NamedTuple):
     state: Literal["ok", "FAILED", "not used"]
     name: str
     detail: str
 
 
-def check_all(work: Work, everything: bool, seconds: float) -> Iterator[Verdict]:
-    choices, wishes = choose(work), read_wishes(work)
-    has_earthscope = "earthscope" in choices.archives
-    names = list(choices.services)
-    if "pbo" in wishes.networks or (has_earthscope and (wishes.box or wishes.networks)):
+def check_all(work: Work, everything: bool, seconds: float) -> Iterator[Finding]:
+    sources, asked = choose_sources(work), asked_stations(work)
+    has_earthscope = "earthscope" in sources.data_centers
+    names = list(sources.services)
+    if "pbo" in asked.networks or (has_earthscope and (asked.box or asked.networks)):
         names.append("earthscope_sites")
-    if set(wishes.networks) - ({"cors"} if has_earthscope else {"cors", "pbo"}):
+    if set(asked.networks) - ({"cors"} if has_earthscope else {"cors", "pbo"}):
         names.append("earthscope_api")
     others = [n for n in ("earthscope", "cors", *ENVIRONMENT, *_LISTS) if n not in (*names, "met")]
-    folders = [
-        source for source in (*choices.sources, *choices.orbits) if isinstance(source, Folder)
-    ]
+    folders = [source for source in (*sources.gnss, *sources.orbits) if isinstance(source, Folder)]
 
     with closing(Session(work.download)) as session:
         clients, unused = Clients(session), []
@@ -46,20 +44,20 @@ def check_all(work: Work, everything: bool, seconds: float) -> Iterator[Verdict]
                 if everything:
                     names.append(name)
                 elif name not in _LISTS:
-                    unused.append(Verdict("not used", name, "the settings do not name it"))
+                    unused.append(Finding("not used", name, "the settings do not name it"))
             except CredentialError as error:
-                unused += [Verdict("not used", name, str(error))] * (name not in _LISTS)
+                unused += [Finding("not used", name, str(error))] * (name not in _LISTS)
         calls = {folder.name: partial(_look_into, folder) for folder in folders}
         calls |= {name: partial(clients.check, name) for name in names}
         futures = {name: in_background(call) for name, call in calls.items()}
         deadline = time.monotonic() + seconds
         for name, future in futures.items():
             try:
-                yield Verdict("ok", name, future.result(max(0, deadline - time.monotonic())))
+                yield Finding("ok", name, future.result(max(0, deadline - time.monotonic())))
             except TimeoutError:
-                yield Verdict("FAILED", name, f"no answer within {seconds:.0f} s")
+                yield Finding("FAILED", name, f"no answer within {seconds:.0f} s")
             except NmriError as error:
-                yield Verdict("FAILED", name, str(error))
+                yield Finding("FAILED", name, str(error))
         yield from unused
 
 

@@ -27,23 +27,23 @@ ENVIRONMENT = ("nldas", "power", "appeears", "ornl", "snotel", "met")
 
 
 @dataclass(frozen=True)
-class Choices:
-    sources: tuple[Remote | Folder, ...]
+class Sources:
+    gnss: tuple[Remote | Folder, ...]
     orbits: tuple[str | Folder, ...]
     environment: tuple[str, ...]
 
     @property
-    def archives(self) -> list[str]:
+    def data_centers(self) -> list[str]:
         """The GNSS services among the sources."""
-        return list(dict.fromkeys(s.service for s in self.sources if isinstance(s, Remote)))
+        return list(dict.fromkeys(s.service for s in self.gnss if isinstance(s, Remote)))
 
     @property
     def services(self) -> list[str]:
-        named = [*self.archives, *self.orbits, *self.environment]
+        named = [*self.data_centers, *self.orbits, *self.environment]
         return [name for name in dict.fromkeys(named) if isinstance(name, str) and name != "met"]
 
 
-def choose(work: Work) -> Choices:
+def choose_sources(work: Work) -> Sources:
     """What the settings leave open goes by the accounts. Folders alone call no service."""
     names = work.source or usual_sources()
     sources = {source.name: source for name in names for source in _sources(name, work)}
@@ -59,7 +59,7 @@ def choose(work: Work) -> Choices:
             raise NmriError(
                 f"{name!r} is no source of the environment; {nearest_of(name, ENVIRONMENT)}"
             )
-    return Choices(
+    return Sources(
         tuple(sources.values()),
         tuple(
             name.lower() if name.lower() in _ARCHIVES else _folder(name, _ARCHIVES)

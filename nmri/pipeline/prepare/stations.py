@@ -31,7 +31,7 @@ _PBO_LABELS = {"pbo", "pbo core network", "pbo nucleus", "nucleus"}
 
 
 @dataclass(frozen=True)
-class Wishes:
+class AskedStations:
     """The settings' choice of stations, as far as it goes without any service."""
 
     named: dict[str, Station]
@@ -39,7 +39,7 @@ class Wishes:
     box: Box | None
 
 
-def read_wishes(work: Work) -> Wishes:
+def asked_stations(work: Work) -> AskedStations:
     named: dict[str, Station] = {}
     wanted = [name if ":" in name else name.lower() for name in work.network]
     for item in work.stations:
@@ -59,14 +59,14 @@ def read_wishes(work: Work) -> Wishes:
     for name in wanted:
         if ":" not in name and name not in _NETWORKS:
             raise NmriError(f"--network: {name!r} is unknown; {nearest_of(name, _NETWORKS)}")
-    return Wishes(named, tuple(dict.fromkeys(wanted)), work.bbox and Box(*work.bbox))
+    return AskedStations(named, tuple(dict.fromkeys(wanted)), work.bbox and Box(*work.bbox))
 
 
 @dataclass
-class Roster:
+class StationList:
     """A station enters the archive only once something of it is found."""
 
-    stations: dict[str, Station] = field(default_factory=dict)
+    by_code: dict[str, Station] = field(default_factory=dict)
     listed: frozenset[str] = frozenset()  # those that the user's own lists describe
     is_open: bool = False  # whether any station that a folder holds is wanted too
     box: Box | None = None
@@ -80,82 +80,80 @@ class Roster:
         """Updates that tell the archive what is known of these stations."""
         no_days = np.zeros(0, np.int64)
         return [
-            Update(self.stations[code], "mp1rms", no_days, {}, renames=code in self.listed)
+            Update(self.by_code[code], "mp1rms", no_days, {}, renames=code in self.listed)
             for code in codes
-            if code in self.stations
+            if code in self.by_code
         ]
 
     def learn(self, stations: Iterable[Station]) -> None:
         """Fill in names and places that are still unknown."""
         for other in stations:
-            if (own := self.stations.get(other.code)) and own.distance_to(
-                other
-            ) <= SAME_SITE_METRES:
+            if (own := self.by_code.get(other.code)) and own.distance_to(other) <= SAME_SITE_METRES:
                 position = own.position or other.position
-                self.stations[own.code] = replace(
+                self.by_code[own.code] = replace(
                     own, name=own.name or other.name, position=position
                 )
 
     def drop_outsiders(self) -> None:
         """Those that are known to lie outside the box."""
-        self.stations = {
+        self.by_code = {
             code: station
-            for code, station in self.stations.items()
+            for code, station in self.by_code.items()
             if not (self.box and station.position) or self.box.holds(station.position)
         }
 
 
-def draw_up(
-    wishes: Wishes,
+def choose_stations(
+    asked: AskedStations,
     archive: Archive,
     clients: Clients,
-    archives: Sequence[str],
+    data_centers: Sequence[str],
     period: tuple[date, date],
     run: Run,
-) -> Roster:
-    """`archives` are the GNSS services among the sources."""
+) -> StationList:
+    """`data_centers` are the GNSS services among the sources."""
     known = {station.code: station for station in archive.state().present}
-    directory = _Directory(clients, archives, wishes.box or Box(), run)
-    is_open = not (wishes.named or wishes.networks)
-    codes = [code for network in wishes.networks for code in directory.members(network)]
-    if is_open and wishes.box:
+    directory = _Directory(clients, data_centers, asked.box or Box(), run)
+    is_open = not (asked.named or asked.networks)
+    codes = [code for network in asked.networks for code in directory.members(network)]
+    if is_open and asked.box:
         codes += directory.permanent(period)
-        if archives and not codes and (run.failures or run.warnings):
+        if data_centers and not codes and (run.failures or run.warnings):
             causes = [problem.cause for problem in run.failures] + run.warnings
             raise NmriError("\n".join(["cannot tell which stations lie in the box", *causes[:5]]))
     if is_open:
         codes += [code for code, station in known.items() if not station.simulated]
-    stations = {code: Station(code) for code in codes} | wishes.named
-    listed = frozenset(code for code, station in wishes.named.items() if station.name)
-    roster = Roster(dict(sorted(stations.items())), listed, is_open, wishes.box)
+    stations = {code: Station(code) for code in codes} | asked.named
+    listed = frozenset(code for code, station in asked.named.items() if station.name)
+    station_list = StationList(dict(sorted(stations.items())), listed, is_open, asked.box)
 
-    for code in sorted(roster.stations.keys() & known.keys()):
-        if (distance := known[code].distance_to(roster.stations[code])) > SAME_SITE_METRES:
+    for code in sorted(station_list.by_code.keys() & known.keys()):
+        if (distance := known[code].distance_to(station_list.by_code[code])) > SAME_SITE_METRES:
             cause = (
                 f"the list puts it {distance / 1000:.0f} km from the store's; see `nmri relocate`"
             )
             run.failures.append(Problem(cause, "other_site", code))
-            del roster.stations[code]
+            del station_list.by_code[code]
         else:  # the archive's position stays, so that a run's work does not depend on the list
-            position = known[code].position or roster.stations[code].position
-            roster.stations[code] = replace(roster.stations[code], position=position)
-    unplaced = any(station.position is None for station in roster.stations.values())
-    if unplaced and (wishes.box or wishes.networks):
-        roster.learn(directory.stations())
-    elif unplaced and "earthscope" in archives:
-        roster.learn(directory.surveyed("earthscope"))
-    if is_open and wishes.box:
-        roster.stations = {code: s for code, s in roster.stations.items() if s.position}
-    roster.drop_outsiders()
+            position = known[code].position or station_list.by_code[code].position
+            station_list.by_code[code] = replace(station_list.by_code[code], position=position)
+    unplaced = any(station.position is None for station in station_list.by_code.values())
+    if unplaced and (asked.box or asked.networks):
+        station_list.learn(directory.stations())
+    elif unplaced and "earthscope" in data_centers:
+        station_list.learn(directory.surveyed("earthscope"))
+    if is_open and asked.box:
+        station_list.by_code = {code: s for code, s in station_list.by_code.items() if s.position}
+    station_list.drop_outsiders()
     state = archive.state()
-    archive.commit(roster.introductions(state.rows()), state.commit)
-    return roster
+    archive.commit(station_list.introductions(state.rows()), state.commit)
+    return station_list
 
 
-def with_logged_positions(roster: Roster, archive: Archive) -> dict[str, Station]:
-    """The roster's stations and those of the archive's site logs, with a position if either has
-    one. A log may be of another site with the same code, so the roster does not learn it."""
-    stations = dict(roster.stations)
+def with_logged_positions(station_list: StationList, archive: Archive) -> dict[str, Station]:
+    """The list's stations and those of the archive's site logs, with a position if either has
+    one. A log may be of another site with the same code, so the list does not learn it."""
+    stations = dict(station_list.by_code)
     for record in equipment.load(archive.files)[0]:
         own = stations.get(record.station, Station(record.station))
         if record.position and not own.position:
@@ -166,8 +164,8 @@ def with_logged_positions(roster: Roster, archive: Archive) -> dict[str, Station
 class _Directory:
     """The services' lists of stations, each fetched once and only if it is needed."""
 
-    def __init__(self, clients: Clients, archives: Sequence[str], box: Box, run: Run) -> None:
-        self._clients, self._archives, self._box, self._run = clients, archives, box, run
+    def __init__(self, clients: Clients, data_centers: Sequence[str], box: Box, run: Run) -> None:
+        self._clients, self._data_centers, self._box, self._run = clients, data_centers, box, run
         self._surveyed: dict[str, list[Station]] = {}
 
     def _fetched(self, what: str, fetch: Callable[[], list[Item]]) -> list[Item]:
@@ -183,7 +181,7 @@ class _Directory:
 
     def surveyed(self, archive: str) -> list[Station]:
         if archive not in self._surveyed:
-            fetch = self._clients.archive(archive).stations
+            fetch = self._clients.data_center(archive).stations
             self._surveyed[archive] = self._fetched(f"the list of stations of {archive}", fetch)
         return self._surveyed[archive]
 
@@ -195,14 +193,14 @@ class _Directory:
     def stations(self) -> list[Station]:
         """The first source's word on a code comes first."""
         found = []
-        for archive in self._archives:
+        for archive in self._data_centers:
             found += self.surveyed(archive)
             found += [site.station for site in self._sites] if archive == "earthscope" else []
         return found + [site.station for site in self.__dict__.get("_sites", ())]
 
     def permanent(self, period: tuple[date, date]) -> list[str]:
-        codes = [station.code for name in self._archives for station in self.surveyed(name)]
-        if "earthscope" in self._archives:
+        codes = [station.code for name in self._data_centers for station in self.surveyed(name)]
+        if "earthscope" in self._data_centers:
             codes += [site.station.code for site in self._sites if site.is_permanent_in(*period)]
         return codes
 
@@ -214,7 +212,7 @@ class _Directory:
             codes = [site.station.code for site in self._sites if site.networks & _PBO_LABELS]
             everywhere = [site.station for site in self._sites] + self.stations()
             codes += [station.code for station in everywhere if _PBO_CODE.fullmatch(station.code)]
-            codes += self._discovered(networks.PBO) if "earthscope" in self._archives else []
+            codes += self._discovered(networks.PBO) if "earthscope" in self._data_centers else []
         else:
             codes = self._discovered(networks.NOTA if network == "nota" else network)
         if not codes:

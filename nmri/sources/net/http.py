@@ -19,7 +19,7 @@ from nmri.sources.errors import (
     SourceError,
     UnreadableError,
 )
-from nmri.sources.net.rate_limiter import Gate
+from nmri.sources.net.rate_limiter import RateLimiterClient
 from nmri.sources.net.replies import MISREADINGS, Meaning, Reply, misreading, retry_after
 from nmri.sources.net.services import DownloadSettings, Service, origin
 from nmri.sources.net.tokens import Login, Token
@@ -74,10 +74,14 @@ class GaveUpError(SourceError):
 
 class Http:
     def __init__(
-        self, name: str, settings: DownloadSettings, client: httpx.Client, gate: Gate
+        self,
+        name: str,
+        settings: DownloadSettings,
+        client: httpx.Client,
+        limiter: RateLimiterClient,
     ) -> None:
         self.service: Service = settings.service(name)
-        self.settings, self.gate, self._client = settings, gate, client
+        self.settings, self.limiter, self._client = settings, limiter, client
         self.login: Login | None = None
         # A small request that tells a broken service from one broken file.
         self.probe: Request | None = None
@@ -134,7 +138,7 @@ class Http:
         return content
 
     def _shut(self, error: ServiceDownError) -> ServiceDownError:
-        self.gate.shut(self.service, str(error))
+        self.limiter.mark_down(self.service, str(error))
         return error
 
     def attempt(self, request: Request, read: Callable[[bytes], Content], times: int) -> Content:
@@ -202,7 +206,7 @@ class Http:
 
     def back_off(self, failures: int) -> None:
         longest = self.settings.backoff_seconds * 2 ** min(failures - 1, 5)
-        self.gate.wait(random.uniform(longest / 2, longest))
+        self.limiter.wait(random.uniform(longest / 2, longest))
 
     def _is_up(self) -> bool:
         if self.probe is None:
@@ -224,7 +228,7 @@ class Http:
         if request.password and origin(url) == origin(request.password[0]):
             headers["Authorization"] = request.password[1]
         seconds = self.settings.timeout_seconds
-        with self.gate.turn(self.service) as turn:
+        with self.limiter.turn(self.service) as turn:
             try:
                 with self._client.stream(
                     request.method,

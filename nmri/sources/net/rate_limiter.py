@@ -1,7 +1,7 @@
 """What all callers of a service must agree on: whose turn it is, and whether it is down.
 
-The `Desk` holds that state and never waits, so that it can live in this process or on a cluster's
-scheduler. A `Gate` is one run's way to it.
+The `RateLimiter` holds that state and never waits, so that it can live in this process or on a
+cluster's scheduler. Each run reaches it through a `RateLimiterClient`.
 """
 
 import threading
@@ -21,18 +21,18 @@ _ENDED = "the run has ended"
 
 
 @dataclass
-class _Line:
+class _Queue:
     holders: dict[str, str] = field(default_factory=dict)  # by ticket
     opens: float = 0.0  # no request begins earlier
 
 
-class Desk:
+class RateLimiter:
     """Limits hold for all runs together. A verdict that a service is down holds for one."""
 
     def __init__(self, alive: Container[str] | None = None) -> None:
         self._alive = alive  # the holders that still exist; the places of others are freed
         self._lock = threading.Lock()
-        self._lines: dict[str, _Line] = defaultdict(_Line)
+        self._queues: dict[str, _Queue] = defaultdict(_Queue)
         self._notes: dict[str, dict[str, Any]] = defaultdict(dict)  # by run
         self._owners: dict[str, str] = {}  # by run
 
@@ -41,23 +41,23 @@ class Desk:
         with self._lock:
             if cause := self.note(run, service.url):
                 return str(cause)
-            line, now = self._lines[service.url], time.monotonic()
+            queue, now = self._queues[service.url], time.monotonic()
             if self._alive is not None:
-                line.holders = {t: h for t, h in line.holders.items() if h in self._alive}
-            if now < line.opens:
-                return line.opens - now
-            if len(line.holders) >= service.connections:
+                queue.holders = {t: h for t, h in queue.holders.items() if h in self._alive}
+            if now < queue.opens:
+                return queue.opens - now
+            if len(queue.holders) >= service.connections:
                 return _POLL_SECONDS
-            line.holders[ticket] = holder
+            queue.holders[ticket] = holder
             if service.per_minute:
-                line.opens = now + 60 / service.per_minute
+                queue.opens = now + 60 / service.per_minute
             return 0.0
 
     def leave(self, url: str, ticket: str, pause: float) -> None:
         with self._lock:
-            line = self._lines[url]
-            line.holders.pop(ticket, None)
-            line.opens = max(line.opens, time.monotonic() + pause)
+            queue = self._queues[url]
+            queue.holders.pop(ticket, None)
+            queue.opens = max(queue.opens, time.monotonic() + pause)
 
     def begin(self, run: str, owner: str) -> None:
         for ended in [other for other in self._owners if self._has_ended(other)]:
@@ -88,13 +88,13 @@ class Turn:
     pause: float = 0.0  # s for which everybody is to leave the service alone afterwards
 
 
-class Gate:
+class RateLimiterClient:
     def __init__(
         self, run: str = "", call: Callable[..., Any] | None = None, holder: str = ""
     ) -> None:
-        """`call(method, *arguments)` reaches a desk elsewhere; without it the gate has its own."""
-        desk = Desk()
-        self._call = call or (lambda method, *arguments: getattr(desk, method)(*arguments))
+        """`call(method, *arguments)` reaches a limiter elsewhere. Without it, one is made here."""
+        limiter = RateLimiter()
+        self._call = call or (lambda method, *arguments: getattr(limiter, method)(*arguments))
         self._run, self._holder = run, holder
         self.closed = threading.Event()  # set it to end this process's waiting
 
@@ -106,7 +106,9 @@ class Gate:
             if isinstance(answer, str):
                 raise ServiceDownError(answer)
             self.wait(min(answer + patience, 5))
-            patience = min(patience + _POLL_SECONDS / 2, 1)  # a long queue must not swamp the desk
+            patience = min(
+                patience + _POLL_SECONDS / 2, 1
+            )  # a long queue must not swamp the limiter
         try:
             yield turn
         finally:
@@ -122,9 +124,9 @@ class Gate:
     def post(self, key: str, value: Any) -> None:
         self._call("post", self._run, key, value)
 
-    def shut(self, service: Service, cause: str) -> None:
+    def mark_down(self, service: Service, cause: str) -> None:
         self.post(service.url, cause)
 
-    def why_shut(self, service: Service) -> str | None:
+    def why_down(self, service: Service) -> str | None:
         cause: str | None = self.note(service.url)
         return cause

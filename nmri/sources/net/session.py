@@ -16,7 +16,7 @@ from nmri.sources.net.accounts import (
     EarthScopeAccount,
 )
 from nmri.sources.net.http import Http
-from nmri.sources.net.rate_limiter import Gate
+from nmri.sources.net.rate_limiter import RateLimiterClient
 from nmri.sources.net.reachability import unreachable
 from nmri.sources.net.services import DownloadSettings, checked_url
 from nmri.sources.net.tokens import Login, borrowed
@@ -27,10 +27,17 @@ _certificates = cache(httpx.create_ssl_context)  # loading them takes 30 ms
 
 class Session:
     def __init__(
-        self, settings: DownloadSettings, gate: Gate | None = None, borrows: bool = False
+        self,
+        settings: DownloadSettings,
+        limiter: RateLimiterClient | None = None,
+        borrows: bool = False,
     ) -> None:
-        """A session that `borrows` gets EarthScope's token through the gate."""
-        self.settings, self.gate, self._borrows = settings, gate or Gate(), borrows
+        """A session that `borrows` gets EarthScope's token through the limiter."""
+        self.settings, self.limiter, self._borrows = (
+            settings,
+            limiter or RateLimiterClient(),
+            borrows,
+        )
         self._lock = threading.RLock()
         self._services: dict[str, Http] = {}
         self.warnings: list[str] = []
@@ -55,7 +62,7 @@ class Session:
         return unreachable(self._client, {name: self.settings.service(name).url for name in names})
 
     def close(self) -> None:
-        self.gate.closed.set()
+        self.limiter.closed.set()
         if "_client" in self.__dict__:
             self._client.close()
 
@@ -75,7 +82,7 @@ class Session:
                 settings = settings.model_copy(update={"urls": {name: checked_url(domain)}})
             except ValueError as error:
                 raise CredentialError(f"ES_OAUTH2__DOMAIN: {error}") from None
-        return Http(name, settings, self._client, self.gate)
+        return Http(name, settings, self._client, self.limiter)
 
     def _login(self, name: str) -> Login | None:
         if name in ("earthscope", "earthscope_api"):
@@ -92,7 +99,7 @@ class Session:
     @cached_property
     def _earthscope_login(self) -> Login:
         if self._borrows:
-            return borrowed(self.gate, EARTHSCOPE_ADVICE)
+            return borrowed(self.limiter, EARTHSCOPE_ADVICE)
         if (account := EarthScopeAccount.find()) is None:
             raise CredentialError(f"earthscope needs an account. {EARTHSCOPE_ADVICE}")
         account.warnings = self.warnings

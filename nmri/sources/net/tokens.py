@@ -11,7 +11,7 @@ from pydantic import SecretStr
 
 from nmri.core.threads import in_background
 from nmri.sources.errors import CredentialError, ServiceDownError, SourceError
-from nmri.sources.net.rate_limiter import Gate
+from nmri.sources.net.rate_limiter import RateLimiterClient
 
 _POLL_SECONDS, _LOAN_SECONDS = 0.25, 900
 
@@ -63,40 +63,40 @@ class Login:
             return self._token
 
 
-def lend(login: Login, gate: Gate) -> None:
-    """Answer `borrowed` logins until the gate closes."""
+def lend(login: Login, limiter: RateLimiterClient) -> None:
+    """Answer `borrowed` logins until the rate limiter closes."""
     answered = None
-    while not gate.closed.wait(_POLL_SECONDS):
-        if (wish := gate.note("wish")) not in (None, answered):
+    while not limiter.closed.wait(_POLL_SECONDS):
+        if (wish := limiter.note("wish")) not in (None, answered):
             try:
-                gate.post("loan", login.token(wish[0]))
+                limiter.post("loan", login.token(wish[0]))
             except SourceError as error:
-                gate.post("loan", str(error))
+                limiter.post("loan", str(error))
             answered = wish
 
 
-def lend_in_background(login: Login, gate: Gate) -> None:
+def lend_in_background(login: Login, limiter: RateLimiterClient) -> None:
     """If the lending ends before the run does, the borrowers are told at once."""
 
     def tell(lending: "Future[None]") -> None:
-        if not gate.closed.is_set():
+        if not limiter.closed.is_set():
             error = lending.exception()
             cause = f" with {type(error).__name__}" if error else ""  # its text may hold a token
-            gate.post("loan", f"the thread that lends the workers a token has ended{cause}")
+            limiter.post("loan", f"the thread that lends the workers a token has ended{cause}")
 
-    in_background(lambda: lend(login, gate)).add_done_callback(tell)
+    in_background(lambda: lend(login, limiter)).add_done_callback(tell)
 
 
-def borrowed(gate: Gate, advice: str) -> Login:
+def borrowed(limiter: RateLimiterClient, advice: str) -> Login:
     """One process logs in for all: a refresh token may be good for a single use."""
 
     def ask(old: Token | None) -> Token:
         deadline = time.monotonic() + _LOAN_SECONDS
-        while (loan := gate.note("loan")) in (None, old):
+        while (loan := limiter.note("loan")) in (None, old):
             if time.monotonic() > deadline:
                 raise ServiceDownError("the flow no longer renews the token")
-            gate.post("wish", (old,))
-            gate.wait(_POLL_SECONDS)
+            limiter.post("wish", (old,))
+            limiter.wait(_POLL_SECONDS)
         if isinstance(loan, str):
             raise CredentialError(loan)
         assert isinstance(loan, Token)

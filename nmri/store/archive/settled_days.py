@@ -22,7 +22,7 @@ ALL_DAYS = 0, 1 << 20
 _FOLDER = "archive/asked"
 
 
-class Asked:
+class SettledDays:
     def __init__(self, files: Files, source: str, address: str) -> None:
         """A source at another address is asked anew."""
         self._files = files

@@ -13,7 +13,7 @@ import nmri
 from nmri.core.records import Reason, Status
 from nmri.formats.identify import Kind, standard_name
 from nmri.pipeline.measure import inventory
-from nmri.pipeline.measure.folder_plan import Selection
+from nmri.pipeline.measure.folder_plan import FileFilter
 from nmri.pipeline.measure.survey import Entry
 from nmri.sources.gnss.folder import Folder
 from nmri.store.files import concurrently, open_files
@@ -23,7 +23,7 @@ DAYS = [date(2019, 12, 29) + timedelta(days=n) for n in range(6)]
 
 def surveyed(source, **selection):
     """The paths that were new, taking each name at its word."""
-    with inventory.Inventory(open_files("store"), Folder(source), Selection(**selection)) as known:
+    with inventory.Inventory(open_files("store"), Folder(source), FileFilter(**selection)) as known:
         list(known.list_files())
         new = [file for part in known.new_files() for file in part]
         names = [standard_name(file.path) for file in new]

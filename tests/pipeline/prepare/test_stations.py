@@ -9,8 +9,8 @@ from support.data import shared
 
 from nmri.errors import InputError
 from nmri.formats.station_list import read_station_list
-from nmri.pipeline.prepare.sources import choose
-from nmri.pipeline.prepare.stations import draw_up, read_wishes
+from nmri.pipeline.prepare.sources import choose_sources
+from nmri.pipeline.prepare.stations import asked_stations, choose_stations
 from nmri.settings import Work, load_settings
 from nmri.sources.gnss.folder import Folder
 from nmri.store.archive.commits import Archive
@@ -18,11 +18,13 @@ from nmri.store.files import open_files
 from nmri.store.runs import Run
 
 
-def roster_of(clients, **settings):
+def station_list_of(clients, **settings):
     work, run = Work(**settings), Run("", "", {})
     period = date(2008, 1, 1), date(2009, 1, 1)
     archive = Archive(open_files("store"))
-    return draw_up(read_wishes(work), archive, clients, choose(work).archives, period, run).stations
+    return choose_stations(
+        asked_stations(work), archive, clients, choose_sources(work).data_centers, period, run
+    ).by_code
 
 
 @pytest.mark.real_data
@@ -68,43 +70,43 @@ def test_bad_lists(text, message):
 
 
 def test_many_codes_in_one_flag():
-    assert len(read_wishes(Work(stations=",".join(f"P{n:03}" for n in range(999)))).named) == 999
+    assert len(asked_stations(Work(stations=",".join(f"P{n:03}" for n in range(999)))).named) == 999
 
 
 def test_pbo_without_an_account_is_those_of_its_stations_that_a_service_places(clients):
-    stations = roster_of(clients, stations="pbo")
+    stations = station_list_of(clients, stations="pbo")
     assert stations.keys() == {"AB02", "AC60", "P041"}
-    assert list(roster_of(clients, stations="PBO", bbox="-109,37,-102,41")) == ["P041"]
+    assert list(station_list_of(clients, stations="PBO", bbox="-109,37,-102,41")) == ["P041"]
 
 
 @pytest.mark.real_data
 def test_pbo_is_one_word_even_without_an_account(clients):
-    stations = roster_of(clients, stations="pbo")
+    stations = station_list_of(clients, stations="pbo")
     assert len(stations) == 922 and all(station.position for station in stations.values())
     assert {"P041", "AB33", "AV09"} <= stations.keys() and "C110" not in stations
-    colorado = roster_of(clients, stations="PBO", bbox="-109,37,-102,41")
+    colorado = station_list_of(clients, stations="PBO", bbox="-109,37,-102,41")
     assert "P041" in colorado and "P001" not in colorado and 5 < len(colorado) < 30
 
 
 @pytest.mark.usefixtures("both_inputs")
 def test_networks_and_boxes_with_an_account(accounts, clients):
-    assert "SM01" in roster_of(clients, network="pbo")
-    assert len(roster_of(clients, network="NOTA", stations="P041")) == 231
-    assert {"P041", "SM01"} < roster_of(clients, bbox="254,39,255,41").keys()
-    assert list(roster_of(clients, bbox="-106,39,-105,41", source="cors")) == ["P041", "SM01"]
+    assert "SM01" in station_list_of(clients, network="pbo")
+    assert len(station_list_of(clients, network="NOTA", stations="P041")) == 231
+    assert {"P041", "SM01"} < station_list_of(clients, bbox="254,39,255,41").keys()
+    assert list(station_list_of(clients, bbox="-106,39,-105,41", source="cors")) == ["P041", "SM01"]
 
 
 def test_accounts_add_the_better_sources(monkeypatch):
     def names(**settings):
-        choices = choose(Work(**settings))
-        return " ".join([source.name for source in choices.sources] + list(choices.environment))
+        sources = choose_sources(Work(**settings))
+        return " ".join([source.name for source in sources.gnss] + list(sources.environment))
 
     assert names() == "cors power"
     monkeypatch.setenv("ES_OAUTH2__REFRESH_TOKEN", "dummy")
     monkeypatch.setenv("EARTHDATA_TOKEN", "dummy")
     assert names() == "earthscope-teqc earthscope-rinex2 earthscope-rinex3 cors nldas power"
     assert "teqc" not in names(index={"variable": "mp1rms_arc"})
-    assert choose(Work(source=".")).services == []
+    assert choose_sources(Work(source=".")).services == []
 
 
 def test_a_template_lists_only_the_folders_it_needs(monkeypatch):

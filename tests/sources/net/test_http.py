@@ -15,7 +15,7 @@ from nmri.core.threads import ahead
 from nmri.sources.errors import CredentialError, RequestError, ServiceDownError, SourceError
 from nmri.sources.gnss.daily_files import Product
 from nmri.sources.net.http import Request
-from nmri.sources.net.rate_limiter import Desk
+from nmri.sources.net.rate_limiter import RateLimiter
 from nmri.sources.net.services import SERVICES, DownloadSettings, Service
 from nmri.sources.net.session import Session
 
@@ -29,13 +29,15 @@ def first_then(*replies):
 
 
 def report(clients, day=DAY):
-    return clients.archive("earthscope").fetch(Product.REPORT, "P041", day, lambda body, _: body)
+    return clients.data_center("earthscope").fetch(
+        Product.REPORT, "P041", day, lambda body, _: body
+    )
 
 
 @pytest.fixture
 def plain(outside, clients):
     outside.cors.files["file"] = TEXT
-    return clients.archive("cors").http
+    return clients.data_center("cors").http
 
 
 @pytest.mark.parametrize("fault", FAULTS)
@@ -65,7 +67,7 @@ def test_not_there_differs_from_failed(outside, plain):
 
 def test_waits_double_up_to_a_ceiling(outside, plain, monkeypatch):
     waits = []
-    monkeypatch.setattr(plain.gate, "wait", lambda seconds: seconds and waits.append(seconds))
+    monkeypatch.setattr(plain.limiter, "wait", lambda seconds: seconds and waits.append(seconds))
     outside.cors.override = first_then(*["500"] * 7)
     plain.fetch(Request("file"), bytes)
     longest = 0.002 * np.array([1, 2, 4, 8, 16, 32, 32])
@@ -142,7 +144,7 @@ def test_limits_of_connections_and_rate(outside):
 
 def test_a_dead_workers_place_is_freed():
     alive, service = {"a", "b"}, Service("", "url", connections=1)
-    desk = Desk(alive)
+    desk = RateLimiter(alive)
     desk.begin("run", "a")
     desk.begin("other run", "b")
     assert desk.admit("run", service, "1", "a") == 0

@@ -31,7 +31,7 @@ from nmri.store.archive.chunks import Chunk, ChunkRecord
 from nmri.store.archive.losses import find_losses, require_every_chunk
 from nmri.store.archive.merge import Update
 from nmri.store.archive.migration import migrate
-from nmri.store.archive.settled_days import Asked
+from nmri.store.archive.settled_days import SettledDays
 from nmri.store.files import open_files
 from nmri.store.schema import ARCHIVE
 from nmri.vegetation.changes import Witness
@@ -147,7 +147,7 @@ def test_the_record_of_a_large_network_is_small():
 
 
 def test_accepting_lost_weather_has_it_fetched_again(cli, whole):
-    Asked(open_files("store"), "power", "url").add({"AAAA cell": [*EARLIER, *DAYS]})
+    SettledDays(open_files("store"), "power", "url").add({"AAAA cell": [*EARLIER, *DAYS]})
     RAIN.write_bytes(b"damaged")
     before = files_in()
     said = cli("remove", *STORE, "--lost", "--dry-run").out
@@ -155,7 +155,7 @@ def test_accepting_lost_weather_has_it_fetched_again(cli, whole):
     assert cli("remove", *STORE, "--lost").status == 0 and lost_keys() == []
     assert set(series("AAAA", "precipitation_source", "environment")) == {"0"}
     assert set(series("AAAA", "precipitation", "environment", EARLIER)) == {"2.0"}
-    asked = Asked(open_files("store"), "power", "url")
+    asked = SettledDays(open_files("store"), "power", "url")
     assert asked.days("AAAA cell", EARLIER).all() and not asked.days("AAAA cell", DAYS).any()
     assert "has lost nothing" in cli("remove", *STORE, "--lost").out
 
@@ -186,7 +186,7 @@ def test_lost_coordinates_and_metadata_are_written_anew(cli, whole):
 
 def test_a_lost_equipment_record_is_not_begun_anew_in_silence(cli, whole):
     files = open_files("store")
-    Asked(files, "logs-cors", "url").add({"AAAA": DAYS})
+    SettledDays(files, "logs-cors", "url").add({"AAAA": DAYS})
     Path("store/archive/equipment.json").unlink()
     for use in (lambda: equipment.load(files), lambda: equipment.save(files, [LOG])):
         with pytest.raises(StoreError, match=r"equipment\.json is missing"):
@@ -194,7 +194,7 @@ def test_a_lost_equipment_record_is_not_begun_anew_in_silence(cli, whole):
     assert "equipment.json is missing" in cli("verify", *STORE).err
     assert "--equipment" in cli("remove", *STORE, "--lost").out
     assert equipment.load(files)[0] == []
-    assert not Asked(files, "logs-cors", "url").days("AAAA", DAYS).any()
+    assert not SettledDays(files, "logs-cors", "url").days("AAAA", DAYS).any()
 
 
 def test_a_lost_or_outdated_state_takes_no_commit(whole):

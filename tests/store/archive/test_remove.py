@@ -30,7 +30,7 @@ from nmri.core.records import Station
 from nmri.formats.equipment import EquipmentRecord
 from nmri.store.archive import equipment, orders
 from nmri.store.archive import settled_days as asked
-from nmri.store.archive.settled_days import Asked
+from nmri.store.archive.settled_days import SettledDays
 from nmri.store.archive.state import Removed
 from nmri.store.files import open_files
 from nmri.store.release import checks as release_checks
@@ -113,10 +113,10 @@ def test_a_removal_that_is_killed_is_completed_by_running_it_again(
 
 def test_dates_go_and_can_be_asked_for_and_imported_again(cli, wrong_run):
     files = open_files("store")
-    Asked(files, "power", "url").add({"AAAA cell": DAYS, "BBBB cell": DAYS})
+    SettledDays(files, "power", "url").add({"AAAA cell": DAYS, "BBBB cell": DAYS})
     assert cli("remove", *STORE, "--stations", "bbbb", "--start", "2020-01-09").status == 0
     assert series("BBBB")[7:] == ["0.4", "nan", "nan"] and series("AAAA") == ["0.3"] * 10
-    settled = Asked(files, "power", "url")
+    settled = SettledDays(files, "power", "url")
     assert settled.days("BBBB cell", DAYS).tolist() == [True] * 8 + [False] * 2
     assert settled.days("AAAA cell", DAYS).all()
     imported(table("good.csv", "BBBB", mp1rms=0.4, precipitation=1))
@@ -150,11 +150,11 @@ def test_a_station_goes_with_all_that_is_its_own_and_frees_its_code(cli, wrong_r
 def test_a_run_that_began_earlier_neither_settles_removed_days_nor_feeds_a_removed_station(
     cli, wrong_run
 ):
-    earlier = Asked(open_files("store"), "power", "url")
+    earlier = SettledDays(open_files("store"), "power", "url")
     cli("remove", *STORE, "--stations", "AAAA")
     commit(fed("AAAA"), fed("BBBB", [DAYS.stop]))
     earlier.add({"AAAA cell": DAYS, "BBBB cell": DAYS})
-    later = Asked(open_files("store"), "power", "url")
+    later = SettledDays(open_files("store"), "power", "url")
     assert not later.days("AAAA cell", DAYS).any() and later.days("BBBB cell", DAYS).all()
     assert "AAAA" not in archive().state().rows()
 
