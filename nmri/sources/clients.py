@@ -18,7 +18,9 @@ from nmri.sources.gnss import networks
 from nmri.sources.gnss.cors import Cors
 from nmri.sources.gnss.daily_files import DailyFiles
 from nmri.sources.gnss.earthscope import EarthScope
+from nmri.sources.net.services import SERVICES
 from nmri.sources.net.session import Session
+from nmri.sources.net.tokens import lend_in_background
 
 _LOGIN_SECONDS = 60
 
@@ -53,6 +55,16 @@ class Clients:
 
     def why_down(self, name: str) -> str | None:
         return self.session.limiter.why_down(self.session.settings.service(name))
+
+    def outages(self) -> list[str]:
+        """Return the cause for each service that this run has found to be down, each once."""
+        return list(dict.fromkeys(filter(None, map(self.why_down, SERVICES))))
+
+    def lend_tokens(self, data_centers: Sequence[str]) -> None:
+        """Answer the workers' requests for these data centers' tokens until the run ends."""
+        for name in data_centers:
+            if login := self.session.http(name).login:
+                lend_in_background(login, self.session.limiter)
 
     def require_accounts(self, names: Sequence[str]) -> None:
         """Raise `CredentialError` for a missing one, without any request."""
