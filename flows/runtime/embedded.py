@@ -19,6 +19,7 @@ from urllib.parse import urlsplit
 
 from nmri.errors import NmriError
 from nmri.flows.runtime.processes import LOOPBACK
+from nmri.store.runs import Run
 from nmri.tasks.login import hide_login
 
 _START_SECONDS, _STOP_SECONDS = 180, 30
@@ -90,7 +91,11 @@ class Runtime:
         address = self.scheduler()
         check_prefect()
         _check_scheduler(address)
-        return flow.with_options(task_runner=DaskTaskRunner(address=address))(**parameters)
+        on_cluster = flow.with_options(task_runner=DaskTaskRunner(address=address))
+        state = on_cluster(**parameters, return_state=True)
+        # A run with faults ends as failed, and still has its record.
+        result = state.result(raise_on_failure=False, _sync=True)
+        return result if isinstance(result, Run) else state.result(_sync=True)
 
 
 @contextmanager
