@@ -14,7 +14,8 @@ from prefect_dask import DaskTaskRunner
 
 from nmri.core import progress
 from nmri.errors import NmriError
-from nmri.flows import backfill as plain
+from nmri.flows.backfill import backfill as plain_backfill
+from nmri.flows.nightly import nightly as plain_nightly
 from nmri.flows.runtime.processes import DASK_SETTINGS, LOOPBACK
 from nmri.flows.runtime.unattended import one_at_a_time, watched
 from nmri.pipeline.prepare.dates import Redo
@@ -44,7 +45,7 @@ def _task_runner() -> Any:
 @one_at_a_time
 def nightly() -> State[Any]:
     """Catch up from what the store lacks, look again for late files and weather, and publish."""
-    return _run("nightly", plain.nightly.fn, load_settings())
+    return _run(plain_nightly.fn, load_settings())
 
 
 @flow(name="nmri-backfill", task_runner=_task_runner(), persist_result=False)
@@ -64,20 +65,12 @@ def backfill(
     settings = load_settings(
         start=start, end=end, bbox=bbox, source=source, environment=environment, **chosen
     )
-    return _run("backfill", plain.backfill.fn, settings, redo=redo)
+    return _run(plain_backfill.fn, settings, redo=redo)
 
 
-def _run(command: str, body: Callable[..., Run], settings: Settings, **more: Any) -> State[Any]:
-    """A few bad files are normal. A run with faults ends as failed, so that alerts fire."""
-    if (store := settings.store) is None:
+def _run(body: Callable[..., State[Any]], settings: Settings, **more: Any) -> State[Any]:
+    if settings.store is None:
         raise NmriError("no store: set NMRI_STORE, or `store` in the worker's nmri.toml")
-    logger, work = get_run_logger(), with_remembered(settings).work()
-    for notice in notices(command, SettingsChanges(open_files(store), work, measures=True), work):
-        logger.warning(notice)
-    with progress.listening(progress.as_lines(logger.info)):
-        run = body(store, work, **more)
-    for line in summary_lines(run):
-        logger.info(line)
-    if run.faults:
-        return Failed(message="; ".join(run.faults))
-    return Completed(message=f"Release {run.release}, with {counted(len(run.failures), 'failure')}")
+    state = body(settings.store, with_remembered(settings).work(), **more)
+    # Prefect's worker expects an exception, or nothing, as the data of a failed state.
+    return state.model_copy(update={"data": None})

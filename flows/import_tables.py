@@ -4,23 +4,26 @@ import itertools
 from collections.abc import Iterator, Sequence
 from pathlib import Path
 
+from typing import Any
+
 from prefect import flow
+from prefect.client.schemas.objects import State
+from prefect.utilities.annotations import quote
 from prefect_dask import DaskTaskRunner
 
 from nmri.core import progress
 from nmri.core.locations import read_local
 from nmri.errors import InputError, NmriError
-from nmri.flows.runtime.fan_out import batches, fan_out
-from nmri.flows.runtime.record import flow_record
-from nmri.flows.stages.publish import publish_release
-from nmri.pipeline.measure.committing import EarlierTables, commit_equipment, commit_tables
-from nmri.pipeline.measure.updates import TableUpdates, read_table_updates
-from nmri.pipeline.prepare.remembered_settings import SettingsChanges
-from nmri.settings import DERIVING, Work
-from nmri.store.archive.commits import Archive
-from nmri.store.files import open_files
-from nmri.store.runs import Problem, Run
-from nmri.tasks.common import Parcel
+from nmri.flows.runtime.context import Context, run_context
+from nmri.flows.runtime.record import final_state
+from nmri.flows.stages import publish as stages
+from nmri.flows.stages.derive import derive
+from nmri.pipeline.prepare.equipment import commit_equipment
+from nmri.pipeline.summary import counted
+from nmri.pipeline.tables import EarlierTables, TableUpdates, commit_tables, read_table_updates
+from nmri.pipeline.titles import source_title
+from nmri.settings import Work
+from nmri.store.runs import Problem
 from nmri.tasks.tables import read_table_files
 
 # A larger table would be copied several times on its way to a worker, and again on the way back.
@@ -35,20 +38,16 @@ def import_tables(
     work: Work | None = None,
     publish: bool = True,
     force: bool = False,
-) -> Run:
+) -> State[Any]:
     """Import PBO H2O files and users' tables. A bad one is left out, and the others go in."""
-    archive, work = Archive(open_files(store)), work or Work()
-    settings = {"tables": tables, "station": station} | work.model_dump(
-        mode="json", include=DERIVING
-    )
-    memory = SettingsChanges(archive.files, work, measures=False)
-    with flow_record("import", archive, settings) as run:
-        run.notices += memory.notices()
-        memory.keep_if_new()
+    work = work or Work()
+    with run_context("import", store, work, force, tables=tables, station=station) as context:
+        archive, run = context.archive, context.run
+        context.changes.keep_if_new()
         commit_equipment(archive, work.equipment, run)
         done, earlier = 0, EarlierTables()
         progress.report("Reading tables", done, len(tables))
-        for results in _read(tables, station, run):
+        for results in _read(context, tables, station):
             commit_tables(archive, results, earlier, run)
             done += len(results)
             progress.report("Reading tables", done, len(tables))
@@ -56,13 +55,14 @@ def import_tables(
         if tables and not run.counts.get("tables"):
             raise NmriError("\n".join(problem.cause for problem in run.failures))
         if publish:
-            publish_release(archive, work, run, force)
-            memory.keep_deriving()
-    return run
+            derived = derive(context, wait_for=[archive.last_receipt])
+            stages.publish(context, stages.check(context, derived))
+    return final_state(run)
 
 
-def _read(tables: list[str], station: str | None, run: Run) -> Iterator[list[TableUpdates]]:
+def _read(context: Context, tables: list[str], station: str | None) -> Iterator[list[TableUpdates]]:
     """The tables' updates in batches, in the order given. Workers read the small tables."""
+    cluster = context.cluster
 
     def contents(paths: Sequence[str]) -> list[tuple[str, bytes]]:
         found = []
@@ -70,18 +70,21 @@ def _read(tables: list[str], station: str | None, run: Run) -> Iterator[list[Tab
             try:
                 found.append((path, read_local(path)))
             except InputError as error:
-                run.failures.append(Problem(str(error)))
+                context.run.failures.append(Problem(str(error)))
         return found
+
+    def submit(paths: Sequence[str]) -> Any:
+        title = f"read {counted(len(paths), 'table')} from {source_title(paths[0])}"
+        files = quote(contents(paths))
+        return cluster.submit(read_table_files, title=title, files=files, station=station)
 
     for are_large, paths in itertools.groupby(tables, _is_large):
         if are_large:
             for path in paths:
                 yield [read_table_updates(data, file, station) for file, data in contents([path])]
         else:
-            yield from fan_out(
-                batches(list(paths), largest=32, smallest=4),
-                lambda batch: read_table_files.submit(Parcel(contents(batch)), station),
-            )
+            batches = cluster.batches(list(paths), largest=32, smallest=4)
+            yield from cluster.fan_out(batches, submit, in_order=True)
 
 
 def _is_large(path: str) -> bool:

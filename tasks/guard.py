@@ -12,6 +12,7 @@ from nmri.sources.net.rate_limiter import RateLimiterClient
 
 Item = TypeVar("Item")
 Result = TypeVar("Result")
+CRASHES_ITS_WORKER = "it kills every worker that takes it"
 _DEATHS = 2  # one may be chance
 
 

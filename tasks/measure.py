@@ -1,105 +1,87 @@
-"""Tasks that read a source."""
+"""The tasks that read a source of GNSS files."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from datetime import date
+from typing import Any
 
-from nmri.core.arrays import Array
-from nmri.pipeline.measure.folder_plan import Job
-from nmri.pipeline.measure.jobs import (
-    CRASHES_ITS_WORKER,
-    Orbits,
-    Outcome,
-    deadly,
-    run_jobs,
-    tabulate_orbits,
-)
-from nmri.pipeline.measure.orbit_supply import Supplied
-from nmri.pipeline.measure.service_plan import Download, run_downloads
-from nmri.pipeline.measure.service_plan import deadly as deadly_download
+from prefect import task
+from prefect.client.schemas.objects import State
+from prefect.states import Completed, Failed
+
+from nmri.core.records import Reason, Status
+from nmri.pipeline.measure.fetching import measure_from_folder, measure_from_service
+from nmri.pipeline.measure.jobs import Job, Outcome, failure
+from nmri.pipeline.measure.orbit_supply import OrbitInputs, Orbits, tabulate_orbits
 from nmri.pipeline.measure.survey import Entry, survey_file, unreadable
 from nmri.settings import Measuring
 from nmri.sources.gnss.daily_files import Remote
 from nmri.sources.gnss.folder import Folder, SourceFile
 from nmri.tasks.access import Access, worker_clients, worker_limiter
-from nmri.tasks.common import Parcel, step
-from nmri.tasks.guard import guarded
+from nmri.tasks.common import DAYS_FAILED, ON_WORKER
+from nmri.tasks.guard import CRASHES_ITS_WORKER, guarded
 
 
-@step
+@task(**ON_WORKER)
 def survey_files(
-    files: Parcel[Sequence[SourceFile]], source: str, access: Access
-) -> Parcel[list[Entry]]:
-    folder = Folder(source)
-    entries = guarded(
+    title: str, files: Sequence[SourceFile], folder: Folder, access: Access
+) -> list[Entry]:
+    """Learn the kind, station and days of each file."""
+    return guarded(
         worker_limiter(access),
-        f"survey {source} {files.content[0].path}",
-        files.content,
+        f"survey {folder.name} {files[0].path}",
+        files,
         lambda some: [survey_file(folder, file) for file in some],
         lambda file: unreadable(file, f"{file.path}: {CRASHES_ITS_WORKER}", lasting=True),
     )
-    return Parcel(entries)
 
 
-@step
+@task(**ON_WORKER)
 def compute_orbits(
-    supplied: Parcel[Supplied],
-    access: Access,
-    files: Parcel[dict[date, tuple[Entry, ...]]] | None = None,
-    source: str = "",
-    spares: Parcel[dict[date, Array]] | None = None,
-) -> Parcel[Orbits]:
-    paths, folder = (files.content, Folder(source)) if files else ({}, None)
-    days = sorted({*supplied.content, *paths})
-
-    def tabulate(some: Sequence[date]) -> list[Orbits]:
-        given = {day: supplied.content[day] for day in some if day in supplied.content}
-        own = {day: paths[day] for day in some if day in paths}
-        return [tabulate_orbits(given, own, folder, spares.content if spares else None)]
+    title: str, needed: Mapping[date, OrbitInputs], source: Remote | Folder, access: Access
+) -> Orbits:
+    """Tabulate the satellites' positions for each day, once for all stations."""
+    folder = source if isinstance(source, Folder) else None
 
     def blame(day: date) -> Orbits:
-        names = ", ".join(entry.name for entry in paths.get(day, ())) or f"the orbit file of {day}"
+        names = ", ".join(entry.name for entry in needed[day].files) or f"the orbit file of {day}"
         return Orbits({}, {day: (f"{names}: {CRASHES_ITS_WORKER}",)})
 
-    parts = guarded(worker_limiter(access), f"orbits {source} {days[:1]}", days, tabulate, blame)
+    parts = guarded(
+        worker_limiter(access),
+        f"{title} {source.name}",
+        list(needed),
+        lambda days: [tabulate_orbits({day: needed[day] for day in days}, folder)],
+        blame,
+    )
     tables = {day: table for part in parts for day, table in part.tables.items()}
-    problems = {day: causes for part in parts for day, causes in part.problems.items()}
-    return Parcel(Orbits(tables, problems))
+    return Orbits(tables, {day: why for part in parts for day, why in part.problems.items()})
 
 
-@step
-def download_days(
-    downloads: Parcel[Sequence[Download]],
-    orbits: Parcel[Orbits],
-    remote: Remote,
+@task(**ON_WORKER)
+def measure_days(
+    title: str,
+    jobs: Sequence[Job],
+    orbits: Orbits,
+    source: Remote | Folder,
     settings: Measuring,
     access: Access,
     threads: int,
-) -> Parcel[list[Outcome]]:
-    files, first = worker_clients(access).data_center(remote.service), downloads.content[0]
-    outcomes = guarded(
-        worker_limiter(access),
-        f"download {remote.name} {first.station} {first.day}",
-        downloads.content,
-        lambda some: run_downloads(files, remote, some, orbits.content, settings, threads),
-        lambda download: deadly_download(remote, download, settings),
-    )
-    return Parcel(outcomes)
+) -> State[list[Outcome]]:
+    """Fetch and measure a batch. It ends as failed if any of its days did, with all outcomes."""
 
+    def run(some: Sequence[Job]) -> Any:
+        if isinstance(source, Folder):
+            return measure_from_folder(source, some, orbits, settings)
+        files = worker_clients(access).data_center(source.service)
+        return measure_from_service(files, source, some, orbits, settings, threads)
 
-@step
-def measure_days(
-    jobs: Parcel[Sequence[Job]],
-    orbits: Parcel[Orbits],
-    source: str,
-    settings: Measuring,
-    access: Access,
-) -> Parcel[list[Outcome]]:
-    folder, first = Folder(source), jobs.content[0]
-    outcomes = guarded(
-        worker_limiter(access),
-        f"measure {source} {first.station} {first.day}",
-        jobs.content,
-        lambda some: run_jobs(folder, some, orbits.content, settings),
-        deadly,
-    )
-    return Parcel(outcomes)
+    def blame(job: Job) -> Outcome:
+        names = ", ".join(entry.name for entry in job.entries) or f"the file at {source.name}"
+        return failure(job, Reason.KILLS_WORKER, f"{names}: {CRASHES_ITS_WORKER}")
+
+    key = f"measure {source.name} {jobs[0].station} {jobs[0].day}"
+    outcomes = guarded(worker_limiter(access), key, jobs, run, blame)
+    if failed := sum(outcome.measurement.status is Status.FAILED for outcome in outcomes):
+        message = f"{failed:,} of {len(jobs):,} station-days failed"
+        return Failed(name=DAYS_FAILED, message=message, data=outcomes)
+    return Completed(data=outcomes)

@@ -1,11 +1,13 @@
 """The task that reads tables. It gets their bytes, since workers may not see the user's disk."""
 
-from nmri.pipeline.measure.updates import TableUpdates, read_table_updates
-from nmri.tasks.common import Parcel, step
+from prefect import task
+
+from nmri.pipeline.tables import TableUpdates, read_table_updates
+from nmri.tasks.common import ON_WORKER
 
 
-@step
+@task(**ON_WORKER)
 def read_table_files(
-    files: Parcel[list[tuple[str, bytes]]], station: str | None
-) -> Parcel[list[TableUpdates]]:
-    return Parcel([read_table_updates(data, file, station) for file, data in files.content])
+    title: str, files: list[tuple[str, bytes]], station: str | None
+) -> list[TableUpdates]:
+    return [read_table_updates(data, file, station) for file, data in files]

@@ -1,90 +1,145 @@
-"""Spreading batches over the cluster without holding more of them than it can work on."""
+"""Spreading batches over a Dask cluster, which may grow and shrink meanwhile."""
 
 import math
 import time
 import warnings
-from collections import deque
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from typing import Any, TypeVar
 
-from distributed import KilledWorker
-from prefect.context import FlowRunContext
-from prefect.futures import PrefectFuture
+from distributed import Future, KilledWorker, as_completed
+from prefect import Task
+from prefect.client.schemas.objects import State, StateDetails
+from prefect.states import Completed
 
 from nmri.core import progress
 from nmri.errors import NmriError
-from nmri.tasks.common import Parcel
 
 Item = TypeVar("Item")
-Result = TypeVar("Result")
 _RESUBMISSIONS, _WORKERLESS_SECONDS = 3, 900
 
 
-def cluster_client() -> Any:
-    """The running flow's Dask client."""
-    return getattr(getattr(FlowRunContext.get(), "task_runner", None), "client", None)
+class Cluster:
+    """The cluster of a running flow."""
 
+    def __init__(self, client: Any) -> None:
+        """`client` is that of the flow's `DaskTaskRunner`."""
+        self.client = client
+        self._threads, self._counted_at = 0, -math.inf
+        self._finished: list[State[Any]] = []
 
-def cluster_threads() -> int:
-    """How many tasks the running flow's cluster can work on at once."""
-    client = cluster_client()
-    return max(2, sum(client.nthreads().values())) if client else 2
+    def threads(self) -> int:
+        """How many tasks the cluster can work on at once, as of the last half second."""
+        if time.monotonic() > self._counted_at + 0.5:
+            self._threads = sum(self.client.nthreads().values())
+            self._counted_at = time.monotonic()
+        return self._threads
 
+    def submit(self, task: Task[..., Any], **parameters: Any) -> Future[State[Any]]:
+        """Start a task. Wrap a bulky parameter in `quote`, or Prefect searches it for futures.
 
-def batches(items: Sequence[Item], largest: int, smallest: int = 1) -> list[Sequence[Item]]:
-    """Batches of equal size: one for each thread of the cluster, or more if they grow too large."""
-    count = max(math.ceil(len(items) / largest), min(cluster_threads(), len(items) // smallest), 1)
-    size = max(1, math.ceil(len(items) / count))
-    return [items[first : first + size] for first in range(0, len(items), size)]
+        The task runner's own `submit` would search it all the same, and have Dask hash it.
+        """
+        future: Future[State[Any]] = self.client.submit(
+            task, parameters=parameters, return_type="state", pure=False
+        )
+        return future
 
+    def batches(
+        self, items: Sequence[Item], largest: int, smallest: int = 1, more: int = 0
+    ) -> Iterator[Sequence[Item]]:
+        """Cut `items`, which `more` will follow, into batches as these are asked for.
 
-def fan_out(
-    work: Iterable[Item],
-    submit: Callable[[Item], PrefectFuture[Parcel[Result]]],
-    on_crash: Callable[[Item, BaseException], Result] | None = None,
-    most: int = 1024,
-) -> Iterator[Result]:
-    """Each item's result, in order, with at `most` so many under way.
+        Each batch is sized for the cluster as it then is, and takes a part of what is left. So
+        workers that join later find work, and all end at about the same time.
+        """
+        first, total = 0, len(items) + more
+        while left := len(items) - first:
+            threads = self.threads()
+            share = max((left + more) / 2, total / 8) / threads if threads else 0
+            size = min(max(math.ceil(share), smallest), largest)
+            size = math.ceil(left / max(left // size, math.ceil(left / largest)))
+            yield items[first : first + size]
+            first += size
 
-    `on_crash` stands in for a task that raised, or that keeps dying with its worker.
-    """
-    running: deque[tuple[Item, PrefectFuture[Parcel[Result]]]] = deque()
+    def fan_out(
+        self,
+        items: Iterable[Item],
+        submit: Callable[[Item], Future[State[Any]]],
+        on_crash: Callable[[Item, BaseException], Any] | None = None,
+        most: int = 1024,
+        in_order: bool = False,
+    ) -> Iterator[Any]:
+        """Yield the result of each item's task as it comes, or else `in_order` of the items.
 
-    def oldest() -> Result:
-        (item, future), deaths = running.popleft(), 0
+        An item is taken only when the cluster has room for it, and at `most` so many are under
+        way. `on_crash` stands in for a task that raised, or that keeps dying with its worker.
+        """
+        # Data goes with the task on purpose: workers may not be able to reach the store.
+        warnings.filterwarnings("ignore", "Sending large graph")
+        numbered, finished = enumerate(items), as_completed(loop=self.client.loop)  # type: ignore[no-untyped-call]
+        running: dict[Future[State[Any]], tuple[int, Item, int]] = {}
+        results: dict[int, Any] = {}  # by the item's number, until it is their turn
+        n_yielded, had_workers = 0, time.monotonic()
+
+        def start(number: int, item: Item, deaths: int = 0) -> None:
+            running[future := submit(item)] = number, item, deaths
+            finished.add(future)  # type: ignore[no-untyped-call]
+
         while True:
-            _await(future)
-            try:
-                return future.result().content
-            except Exception as error:
-                # Dask also gives up on tasks that only shared a dying worker with the culprit.
-                if isinstance(error, KilledWorker) and (deaths := deaths + 1) <= _RESUBMISSIONS:
-                    future = submit(item)
-                elif on_crash is None:
-                    raise NmriError(f"a task failed: {error!r}") from error
-                else:
-                    return on_crash(item, error)
+            while len(running) + len(results) < min(2 * max(self.threads(), 1) + 1, most):
+                if (following := next(numbered, None)) is None:
+                    break
+                start(*following)
+            if not running:
+                return
+            had_workers = self._wait(finished, had_workers)
+            for future in finished.next_batch(block=False):  # type: ignore[no-untyped-call]
+                number, item, deaths = running.pop(future)
+                try:
+                    results[number] = self._result(future)
+                except Exception as error:
+                    # Dask also gives up on tasks that only shared a dying worker with the culprit.
+                    if isinstance(error, KilledWorker) and deaths < _RESUBMISSIONS:
+                        start(number, item, deaths + 1)
+                        continue
+                    self._require_scheduler()
+                    if on_crash is None:
+                        raise NmriError(f"a task failed: {error!r}") from error
+                    results[number] = on_crash(item, error)
+                while (turn := n_yielded if in_order else number) in results:
+                    n_yielded += 1
+                    yield results.pop(turn)
 
-    limit = min(3 * cluster_threads(), most)
-    # Data goes with the task on purpose: workers may not be able to reach the store.
-    warnings.filterwarnings("ignore", "Sending large graph")
-    for item in work:
-        running.append((item, submit(item)))
-        if len(running) > limit:
-            yield oldest()
-    while running:
-        yield oldest()
+    def take_finished(self) -> list[State[Any]]:
+        """The tasks that have ended since the last call, for the `wait_for` of what follows."""
+        finished, self._finished = self._finished, []
+        return finished
 
+    def _result(self, future: Any) -> Any:
+        state = future.result()
+        # The state itself holds the result, which Prefect would search for futures.
+        details = StateDetails(task_run_id=future.task_run_id)
+        self._finished.append(Completed(data=True, state_details=details))
+        result = state.result(raise_on_failure=False)
+        if isinstance(result, BaseException):
+            raise result if isinstance(result, Exception) else NmriError(repr(result))
+        return result
 
-def _await(future: Any) -> None:
-    """Dask would wait for ever for workers that never come back."""
-    client, last_seen = cluster_client(), time.monotonic()
-    while not future.wrapped_future.done():
-        future.wait(timeout=2)
+    def _wait(self, finished: Any, had_workers: float) -> float:
+        """Wait up to a second for a task. Returns when the cluster last had workers.
+
+        Dask itself would wait for ever for workers that never come back.
+        """
+        with finished.thread_condition:
+            finished.thread_condition.wait_for(finished.has_ready, timeout=1)
         progress.repeat()
-        if client.status != "running":
-            raise NmriError("the Dask scheduler has gone; what was committed is kept")
-        if future.wrapped_future.done() or client.nthreads():
-            last_seen = time.monotonic()
-        elif time.monotonic() > last_seen + _WORKERLESS_SECONDS:
+        self._require_scheduler()
+        if self.threads() or finished.has_ready():
+            return time.monotonic()
+        if time.monotonic() > had_workers + _WORKERLESS_SECONDS:
             raise NmriError("the Dask cluster has no workers; what was committed is kept")
+        return had_workers
+
+    def _require_scheduler(self) -> None:
+        if self.client.status != "running":
+            raise NmriError("the Dask scheduler has gone; what was committed is kept")

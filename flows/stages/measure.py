@@ -1,174 +1,151 @@
-"""Measuring a service's station-days on the cluster, and committing them as they come."""
+"""The stage that measures station-days on the cluster, and commits them as they come.
+
+Folders and services differ in how their days are planned and their bytes fetched. All else is here.
+"""
 
 import math
 import time
 from collections.abc import Iterable, Iterator, Sequence
-from dataclasses import dataclass
-from datetime import date
-from itertools import groupby, islice
+from functools import partial
+from itertools import islice
 from typing import Any
 
-import numpy as np
+from prefect import flow
+from prefect.client.schemas.objects import State
+from prefect.states import Completed
+from prefect.utilities.annotations import quote
 
 from nmri.core import progress
-from nmri.core.records import Origin, Provider, Status
-from nmri.flows.runtime.fan_out import batches, cluster_threads, fan_out
-from nmri.flows.stages.orbit_gaps import with_gaps_filled
-from nmri.pipeline.measure.committing import commit_absences, commit_outcomes
-from nmri.pipeline.measure.folder_plan import Ranking
-from nmri.pipeline.measure.jobs import Orbits, Outcome
-from nmri.pipeline.measure.orbit_supply import OrbitSupply, Spares
-from nmri.pipeline.measure.service_plan import Download, plan_downloads, settled_days, unread
-from nmri.pipeline.prepare.dates import RunDates
-from nmri.pipeline.prepare.remembered_settings import SettingsChanges
-from nmri.pipeline.prepare.stations import StationList
-from nmri.settings import Work
-from nmri.sources.clients import Clients
-from nmri.sources.gnss.daily_files import Remote
-from nmri.store.archive.commits import Archive
-from nmri.store.archive.settled_days import SettledDays
-from nmri.store.runs import Run
-from nmri.store.schema import day_index
+from nmri.core.records import Reason, Status
+from nmri.flows.runtime.context import Context
+from nmri.flows.stages.prepare import Titles
+from nmri.pipeline.measure.committing import Committer
+from nmri.pipeline.measure.folder_plan import FolderPlanner
+from nmri.pipeline.measure.jobs import Job, Outcome, failure
+from nmri.pipeline.measure.orbit_supply import Orbits
+from nmri.pipeline.measure.planner import Planner, with_second_tries
+from nmri.pipeline.measure.service_plan import ServicePlanner
+from nmri.pipeline.measure.survey import Entry, unreadable
+from nmri.pipeline.summary import counted
+from nmri.pipeline.titles import codes_title, days_title, source_title
+from nmri.sources.gnss.folder import Folder, SourceFile
 from nmri.tasks.access import Access
-from nmri.tasks.common import Parcel
-from nmri.tasks.measure import compute_orbits, download_days
+from nmri.tasks.measure import compute_orbits, measure_days, survey_files
 
-DAYS_PER_ORBIT_TASK = 64
+_LARGEST_BATCH, _SMALLEST_BATCH = 256, 8
+_DAYS_PER_ORBIT_TASK = 64
 # A commit rewrites whole chunks, so results are gathered for a while; a crash loses no more.
 _COMMIT_SECONDS, _COMMIT_SIZE = 60, 2000  # a result takes some 20 kB to commit
+_LOGGED_FAILURES = 20  # of each batch; the record has them all
 
 
-@dataclass(frozen=True)
-class Setup:
-    """What the passes over a run's sources share."""
-
-    archive: Archive
-    work: Work
-    station_list: StationList
-    clients: Clients
-    orbits: OrbitSupply
-    dates: RunDates
-    run: Run
-    memory: SettingsChanges
-
-    def commit(
-        self, outcomes: Sequence[Outcome], source: str, provider: Provider, seen: int
-    ) -> None:
-        if outcomes:
-            self.memory.keep_measuring()
-        commit_outcomes(self.archive, outcomes, source, provider, seen, self.station_list, self.run)
-
-    @property
-    def access(self) -> Access:
-        return Access(self.run.id, self.work.download)
+@flow(
+    name="nmri-measure",
+    flow_run_name="measure {titles.sources} {titles.stations} {titles.days}",
+    validate_parameters=False,
+    persist_result=False,
+)
+def measure(context: Context, titles: Titles) -> State[Any]:
+    """Take the sources in the user's order, each for what the earlier ones lack."""
+    scope, run = context.scope, context.run
+    run.count("measured", 0)
+    for source in scope.sources.gnss:
+        if isinstance(source, Folder):
+            _measure_source(context, FolderPlanner(scope, source, partial(_survey, context, source)))
+        else:
+            _measure_source(context, ServicePlanner(scope, source))
+    scope.end_measuring()
+    days, failed = counted(run.counts["measured"], "station-day"), run.counts.get("failed", 0)
+    name = "SomeDaysFailed" if failed else "Completed"
+    return Completed(name=name, message=f"Measured {days}; {failed:,} failed", data=dict(run.counts))
 
 
-def measure_service(setup: Setup, remote: Remote, ranking: Ranking) -> None:
-    archive, work, station_list, run = setup.archive, setup.work, setup.station_list, setup.run
-    service = work.download.service(remote.service)
-    asked, stations = (
-        SettledDays(archive.files, remote.name, service.url),
-        list(station_list.by_code.values()),
-    )
-    plan = plan_downloads(archive, remote, ranking, asked, stations, setup.dates, work.measuring)
-    columns = np.flatnonzero(plan.needs.any(axis=0)).tolist()
-    # One more than a worker's share of the connections, for the thread that is measuring.
-    threads = math.ceil(service.connections / cluster_threads()) + 1
+def _measure_source(context: Context, planner: Planner) -> None:
+    committer, done = Committer(planner), 0
+    for plan in planner.plans():
+        waiting, last_commit = list[Outcome](), time.monotonic()
+        progress.report(planner.step, done, planner.total)
+        for outcomes in with_second_tries(planner, plan, partial(_measure_jobs, context, planner)):
+            _log_failures(context, outcomes)
+            waiting += outcomes
+            done += len(outcomes)
+            progress.report(planner.step, done, max(done, planner.total))
+            if len(waiting) >= _COMMIT_SIZE or time.monotonic() > last_commit + _COMMIT_SECONDS:
+                committer.commit(waiting, plan.commit)
+                waiting, last_commit = [], time.monotonic()
+        committer.commit(waiting, plan.commit)
 
-    size = DAYS_PER_ORBIT_TASK * (4 if len(stations) < 8 else 1)  # so that batches fill up
-    spares = Spares(setup.orbits, run.warnings)
 
-    def items(
-        by_day: Iterator[list[Download]], with_spares: bool
-    ) -> Iterator[tuple[Sequence[Download], Any]]:
-        while period := list(islice(by_day, size)):
-            orbits: Any = Parcel(Orbits({}, {}))
-            if remote.origin is Origin.RINEX and not setup.clients.why_down(remote.service):
-                days = [downloads[0].day for downloads in period]
-                more = Parcel(spares.of(days)) if with_spares else None
-                orbits = compute_orbits.submit(
-                    Parcel(setup.orbits.of(days)), setup.access, spares=more
+def _measure_jobs(
+    context: Context, planner: Planner, days: Iterator[list[Job]], count: int, with_spares: bool
+) -> Iterator[list[Outcome]]:
+    """Fan out `count` jobs, which come day by day. The batches of a period share its orbits."""
+    cluster, source, access = context.cluster, planner.source, _access(context)
+
+    def batches(left: int) -> Iterator[tuple[Sequence[Job], Any]]:
+        while period := list(islice(days, _DAYS_PER_ORBIT_TASK)):
+            if sum(map(len, period)) < 2 * _LARGEST_BATCH:  # so that batches fill up
+                period += islice(days, 3 * _DAYS_PER_ORBIT_TASK)
+            jobs = [job for day in period for job in day]
+            left -= len(jobs)
+            orbits: Any = Orbits({}, {})
+            if not planner.is_down() and (needed := planner.orbits_for(period, with_spares)):
+                title = f"orbits {days_title(jobs[0].day, jobs[-1].day)}"
+                orbits = cluster.submit(
+                    compute_orbits, title=title, needed=quote(needed), source=source, access=access
                 )
-            for batch in batches([d for downloads in period for d in downloads], 256, 8):
-                if setup.clients.why_down(remote.service):
+            for batch in cluster.batches(jobs, _LARGEST_BATCH, _SMALLEST_BATCH, more=left):
+                if planner.is_down():
                     return
                 yield batch, orbits
 
-    def fetch(by_day: Iterator[list[Download]], with_spares: bool) -> Iterator[list[Outcome]]:
-        return fan_out(
-            items(by_day, with_spares),
-            lambda item: download_days.submit(
-                Parcel(item[0]), item[1], remote, work.measuring, setup.access, threads
-            ),
-            lambda item, error: [unread(d, f"its task crashed: {error!r}") for d in item[0]],
+    def submit(item: tuple[Sequence[Job], Any]) -> Any:
+        jobs, orbits = item
+        codes, period = codes_title(j.station for j in jobs), days_title(jobs[0].day, jobs[-1].day)
+        return cluster.submit(
+            measure_days,
+            title=f"measure {source_title(source.name)} {codes} {period}",
+            jobs=quote(jobs),
+            orbits=orbits,
+            source=source,
+            settings=quote(context.work.measuring),
+            access=access,
+            # One more than a worker's share of the connections, for the thread that is measuring.
+            threads=math.ceil(planner.connections / max(cluster.threads(), 2)) + 1,
         )
 
-    rows = {station.code: row for row, station in enumerate(plan.stations)}
-    awaited = plan.needs != 0  # the station-days that have no outcome yet
-    n_planned = int(np.count_nonzero(awaited))
+    def on_crash(item: tuple[Sequence[Job], Any], error: BaseException) -> list[Outcome]:
+        return [failure(job, Reason.READ_ERROR, f"its task crashed: {error!r}") for job in item[0]]
 
-    def cell(code: str, day: date) -> tuple[int, int]:
-        return rows[code], day_index(day) - plan.days.start
+    return cluster.fan_out(batches(count), submit, on_crash)
 
-    def fetch_again(downloads: Sequence[Download]) -> Iterator[list[Outcome]]:
-        nonlocal n_planned
-        for download in downloads:  # those that waited from an earlier run are new to the plan
-            n_planned += not awaited[cell(download.station, download.day)]
-            awaited[cell(download.station, download.day)] = True
-        return fetch((list(own) for _, own in groupby(downloads, lambda d: d.day)), True)
 
-    results = with_gaps_filled(
-        fetch(map(plan.downloads, columns), False),
-        plan.waiting,
-        spares,
-        lambda code, day: plan.download(rows[code], day),
-        fetch_again,
+def _survey(
+    context: Context, folder: Folder, parts: Iterable[Sequence[SourceFile]]
+) -> Iterator[list[Entry]]:
+    cluster, name = context.cluster, source_title(folder.name)
+
+    def submit(files: Sequence[SourceFile]) -> Any:
+        title = f"survey {name}, {counted(len(files), 'file')} from {source_title(files[0].path)}"
+        return cluster.submit(
+            survey_files, title=title, files=quote(files), folder=folder, access=_access(context)
+        )
+
+    yield from cluster.fan_out(
+        (batch for part in parts for batch in cluster.batches(part, 1000, smallest=32)),
+        submit,
+        lambda files, error: [unreadable(f, f"{f.path}: {error!r}", False) for f in files],
     )
-    absent: dict[tuple[str, bool], list[int]] = {}
-    for ended in gathered(results, f"Fetching from {remote.name}", n_planned):
-        for outcome in ended:
-            awaited[cell(outcome.measurement.station.code, outcome.measurement.day)] = False
-        outcomes = [o for o in ended if o.measurement.status is not Status.NOT_TRIED]
-        if n_left_alone := len(ended) - len(outcomes):
-            run.count("lacked_orbits", n_left_alone)
-        if not outcomes:
-            continue
-        found = [o for o in outcomes if o.measurement.status is not Status.ABSENT]
-        setup.commit(found, remote.name, remote.provider, plan.commit)
-        commit_absences(archive, outcomes, absent, plan.commit, run)
-        run.count(f"asked_{remote.name}", len(outcomes))
-        run.count(f"found_{remote.name}", sum(o.inputs != 0 for o in found))
-        if gone := sum(o.had_value and o.measurement.status is Status.ABSENT for o in outcomes):
-            run.warnings.append(
-                f"{remote.name} no longer has {gone:,} files; their earlier values stay"
-            )
-        if settled := settled_days(
-            outcomes, work.measuring, setup.dates.today, work.download.settle_days
-        ):
-            is_sound = setup.clients.serves_its_sample(remote.service)
-            if is_sound or outcomes[-1].measurement.status is Status.DONE:
-                asked.add(settled)
-            elif (
-                doubt := f"{remote.name} fails its check, so what it lacks is asked for again"
-            ) not in run.warnings:
-                run.warnings.append(doubt)
-    is_down = bool(setup.clients.why_down(remote.service))
-    run.account(remote.name, n_planned, int(np.count_nonzero(awaited)), is_down)
+    cluster.take_finished()  # no commit holds their results
 
 
-def gathered(
-    results: Iterable[list[Outcome]], stage: str, total: int, done: int = 0
-) -> Iterator[list[Outcome]]:
-    """The results in lots that are worth a commit."""
-    waiting: list[Outcome] = []
-    last_commit = time.monotonic()
-    progress.report(stage, done, total)
-    for outcomes in results:
-        waiting += outcomes
-        done += len(outcomes)
-        progress.report(stage, done, max(done, total))
-        if len(waiting) >= _COMMIT_SIZE or time.monotonic() > last_commit + _COMMIT_SECONDS:
-            yield waiting
-            waiting, last_commit = [], time.monotonic()
-    if waiting:
-        yield waiting
+def _access(context: Context) -> Any:
+    return quote(Access(context.run.id, context.work.download))
+
+
+def _log_failures(context: Context, outcomes: Sequence[Outcome]) -> None:
+    failed = [o.measurement for o in outcomes if o.measurement.status is Status.FAILED]
+    for day in failed[:_LOGGED_FAILURES]:
+        context.log.warning(f"{day.station.code} {day.day} failed: {day.detail!a}")
+    if more := len(failed[_LOGGED_FAILURES:]):
+        context.log.warning(f"{counted(more, 'more day')} of that batch failed")

@@ -9,7 +9,7 @@ from contextvars import ContextVar
 Listener = Callable[[str, int, int | None], None]
 _listeners: ContextVar[tuple[Listener, ...]] = ContextVar("listeners", default=())
 _latest: ContextVar[tuple[str, int, int | None] | None] = ContextVar("latest", default=None)
-_LINE_SECONDS = 30
+LINE_SECONDS = 10
 
 
 def report(stage: str, done: int = 0, total: int | None = None) -> None:
@@ -24,15 +24,10 @@ def repeat() -> None:
         report(*latest)
 
 
-def follow(stage: str, steps: Iterable[tuple[int, int]]) -> None:
-    """Run work that yields its items done and their total."""
-    for done, total in steps:
-        report(stage, done, total)
-
-
 @contextmanager
-def listening(listener: Listener) -> Iterator[None]:
-    token = _listeners.set((*_listeners.get(), listener))
+def listening(listener: Listener, alone: bool = False) -> Iterator[None]:
+    """Have `listener` hear the reports, as well as the earlier listeners or else `alone`."""
+    token = _listeners.set((listener,) if alone else (*_listeners.get(), listener))
     try:
         yield
     finally:
@@ -51,24 +46,25 @@ class Pace:
         if not total:
             return ""
         left = (self._clock() - self._began) / max(done, 1) * (total - done)
-        return f"{done:,} of {total:,}" + f", about {_duration(left)} left" * (0 < done < total)
+        count = f"{done:,} of {total:,}"
+        return f"{count}, about {duration(left)} left" if 0 < done < total else count
 
 
 def as_lines(write: Callable[[str], None], clock: Callable[[], float] = time.monotonic) -> Listener:
-    """For a log: a line for each stage, and one every half minute while it lasts."""
+    """For a log: a line for each stage, and one every ten seconds while it lasts."""
     pace, current, written = Pace(clock), "", 0.0
 
     def listener(stage: str, done: int, total: int | None) -> None:
         nonlocal current, written
         words = pace.words(stage, done, total)
-        if stage != current or (words and clock() - written >= _LINE_SECONDS):
+        if stage != current or (words and clock() - written >= LINE_SECONDS):
             write(f"{stage}..." if stage != current else f"{stage}: {words}")
             current, written = stage, clock()
 
     return listener
 
 
-def _duration(seconds: float) -> str:
+def duration(seconds: float) -> str:
     for unit, size in (("days", 86_400), ("h", 3600), ("min", 60)):
         if seconds >= 2 * size:
             return f"{seconds / size:.0f} {unit}"

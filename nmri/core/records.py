@@ -212,10 +212,3 @@ FILE_BITS = 40
 def have_same_files(inputs: Array, other: Array) -> Array:
     same: Array = (inputs ^ other) % (1 << FILE_BITS) == 0
     return same
-
-
-def precedence(status: Array | int, origin: Array | int) -> Array:
-    """Of two results for one station-day, the one with the higher number is kept."""
-    order = [Status.NOT_TRIED, Status.ABSENT, Status.FAILED, Status.REJECTED, Status.DONE]
-    rank: Array = np.argsort(order)[status] * 256 + origin
-    return rank

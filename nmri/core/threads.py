@@ -4,6 +4,7 @@ import threading
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import Future
+from contextvars import copy_context
 from queue import SimpleQueue
 from typing import TypeVar
 
@@ -22,7 +23,9 @@ def _settle(future: "Future[Result]", function: Callable[..., Result], *argument
 def in_background(function: Callable[[], Result]) -> "Future[Result]":
     """Unlike a thread pool's, this thread does not keep a stopped program from ending."""
     future: Future[Result] = Future()
-    threading.Thread(target=_settle, args=(future, function), daemon=True).start()
+    # With the caller's context, a Prefect task or subflow on the thread belongs to its flow.
+    arguments = _settle, future, function
+    threading.Thread(target=copy_context().run, args=arguments, daemon=True).start()
     return future
 
 

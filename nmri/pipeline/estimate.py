@@ -1,32 +1,28 @@
 """What a backfill would take. It asks services only for their lists of stations."""
 
 import math
+from collections.abc import Iterable, Iterator
 from contextlib import closing
 from dataclasses import dataclass, field
-from datetime import date
 
-import numpy as np
-
-from nmri.core.geodesy import Position
 from nmri.core.records import Origin, Station
 from nmri.core.threads import ahead
 from nmri.formats.identify import Kind, standard_name
 from nmri.pipeline.environment.feed_fetcher import FeedFetcher
-from nmri.pipeline.environment.fetcher import requests_of, weather_periods
-from nmri.pipeline.measure.folder_plan import Held, Ranking, filter_of, make_plan
-from nmri.pipeline.measure.inventory import Inventory
-from nmri.pipeline.measure.service_plan import plan_downloads
+from nmri.pipeline.environment.fetcher import feeds_of, requests_of, weather_periods
+from nmri.pipeline.measure.folder_plan import FolderPlanner
+from nmri.pipeline.measure.service_plan import ServicePlanner
 from nmri.pipeline.measure.survey import Entry, survey_file
-from nmri.pipeline.prepare.dates import RunDates, nightly_dates
+from nmri.pipeline.prepare.dates import RunDates
+from nmri.pipeline.prepare.remembered_settings import SettingsChanges
+from nmri.pipeline.prepare.scope import Scope, choose_scope
 from nmri.pipeline.prepare.sources import choose_sources
-from nmri.pipeline.prepare.stations import StationList, asked_stations, choose_stations
 from nmri.settings import Work
 from nmri.sources.clients import Clients
 from nmri.sources.environment.appeears import SnowCover
 from nmri.sources.gnss.folder import Folder, SourceFile
 from nmri.sources.net.session import Session
 from nmri.store.archive.commits import Archive
-from nmri.store.archive.settled_days import SettledDays
 from nmri.store.files import Draft, Files
 from nmri.store.runs import Run
 
@@ -49,52 +45,17 @@ class Estimate:
 
 
 def estimate(files: Files, work: Work, dates: RunDates, is_nightly: bool = False) -> Estimate:
-    archive, sources, run = (
-        Archive(Draft(files)),
-        choose_sources(work),
-        Run("dry run", files.url, {}),
-    )
-    result, held = Estimate(), dict[str, list[date]]()
-    names, orbit_days = tuple(source.name for source in sources.gnss), set[int]()
+    """Plan as the run would, on a draft of the store that is thrown away."""
+    archive, result = Archive(Draft(files)), Estimate()
+    run = Run("nightly" if is_nightly else "backfill", files.url, {})
+    changes = SettingsChanges(archive.files, work, measures=True)
     with closing(Session(work.download)) as session:
-        clients = Clients(session)
-        period = dates.first, dates.last
-        station_list = choose_stations(
-            asked_stations(work), archive, clients, sources.data_centers, period, run
-        )
-        if is_nightly and not station_list.is_whole:
-            dates = nightly_dates(archive, work, dates.today, station_list.by_code)
-        for place, source in enumerate(sources.gnss):
-            ranking = Ranking(names[:place], names[place + 1 :])
-            if isinstance(source, Folder):
-                days, requests, spans = _of_folder(
-                    archive, source, work, dates, station_list, ranking
-                )
-                held |= spans
-            else:
-                asked = SettledDays(
-                    archive.files, source.name, work.download.service(source.service).url
-                )
-                stations = list(station_list.by_code.values())
-                needs = plan_downloads(
-                    archive, source, ranking, asked, stations, dates, work.measuring
-                ).needs
-                days = requests = int(np.count_nonzero(needs))
-                if source.origin is Origin.RINEX:
-                    orbit_days.update(np.flatnonzero(needs.any(axis=0)).tolist())
-            result.parts.append(Part(source.name, days, requests, is_upper_bound=place > 0))
-        if orbit_days:
-            result.parts.append(Part("orbits", 0, len(orbit_days), is_upper_bound=len(names) > 1))
-
-        periods = weather_periods(station_list.by_code if sources.data_centers else (), held, dates)
-        archive.commit(station_list.introductions(periods), archive.state().commit)
-        feeds = [
-            f for name in sources.environment for f in clients.feeds(name, sources.data_centers)
-        ]
-        result.parts += [
-            _of_feed(FeedFetcher(archive, feed, feeds, dates, run), periods, dates)
-            for feed in feeds
-        ]
+        sources, clients = choose_sources(work), Clients(session)
+        with closing(choose_scope(archive, work, sources, dates, clients, changes, run)) as scope:
+            result.parts += _of_gnss(scope)
+            periods, feeds = weather_periods(scope), feeds_of(scope)
+            archive.commit(scope.stations.introductions(periods), archive.state().commit)
+            result.parts += [_of_feed(FeedFetcher(scope, own, feeds), periods) for own in feeds]
     result.stations = len(periods)
     unplaced = sum(s.code in periods and s.position is None for s in archive.state().stations)
     if feeds and unplaced:
@@ -105,15 +66,23 @@ def estimate(files: Files, work: Work, dates: RunDates, is_nightly: bool = False
     return result
 
 
-def _of_folder(
-    archive: Archive,
-    folder: Folder,
-    work: Work,
-    dates: RunDates,
-    station_list: StationList,
-    ranking: Ranking,
-) -> tuple[int, int, dict[str, list[date]]]:
-    """Station-days, files to read, and each station's first and last day."""
+def _of_gnss(scope: Scope) -> Iterator[Part]:
+    orbit_days = set[int]()
+    for place, source in enumerate(scope.sources.gnss):
+        if isinstance(source, Folder):
+            days, requests = _of_folder(scope, source)
+        else:
+            planner = ServicePlanner(scope, source)
+            days = requests = sum(plan.count for plan in planner.plans())
+            if source.origin is Origin.RINEX:
+                orbit_days.update(planner.columns)
+        yield Part(source.name, days, requests, is_upper_bound=place > 0)
+    if orbit_days:
+        yield Part("orbits", 0, len(orbit_days), is_upper_bound=len(scope.sources.gnss) > 1)
+
+
+def _of_folder(scope: Scope, folder: Folder) -> tuple[int, int]:
+    """The station-days to measure, and the files to read."""
 
     def entry(file: SourceFile) -> Entry:
         # A standard name is taken at its word, so that few files are read.
@@ -121,53 +90,30 @@ def _of_folder(
             return Entry(file, Kind.OBSERVATIONS, name.station, (name.day,))
         return survey_file(folder, file)
 
-    file_filter, held, days, reads = (
-        filter_of(folder, station_list, dates, work.file_station),
-        Held(),
-        0,
-        0,
-    )
-    places: dict[str, Position] = {}
-    with Inventory(archive.files, folder, file_filter) as inventory:
-        for _ in inventory.list_files():
-            pass
-        for files in inventory.new_files():
-            inventory.add(ahead(entry, files, 4, lead=64))
+    def survey(parts: Iterable[list[SourceFile]]) -> Iterator[list[Entry]]:
+        return (list(ahead(entry, files, 4, lead=64)) for files in parts)
+
+    planner, days, reads, places = FolderPlanner(scope, folder, survey), 0, 0, {}
+    with planner.inventory as inventory:
+        planner.survey_new_files()
         for period in inventory.periods():
-            entries = inventory.entries(period)[0]
-            plan = make_plan(
-                archive,
-                entries,
-                file_filter.during(*period),
-                work.measuring,
-                ranking,
-                station_list.by_code,
-                bool(choose_sources(work).orbits),
-            )
-            held.add(plan.held)
-            days += len(plan.jobs)
-            reads += sum(len(job.entries) for job in plan.jobs)
-            places |= {e.station: e.position for e in entries if e.position}
-    spans = held.spans()
-    for code in spans:
-        station_list.by_code.setdefault(code, Station(code))
-    station_list.learn(Station(code, position=position) for code, position in places.items())
-    return days, reads, spans
+            jobs = planner.compare(period, scope.dates.redo).jobs
+            days, reads = days + len(jobs), reads + sum(len(job.entries) for job in jobs)
+            places |= {e.station: e.position for e in inventory.entries(period)[0] if e.position}
+    for code in scope.held:
+        scope.stations.by_code.setdefault(code, Station(code))
+    scope.stations.learn(Station(code, position=position) for code, position in places.items())
+    return days, reads
 
 
-def _of_feed(fetcher: FeedFetcher, periods: dict[str, range], dates: RunDates) -> Part:
+def _of_feed(fetcher: FeedFetcher, periods: dict[str, range]) -> Part:
     feed = fetcher.feed
-    cells, requests = requests_of(fetcher, periods, dates.today)
-    days = sum(
-        last - first + 1
-        for members in cells.values()
-        for spans in members.values()
-        for first, last in spans
-    )
-    count = len(requests)
+    cells, requests = requests_of(fetcher, periods)
+    spans = [span for members in cells.values() for own in members.values() for span in own]
     if isinstance(feed, SnowCover):
         n_periods = len({request[:2] for request in requests})
-        count = _REQUESTS_PER_ORDER * max(n_periods, math.ceil(count / feed.max_points))
-    elif requests:
+        count = _REQUESTS_PER_ORDER * max(n_periods, math.ceil(len(requests) / feed.max_points))
+    else:
         count = sum(feed.requests_for(stop - start) for start, stop, _ in requests)
+    days = sum(last - first + 1 for first, last in spans)
     return Part(feed.name, days, count, is_upper_bound=bool(fetcher.better))

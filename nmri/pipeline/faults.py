@@ -16,13 +16,42 @@ from nmri.core.records import Status
 from nmri.pipeline.summary import counted
 from nmri.store import runs
 from nmri.store.archive.commits import Archive
-from nmri.store.runs import Run
+from nmri.store.runs import Problem, Run
+from nmri.store.archive import caught_up
+from nmri.pipeline.prepare.scope import Scope
 from nmri.store.schema import day_at
 from nmri.store.variable import TIME_CHUNK
 
 # Within this time after a night, another is a repeat, and cannot be expected to find new files.
 _SAME_NIGHT = timedelta(hours=20)
 _HAS_FILE = (Status.DONE, Status.REJECTED, Status.FAILED)
+
+
+def note_faults(scope: Scope) -> None:
+    """End the run's fetching, and put its outages and faults on record."""
+    run = scope.run
+    run.failures[:0] = [
+        Problem(f"{cause}; the next run asks for the rest", "service_down")
+        for cause in scope.clients.outages()
+    ]
+    scope.close()
+    if problems := scope.orbits.problems:
+        run.failures += [Problem(cause, "read_error") for cause in problems]
+        run.count("unread_orbits", len(problems))
+    stations = scope.archive.state().rows() if scope.stations.is_whole else scope.stations.by_code
+    days, max_share = scope.dates.days, scope.work.max_failed_share
+    run.faults += faults_of(run, scope.archive, stations, days, max_share)
+
+
+def note_caught_up(scope: Scope) -> None:
+    """Move the next night's start on, for the stations that this one covered and could read."""
+    left_out = {problem.station for problem in scope.run.failures if problem.reason == "read_error"}
+    if scope.run.faults or "" in left_out:  # a failure without a station may bear on any
+        return
+    if not scope.stations.is_whole:
+        left_out |= scope.archive.state().rows().keys() - scope.stations.by_code.keys()
+    dates, asks_services = scope.dates, bool(scope.sources.data_centers)
+    caught_up.advance(scope.archive.files, dates.first, dates.last, left_out, asks_services)
 
 
 def faults_of(

@@ -94,12 +94,9 @@ def summary_lines(run: Run) -> list[str]:
 
 def markdown(run: Run) -> str:
     def section(title: str, lines: list[str]) -> list[str]:
-        more = [f"and {len(lines) - _SHOWN:,} more"] * (len(lines) > _SHOWN)
-        return (
-            [f"## {title}", *(f"- {_literal(x)}" for x in lines[:_SHOWN] + more), ""]
-            if lines
-            else []
-        )
+        if len(lines) > _SHOWN:
+            lines = [*lines[:_SHOWN], f"and {len(lines) - _SHOWN:,} more"]
+        return [f"## {title}", *(f"- {as_text(line)}" for line in lines), ""] if lines else []
 
     return "\n".join(
         [
@@ -115,6 +112,6 @@ def markdown(run: Run) -> str:
     )
 
 
-def _literal(text: str) -> str:
+def as_text(text: str) -> str:
     """Names of files and services' messages must not become markup."""
     return re.sub(r"[\\`*_\[\]<>&#|~!]", r"\\\g<0>", " ".join(text.split()))

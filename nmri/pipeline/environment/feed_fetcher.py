@@ -12,6 +12,7 @@ from nmri.core.records import Provider, Station
 from nmri.pipeline.prepare.dates import Redo, RunDates
 from nmri.sources.environment.feed import Feed, Series
 from nmri.store.archive.commits import Archive
+from nmri.pipeline.prepare.scope import Scope
 from nmri.store.archive.merge import Update
 from nmri.store.archive.settled_days import SettledDays, spans_of
 from nmri.store.runs import Run
@@ -23,22 +24,21 @@ Periods = Mapping[str, range]  # by station, the places on the time axis that a 
 
 
 class FeedFetcher:
-    def __init__(
-        self, archive: Archive, feed: Feed, all_feeds: Sequence[Feed], dates: RunDates, run: Run
-    ) -> None:
+    def __init__(self, scope: Scope, feed: Feed, all_feeds: Sequence[Feed]) -> None:
         """`all_feeds` are the run's, the user's favourite first."""
-        self.feed, self.archive, self.run = feed, archive, run
-        self._asks_again = dates.redo is Redo.ALL
+        self.feed, self.archive, self.run = feed, scope.archive, scope.run
+        self.today = scope.dates.today
+        self._asks_again = scope.dates.redo is Redo.ALL
         place = all_feeds.index(feed)
         self.better = [f for f in all_feeds[:place] if set(f.variables) & set(feed.variables)]
         lesser = {f.provider for f in all_feeds[place + 1 :]} - {f.provider for f in self.better}
         self._replaces = frozenset({Provider.NONE, feed.provider, *lesser})
-        self._asked = SettledDays(archive.files, feed.name, feed.http.service.url)
+        self._known_settled = SettledDays(self.archive.files, feed.name, feed.http.service.url)
         self._updates: list[Update] = []
         self._settled: dict[str, list[Ints]] = defaultdict(list)
         self._waiting, self._last_commit = 0, time.monotonic()
 
-    def wanted(self, periods: Periods, today: date) -> Iterator[tuple[str, str, Ints]]:
+    def wanted(self, periods: Periods) -> Iterator[tuple[str, str, Ints]]:
         """Station, cell, and the days on which the feed may yet tell something new."""
         stations, feed = self.archive.state().stations, self.feed
         first, last = map(day_index, feed.period())
@@ -49,9 +49,9 @@ class FeedFetcher:
             rows, found = range(start, start + STATION_CHUNK), []
             for row, station in enumerate(stations[start : rows.stop]):
                 if station.code in periods and (cell := feed.cell(station)):
-                    stop = min(periods[station.code].stop, last + 1, self._horizon(station, today))
+                    stop = min(periods[station.code].stop, last + 1, self._horizon(station))
                     period = range(max(periods[station.code].start, first), stop)
-                    is_settled = self._asked.days(f"{station.code} {cell}", period)
+                    is_settled = self._known_settled.days(f"{station.code} {cell}", period)
                     days = np.array(period)[~is_settled | self._asks_again]
                     found += [(row, station.code, cell, days)] if days.size else []
             if not found:
@@ -66,14 +66,14 @@ class FeedFetcher:
                 if (days := days[is_open[row, days - span.start]]).size:
                     yield code, cell, days
 
-    def _horizon(self, station: Station, today: date) -> int:
+    def _horizon(self, station: Station) -> int:
         """The first day that is too young. What a better feed is about to bring is left to it."""
         waits = [self.feed.latency_days] + [
             other.latency_days
             for other in self.better
             if not other.http.limiter.why_down(other.http.service) and other.reaches(station)
         ]
-        return day_index(today) - max(waits) + 1
+        return day_index(self.today) - max(waits) + 1
 
     def spans(self, days: Ints) -> Iterator[range]:
         """The days as periods that the feed can serve at once."""
@@ -102,6 +102,6 @@ class FeedFetcher:
         if self._updates:
             self.archive.commit(self._updates, self.archive.state().commit)
             self.run.count(f"values_{self.feed.name.partition('-')[0]}", self._waiting)
-        self._asked.add({key: np.concatenate(parts) for key, parts in self._settled.items()})
+        self._known_settled.add({key: np.concatenate(parts) for key, parts in self._settled.items()})
         self._updates, self._waiting, self._last_commit = [], 0, time.monotonic()
         self._settled.clear()

@@ -1,8 +1,9 @@
 """Bringing weather, snow and NDVI into the archive, from all feeds at once."""
 
+import time
 from collections import defaultdict
 from collections.abc import Iterable, Iterator, Mapping, Sequence
-from concurrent.futures import Future
+from concurrent.futures import Future, wait
 from contextlib import contextmanager
 from datetime import date
 from functools import partial
@@ -11,7 +12,9 @@ import numpy as np
 
 from nmri.core.arrays import Ints
 from nmri.core.threads import ahead, in_background
-from nmri.errors import StoreError
+from nmri.core import progress
+from nmri.errors import NmriError, StoreError
+from nmri.pipeline.prepare.scope import Scope
 from nmri.pipeline.environment import snow_orders
 from nmri.pipeline.environment.feed_fetcher import FeedFetcher, Periods
 from nmri.pipeline.prepare.dates import RunDates
@@ -26,13 +29,44 @@ from nmri.store.schema import FIRST_DAY, day_at, day_index
 _TOO_LARGE = 413
 
 
-class EnvironmentFetcher:
-    """The services' limits, not the cluster's size, set the pace here. So it runs on threads of
-    the flow's own process while the workers measure, and NASA's credentials stay there."""
+def fetch_environment(scope: Scope) -> None:
+    """Fetch and commit the weather, snow and NDVI that the archive lacks of a run's stations.
 
-    def __init__(self, archive: Archive, feeds: Sequence[Feed], dates: RunDates, run: Run) -> None:
-        self._today, self._run = dates.today, run
-        self._fetchers = [FeedFetcher(archive, feed, feeds, dates, run) for feed in feeds]
+    It begins with the stations whose position is known, and takes up the others once measuring has
+    ended. The services' limits set the pace, not the cluster's size. So it runs on threads of the
+    flow's own process, and NASA's credentials stay there.
+    """
+    fetcher, is_asked = EnvironmentFetcher(scope), scope.stations.by_code
+    placed = [s.code for s in scope.archive.state().stations if s.position and s.code in is_asked]
+    first = dict.fromkeys(placed if scope.sources.data_centers else (), scope.dates.weather_days)
+    fetcher.start(first)
+    scope.is_measured.wait()
+    if scope.is_closed:
+        raise NmriError("the run has stopped")
+    fetcher.start({code: days for code, days in weather_periods(scope).items() if code not in first})
+    fetcher.wait()
+
+    deadline, pause = time.monotonic() + 60 * scope.work.download.order_wait_minutes, 0.5
+    while (waiting := fetcher.collect_orders()) and time.monotonic() < deadline:
+        progress.report("Waiting for snow cover from AppEEARS")
+        time.sleep(max(min(pause, deadline - time.monotonic()), 0))
+        pause = min(2 * pause, 60)
+    if waiting:
+        scope.run.count("orders_open", waiting)
+
+
+def feeds_of(scope: Scope) -> list[Feed]:
+    """The run's feeds, the user's favourite first."""
+    names, data_centers = scope.sources.environment, scope.sources.data_centers
+    return [feed for name in names for feed in scope.clients.feeds(name, data_centers)]
+
+
+class EnvironmentFetcher:
+    """All feeds at once, each on a thread of its own."""
+
+    def __init__(self, scope: Scope) -> None:
+        self._run, feeds = scope.run, feeds_of(scope)
+        self._fetchers = [FeedFetcher(scope, feed, feeds) for feed in feeds]
         self._running: dict[Feed, Future[None]] = {}
         self._counts: dict[Feed, tuple[int, int]] = {}
 
@@ -46,17 +80,15 @@ class EnvironmentFetcher:
                 partial(self._feed, fetcher, periods, before)
             )
 
-    def progress(self) -> Iterator[tuple[int, int]]:
-        """Requests done and known of, until all are done."""
+    def wait(self) -> None:
         for future in self._running.values():
             while True:
                 counts = list(self._counts.values())
-                yield sum(done for done, _ in counts), sum(total for _, total in counts)
-                try:
-                    future.result(timeout=0.5)
+                done, total = sum(count[0] for count in counts), sum(count[1] for count in counts)
+                progress.report("Fetching weather, snow and NDVI", done, total)
+                if wait([future], timeout=0.5).done:
                     break
-                except TimeoutError:
-                    continue
+            future.result()
 
     def collect_orders(self) -> int:
         """Take in what AppEEARS has ready, and say how many orders are worth waiting for."""
@@ -64,7 +96,7 @@ class EnvironmentFetcher:
         for fetcher in self._fetchers:
             if isinstance(fetcher.feed, SnowCover):
                 with self._alone(fetcher.feed):
-                    waiting += snow_orders.collect(fetcher, fetcher.feed, self._today)
+                    waiting += snow_orders.collect(fetcher, fetcher.feed)
         return waiting
 
     @contextmanager
@@ -79,9 +111,8 @@ class EnvironmentFetcher:
         except Exception as error:
             self._count(feed, has_failed=True)
             cause = str(error) if isinstance(error, SourceError) else f"unexpected {error!r}"
-            if (
-                problem := Problem(f"{feed.name}: {cause}", "read_error")
-            ) not in self._run.failures:
+            problem = Problem(f"{feed.name}: {cause}", "read_error")
+            if problem not in self._run.failures:
                 self._run.failures.append(problem)
 
     def _count(self, feed: Feed, has_failed: bool) -> None:
@@ -97,7 +128,7 @@ class EnvironmentFetcher:
         feed = fetcher.feed
         with self._alone(feed):
             if isinstance(feed, SnowCover):
-                snow_orders.place(fetcher, feed, periods, self._today)
+                snow_orders.place(fetcher, feed, periods)
             elif isinstance(feed, DirectFeed):
                 try:
                     self._fetch(fetcher, feed, periods)
@@ -108,7 +139,7 @@ class EnvironmentFetcher:
                     ]
 
     def _fetch(self, fetcher: FeedFetcher, feed: DirectFeed, periods: Periods) -> None:
-        cells, requests = requests_of(fetcher, periods, self._today)
+        cells, requests = requests_of(fetcher, periods)
         feed.prepare(len(cells))
 
         def fetch(request: tuple[int, int, str]) -> Series | Exception:
@@ -136,29 +167,26 @@ class EnvironmentFetcher:
                     part = {
                         name: v[own[0] - start : own[-1] + 1 - start] for name, v in series.items()
                     }
-                    fetcher.take(code, cell, range(own[0], own[-1] + 1), part, self._today)
+                    fetcher.take(code, cell, range(own[0], own[-1] + 1), part, fetcher.today)
 
 
-def weather_periods(
-    codes: Iterable[str], held: Mapping[str, Sequence[date]], dates: RunDates
-) -> dict[str, range]:
+def weather_periods(scope: Scope) -> dict[str, range]:
     """The run's dates for the stations that services are asked for; for others, their files'."""
+    start, end = scope.dates.start, scope.dates.end
     periods = {
-        code: range(
-            day_index(max(dates.start or min(days), FIRST_DAY)),
-            day_index(dates.end or max(days)) + 1,
-        )
-        for code, days in held.items()
+        code: range(day_index(max(start or first, FIRST_DAY)), day_index(end or last) + 1)
+        for code, (first, last) in scope.held.items()
     }
-    return periods | dict.fromkeys(codes, dates.weather_days)
+    asked_for = scope.stations.by_code if scope.sources.data_centers else ()
+    return periods | dict.fromkeys(asked_for, scope.dates.weather_days)
 
 
 def requests_of(
-    fetcher: FeedFetcher, periods: Periods, today: date
+    fetcher: FeedFetcher, periods: Periods
 ) -> tuple[dict[str, Spans], list[tuple[int, int, str]]]:
     """By cell and station, the days wanted; and the start, stop and cell of each request."""
     cells: dict[str, Spans] = defaultdict(dict)
-    for code, cell, days in fetcher.wanted(periods, today):
+    for code, cell, days in fetcher.wanted(periods):
         cells[cell][code] = spans_of(days)
     requests = sorted(
         (span.start, span.stop, cell)

@@ -8,11 +8,13 @@ import numpy as np
 
 from nmri.core.records import Provider, Station
 from nmri.core.threads import ahead
+from nmri.core import progress
+from nmri.pipeline.prepare.scope import Scope
 from nmri.errors import NmriError
 from nmri.formats.compression import expand
 from nmri.formats.identify import Kind
 from nmri.formats.weather import read_weather
-from nmri.pipeline.measure.folder_plan import FileFilter
+from nmri.pipeline.measure.inventory import FileFilter
 from nmri.pipeline.measure.naming import with_stations
 from nmri.pipeline.measure.survey import Contents, Entry
 from nmri.sources.environment.station_weather import daily_weather
@@ -28,14 +30,14 @@ _COMMIT_DAYS = 20_000
 
 
 def commit_local_weather(
-    archive: Archive,
+    scope: Scope,
     folder: Folder,
     entries: Iterable[Entry],
     seen_before: Container[SourceFile],
     file_filter: FileFilter,
-    run: Run,
-) -> Iterator[tuple[int, int]]:
-    """Read the days of the archive's stations that have new files. Yields progress."""
+) -> None:
+    """Read the days of the archive's stations that have new files."""
+    archive, run = scope.archive, scope.run
     stations, files = archive.state().rows(), defaultdict(list)
     for entry in with_stations(entries, file_filter.unnamed, {})[0]:
         if (
@@ -48,11 +50,9 @@ def commit_local_weather(
                     files[entry.station, day].append(entry)
     if not files:
         return
-    asked, axis = (
-        SettledDays(archive.files, "met-files", folder.name),
-        range(day_index(last_storable_day()) + 1),
-    )
-    was_read = {code: asked.days(code, axis) for code in {code for code, _ in files}}
+    read_days = SettledDays(archive.files, "met-files", folder.name)
+    axis = range(day_index(last_storable_day()) + 1)
+    was_read = {code: read_days.days(code, axis) for code in {code for code, _ in files}}
     wanted = [
         (code, day)
         for (code, day), own in files.items()
@@ -85,12 +85,12 @@ def commit_local_weather(
         for done, ((code, day), found) in enumerate(
             zip(keys, ahead(read, keys, 4), strict=True), 1
         ):
-            yield start + done, len(wanted)
+            progress.report("Reading weather files", start + done, len(wanted))
             if isinstance(found, NmriError):
                 run.failures.append(Problem(str(found), station=code, date=str(day)))
             else:
                 updates += found
                 settled[code].append(day_index(day))
         archive.commit(updates, archive.state().commit)
-        asked.add(settled)
+        read_days.add(settled)
         run.count("values_met", len(updates))

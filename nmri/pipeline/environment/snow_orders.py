@@ -16,13 +16,13 @@ _MAX_PERIODS = 8
 _KEPT_DAYS = 30  # by AppEEARS
 
 
-def place(fetcher: FeedFetcher, feed: SnowCover, periods: Periods, today: date) -> None:
+def place(fetcher: FeedFetcher, feed: SnowCover, periods: Periods) -> None:
     """Order the days that neither the archive nor an open order has."""
     files = fetcher.archive.files
-    collect(fetcher, feed, today, placed_before=today)
+    collect(fetcher, feed, placed_before=fetcher.today)
     open_orders = [order for order in orders.load(files) if order.feed == feed.name]
     groups: dict[range, dict[str, str]] = defaultdict(dict)
-    for code, cell, days in fetcher.wanted(periods, today):
+    for code, cell, days in fetcher.wanted(periods):
         for order in (order for order in open_orders if order.cells.get(code) == cell):
             days = days[(days < day_index(order.first)) | (days > day_index(order.last))]
         for span in fetcher.spans(days):
@@ -30,13 +30,8 @@ def place(fetcher: FeedFetcher, feed: SnowCover, periods: Periods, today: date) 
     for span, cells in _fewer(groups, fetcher).items():
         codes = sorted(cells)
         for start in range(0, len(codes), feed.max_points):
-            _place(
-                fetcher,
-                feed,
-                {c: cells[c] for c in codes[start : start + feed.max_points]},
-                span,
-                today,
-            )
+            some = {code: cells[code] for code in codes[start : start + feed.max_points]}
+            _place(fetcher, feed, some, span)
 
 
 def _fewer(
@@ -57,27 +52,27 @@ def _fewer(
 
 
 def _place(
-    fetcher: FeedFetcher, feed: SnowCover, cells: dict[str, str], span: range, today: date
+    fetcher: FeedFetcher, feed: SnowCover, cells: dict[str, str], span: range
 ) -> None:
     first, last = day_at(span[0]), day_at(span[-1])
     try:
-        number = feed.order(cells, first, last, today)
+        number = feed.order(cells, first, last, fetcher.today)
     except RequestError as error:
         if (error.status == 413 or "maximum size" in str(error)) and len(span) > 1:
-            _place(fetcher, feed, cells, span[: len(span) // 2], today)
-            _place(fetcher, feed, cells, span[len(span) // 2 :], today)
+            _place(fetcher, feed, cells, span[: len(span) // 2])
+            _place(fetcher, feed, cells, span[len(span) // 2 :])
         else:
             _give_up(fetcher, feed, first, last, f"was refused: {error}")
         return
     order = orders.Order(
-        id=number, feed=feed.name, cells=cells, first=first, last=last, placed=today
+        id=number, feed=feed.name, cells=cells, first=first, last=last, placed=fetcher.today
     )
     orders.add(fetcher.archive.files, order)
     fetcher.run.count("orders_placed")
 
 
 def collect(
-    fetcher: FeedFetcher, feed: SnowCover, today: date, placed_before: date = date.max
+    fetcher: FeedFetcher, feed: SnowCover, placed_before: date = date.max
 ) -> int:
     """Commit the orders that are filled, and count those that are still in the queue."""
     files, waiting = fetcher.archive.files, 0
@@ -86,7 +81,7 @@ def collect(
             continue
         try:
             if not feed.is_filled(order.id):
-                if (today - order.placed).days > _KEPT_DAYS:
+                if (fetcher.today - order.placed).days > _KEPT_DAYS:
                     raise NotThereError(f"it has waited since {order.placed}")
                 waiting += 1
                 continue
@@ -97,7 +92,8 @@ def collect(
             raise
         except SourceError as error:
             problem = Problem(f"{feed.name}: the order {order.id}: {error}", "read_error")
-            fetcher.run.failures += [problem] * (problem not in fetcher.run.failures)
+            if problem not in fetcher.run.failures:
+                fetcher.run.failures.append(problem)
             continue
         else:
             span = range(day_index(order.first), day_index(order.last) + 1)

@@ -19,7 +19,6 @@ from nmri.core.records import (
     Reason,
     Station,
     Status,
-    precedence,
     satellite_names,
 )
 from nmri.formats.compression import expand
@@ -34,6 +33,7 @@ from nmri.pipeline.measure.placing import look, place
 from nmri.pipeline.measure.reflections import ground_digest, measure_ground, snr_of_day
 from nmri.reflectometry.result import GroundDay
 from nmri.reflectometry.settings import GroundSettings
+from nmri.store.archive.precedence import wins
 from nmri.settings import Measuring
 
 # Stored with each day. A new number alone has no day measured again; see `needs.py`.
@@ -120,9 +120,7 @@ def measure_day(
     pieces, left_out = pieces_of_day(recordings, day, orbits, known_position)
     if pieces:
         results.append(_from_rinex(pieces, day, orbits, settings))
-    best = max(
-        results, key=lambda result: (int(precedence(result.status, result.origin)), result.hours)
-    )
+    best = _best_of(results)
     if pieces and settings.ground:  # also where a report of the same day is the better
         ground, troubles = _ground(results[-1], pieces, orbits, settings.ground)
         best = replace(
@@ -138,6 +136,19 @@ def measure_day(
         warnings=(*warnings, *left_out, *best.warnings),
         used_known_position=used_known or bool(left_out) or best.reason is Reason.NO_POSITION,
     )
+
+
+def _best_of(results: list[Measurement]) -> Measurement:
+    """By the archive's rule. Of equals, that is the longest, and then the first."""
+
+    def cell(result: Measurement) -> dict[str, int]:
+        return {"status": result.status, "origin": result.origin, "reason": 0, "inputs": 0}
+
+    best, *others = sorted(reversed(results), key=lambda result: np.nan_to_num(result.hours))
+    for other in others:
+        if wins(cell(other), cell(best)):
+            best = other
+    return best
 
 
 def pieces_of_day(

@@ -10,16 +10,16 @@ import json
 import sqlite3
 import zlib
 from collections.abc import Iterable, Iterator
-from dataclasses import astuple, replace
+from dataclasses import astuple, dataclass, replace
 from datetime import date, timedelta
 from typing import Any, Self
 
 from isal import igzip
 
-from nmri.core.geodesy import Position
+from nmri.core import progress
+from nmri.core.geodesy import Box, Position
 from nmri.errors import NmriError
 from nmri.formats.identify import Kind, standard_name
-from nmri.pipeline.measure.folder_plan import FileFilter
 from nmri.pipeline.measure.survey import Entry
 from nmri.pipeline.prepare.dates import Redo
 from nmri.sources.gnss.folder import Folder, SourceFile
@@ -39,11 +39,48 @@ CREATE TABLE orbits (day INT, file INT, PRIMARY KEY (day, file)) WITHOUT ROWID;
 """
 
 
+@dataclass(frozen=True)
+class FileFilter:
+    """The stations and dates asked for; None for whatever the source holds."""
+
+    stations: frozenset[str] | None = None
+    start: date | None = None
+    end: date | None = None
+    box: Box | None = None
+    redo: Redo = Redo.NOTHING
+    unnamed: str | None = None  # the station of the files that have no standard name
+
+    def wants_place(self, position: Position | None) -> bool:
+        return self.box is None or (position is not None and self.box.holds(position))
+
+    def may_want_part(self, code: str | None, first: date, last: date) -> bool:
+        """A file of the day before may run on past midnight, and the orbits of both neighbouring
+        days fill gaps."""
+        in_time = ((self.start or last) - last).days <= 1 and (
+            first - (self.end or first)
+        ).days <= 1
+        return in_time and (code is None or self.wants_station(code))
+
+    def wants_station(self, code: str) -> bool:
+        return self.stations is None or code in self.stations
+
+    def wants_day(self, day: date) -> bool:
+        return (self.start or day) <= day <= (self.end or day)
+
+    def during(self, first: date, last: date) -> "FileFilter":
+        return replace(self, start=first, end=last)
+
+    def may_want_file(self, path: str) -> bool:
+        """A standard name settles the station. Only the content settles the date."""
+        name = standard_name(path)
+        return name is None or not name.holds_multipath or self.wants_station(name.station)
+
+
 class Inventory:
     """A cache: if it is lost, damaged or overwritten, files are surveyed again."""
 
-    def __init__(self, store: Files, folder: Folder, file_filter: FileFilter) -> None:
-        self._store, self._folder, self._filter = store, folder, file_filter
+    def __init__(self, store: Files, folder: Folder, wanted: FileFilter) -> None:
+        self._store, self._folder, self._filter = store, folder, wanted
         self._changed_years: set[int] = set()
         self._database = sqlite3.connect("")  # on disk once it grows, and gone when closed
         self._database.executescript(_TABLES)
@@ -59,9 +96,9 @@ class Inventory:
             doing = f"keep the list of {self._folder.name} in the temporary folder (TMPDIR)"
             raise NmriError(f"cannot {doing}: {error}") from error
 
-    def list_files(self) -> Iterator[int]:
-        """List the source and recall what is known of its files. Yields their count so far."""
-        count = 0
+    def list_files(self) -> None:
+        """List the source and recall what is known of its files."""
+        progress.report("Listing files")
         for count, file in enumerate(self._folder.files(self._filter.may_want_part), 1):
             name, wanted = standard_name(file.path), self._filter.may_want_file(file.path)
             self._database.execute(
@@ -75,11 +112,11 @@ class Inventory:
                 ),
             )
             if count % 1000 == 0:
-                yield count
+                progress.report("Listing files", count)
         for (year,) in self._database.execute("SELECT DISTINCT year FROM files").fetchall():
             for line in self._stored_lines(year):
                 self._recall(line, year)
-            yield count
+            progress.repeat()
 
     def count_new(self) -> int:
         query = "SELECT count(*) FROM files WHERE entry IS NULL AND wanted"

@@ -1,10 +1,11 @@
-"""Each day's ephemerides from the sources of orbits, fetched once in a run."""
+"""Each day's ephemerides from the sources of orbits, fetched once in a run, and their tables."""
 
 import tempfile
 import threading
 from collections import defaultdict
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from contextlib import ExitStack
+from dataclasses import dataclass
 from datetime import date, timedelta
 from functools import lru_cache, partial
 from typing import IO, Self
@@ -17,18 +18,56 @@ from nmri.core.locations import explained
 from nmri.core.records import EPHEMERIS
 from nmri.core.threads import ahead
 from nmri.errors import NmriError, StoreError
-from nmri.formats.compression import unpack
+from nmri.formats.compression import expand, unpack
 from nmri.formats.identify import standard_name
 from nmri.formats.navigation import read_navigation
-from nmri.multipath.orbits import merged_ephemerides
+from nmri.multipath.orbits import DayOrbits, day_orbits, merged_ephemerides
+from nmri.pipeline.measure.survey import Contents, Entry
 from nmri.sources.clients import Clients
 from nmri.sources.errors import ServiceDownError
 from nmri.sources.gnss.folder import Folder
 
-# By day: the ephemerides, or why they could not be fetched. A day that no source has is left out.
-Supplied = dict[date, Array | str]
 # Gives the ephemerides of a day, or None if it has none.
 OrbitSource = Callable[[date], Array | None]
+
+
+@dataclass(frozen=True)
+class OrbitInputs:
+    """What one day's orbits are made from."""
+
+    supplied: Array | str | None = None  # ephemerides, or why they could not be fetched
+    files: tuple[Entry, ...] = ()  # a folder's own
+    spares: Array | None = None  # for the satellites that those lack
+
+
+@dataclass(frozen=True)
+class Orbits:
+    tables: Mapping[date, DayOrbits]
+    problems: Mapping[date, tuple[str, ...]]
+
+
+def read_orbits(contents: Contents, entry: Entry) -> Array:
+    return read_navigation(expand(contents.of(entry), entry.name).data, entry.name)
+
+
+def tabulate_orbits(needed: Mapping[date, OrbitInputs], folder: Folder | None) -> Orbits:
+    """A worker's share: the satellites' positions on each day, and what could not be read."""
+    read = lru_cache(maxsize=8)(partial(read_orbits, Contents(folder))) if folder else None
+    tables, problems = {}, defaultdict[date, tuple[str, ...]](tuple)
+    for day, inputs in needed.items():
+        parts = [inputs.supplied] if isinstance(inputs.supplied, np.ndarray) else []
+        if isinstance(inputs.supplied, str):
+            problems[day] = (inputs.supplied,)
+        for entry in inputs.files:
+            assert read is not None
+            try:
+                parts.append(read(entry))
+            except NmriError as error:
+                problems[day] += (str(error),)
+        if parts:
+            spares = [] if inputs.spares is None else [inputs.spares]
+            tables[day] = day_orbits(np.concatenate(parts), start_of(day), *spares)
+    return Orbits(tables, dict(problems))
 
 
 class OrbitSupply:
@@ -41,26 +80,24 @@ class OrbitSupply:
             lru_cache(maxsize=8)(partial(self._from, source)) for source in sources
         ]
         self.problems: list[str] = []
-        self.has_sources = bool(sources)
         self._known: dict[date, tuple[int, int] | str | None] = {}
         self._paths: dict[str, dict[date, list[str]]] = {}
-        self._lock, self._cleanup = threading.Lock(), ExitStack()
+        self._lock = threading.Lock()
+        with explained(StoreError, f"write a temporary file in {tempfile.gettempdir()}"):
+            self._spool = tempfile.TemporaryFile()  # noqa: SIM115
 
-    def __enter__(self) -> Self:
-        self._spool: IO[bytes] = self._cleanup.enter_context(tempfile.TemporaryFile())
-        return self
+    def close(self) -> None:
+        self._spool.close()
 
-    def __exit__(self, *_: object) -> None:
-        self._cleanup.close()
-
-    def of(self, days: Sequence[date]) -> Supplied:
+    def of(self, days: Sequence[date]) -> dict[date, Array | str]:
+        """By day, the ephemerides or why they could not be fetched, if any source has the day."""
         new = [day for day in days if day not in self._known]
         for day, found in zip(new, ahead(self._fetch, new, 8, lead=64), strict=True):
             if isinstance(found, np.ndarray):
                 self._known[day] = self.spool(found)
             else:
                 self._known[day] = found
-        supplied: Supplied = {}
+        supplied: dict[date, Array | str] = {}
         for day in days:
             if isinstance(known := self._known[day], tuple):
                 supplied[day] = self.unspool(known)
@@ -90,7 +127,8 @@ class OrbitSupply:
                 continue
             if found is not None:
                 return found
-        self.problems += [problem] if problem and not is_outage else []
+        if problem and not is_outage:
+            self.problems.append(problem)
         return problem
 
     def _from(self, source: str | Folder, day: date) -> Array | None:
@@ -122,11 +160,14 @@ class Spares:
     A day-old ephemeris is off by some kilometres, which is a few hundredths of a degree.
     """
 
-    def __init__(self, supply: OrbitSupply, warnings: list[str], *first: OrbitSource) -> None:
-        """The sources `first` come before the supply's. Their troubles go to `warnings`."""
+    def __init__(self, supply: OrbitSupply, warnings: list[str]) -> None:
+        """The sources' troubles go to `warnings`."""
         self._supply, self._warnings = supply, warnings
-        self._sources = [*first, *supply.sources]
+        self._sources = list(supply.sources)
         self._known: dict[date, tuple[frozenset[int], tuple[int, int]]] = {}
+
+    def put_first(self, source: OrbitSource) -> None:
+        self._sources.insert(0, source)
 
     def have_any(self, day: date, satellites: frozenset[int]) -> bool:
         if satellites and day not in self._known:
@@ -135,9 +176,9 @@ class Spares:
             self._known[day] = prns, self._supply.spool(found)
         return bool(satellites and satellites & self._known[day][0])
 
-    def of(self, days: Iterable[date]) -> dict[date, Array]:
-        """Only for days that `have_any` was asked about."""
-        return {day: self._supply.unspool(self._known[day][1]) for day in days}
+    def of(self, day: date) -> Array:
+        """Only for a day that `have_any` was asked about."""
+        return self._supply.unspool(self._known[day][1])
 
     def _fetch(self, day: date) -> Array:
         around = day - timedelta(days=1), day + timedelta(days=1)

@@ -1,4 +1,4 @@
-"""Measurements and tables as updates of the archive."""
+"""Measurements as updates of the archive."""
 
 from collections import defaultdict
 from collections.abc import Iterable, Iterator, Sequence
@@ -15,15 +15,18 @@ from nmri.pipeline.measure.jobs import Outcome
 from nmri.pipeline.measure.reflections import ground_cells
 from nmri.store.archive.import_marks import import_mark
 from nmri.store.archive.merge import Update
+from nmri.core.arrays import Ints
+from nmri.core.records import Reason
+from nmri.store.archive.precedence import Ranking
 from nmri.store.schema import ARCHIVE, FIRST_DAY, day_index, last_storable_day
 
 
-def from_outcomes(outcomes: Iterable[Outcome], source: str, provider: Provider) -> Iterator[Update]:
-    by_station: dict[tuple[Station, bool], list[Outcome]] = defaultdict(list)
+def from_outcomes(outcomes: Iterable[Outcome], ranking: Ranking, provider: Provider) -> Iterator[Update]:
+    by_station: dict[Station, list[Outcome]] = defaultdict(list)
     for outcome in outcomes:
-        by_station[outcome.measurement.station, outcome.overrules].append(outcome)
-    for (station, overrules), own in by_station.items():
-        cells = [_cells(outcome, source) | {"mp1rms_source": provider} for outcome in own]
+        by_station[outcome.measurement.station].append(outcome)
+    for station, own in by_station.items():
+        cells = [_cells(outcome, ranking.source) | {"mp1rms_source": provider} for outcome in own]
         values = {}
         for name in set().union(*cells):
             column = ARCHIVE["mp1rms"].variable(name).blank(len(own))
@@ -32,7 +35,7 @@ def from_outcomes(outcomes: Iterable[Outcome], source: str, provider: Provider) 
                     column[row] = cell[name]
             values[name] = column
         days = np.array([day_index(outcome.measurement.day) for outcome in own])
-        yield Update(station, "mp1rms", days, values, overrules=overrules)
+        yield Update(station, "mp1rms", days, values, ranking=ranking)
 
 
 def _cells(outcome: Outcome, source: str) -> dict[str, Any]:
@@ -41,7 +44,7 @@ def _cells(outcome: Outcome, source: str) -> dict[str, Any]:
     plain = ("status", "reason", "origin", "method", "mask_deg", "hours", "interval", "signals")
     return {
         **{name: getattr(result, name) for name in (*plain, "constellations")},
-        **asdict(result.equipment),
+        **vars(result.equipment),
         **_multipath_cells(result.teqc, ""),
         **_multipath_cells(result.arc, "_arc"),
         "detail": "; ".join(filter(None, (result.detail, *result.warnings))),
@@ -61,69 +64,10 @@ def _multipath_cells(multipath: Multipath, rule: str) -> dict[str, Any]:
     return cells
 
 
-@dataclass(frozen=True)
-class TableUpdates:
-    """A file's updates, or the problem that keeps all of it out of the archive."""
-
-    file: str
-    updates: Sequence[Update] = ()
-    warnings: Sequence[str] = ()
-    problem: str = ""
-    is_guessed: bool = False  # whether the code is only a word of the file's name
-
-    def marked(self, run: str) -> "TableUpdates":
-        """With the mark by which `nmri remove` finds the values of this table and run."""
-        mark, updates = np.int64(import_mark(run, self.file)), []
-        for update in self.updates:
-            marks = {
-                f"{name}_import": np.broadcast_to(mark, update.days.size)
-                for name in update.values
-                if f"{name}_source" in update.values
-            }
-            updates.append(replace(update, values=update.values | marks))
-        return replace(self, updates=updates)
-
-
-def read_table_updates(data: bytes, file: str, station: str | None) -> TableUpdates:
-    try:
-        tables = read_tables(data, file, station)
-        updates = [update for table in tables for update in _from_table(table)]
-    except InputError as error:
-        return TableUpdates(file, problem=str(error))
-    if not updates:
-        return TableUpdates(file, problem=f"{file}: every value is missing")
-    return TableUpdates(file, updates, tables[0].warnings, is_guessed=tables[0].is_guessed)
-
-
-def _from_table(table: Table) -> list[Update]:
-    if not table.station.code:
-        raise InputError(
-            table.file,
-            "no station code; add a column 'station', or a first line '# station = P041', "
-            "or give --station",
-        )
-    days = (table.dates - np.datetime64(FIRST_DAY)).astype(np.int64)
-    updates = []
-    for name, column in table.columns.items():
-        known = ~np.isnan(column)
-        count = int(known.sum())
-        if not count:
-            continue
-        first, last = table.dates[known][[0, -1]].tolist()
-        if first < FIRST_DAY or last > last_storable_day():
-            day = first if first < FIRST_DAY else last
-            raise InputError(table.file, f"a value on {day} is outside {FIRST_DAY} to today")
-        dataset = "mp1rms" if name == "mp1rms" else "environment"
-        constants: dict[str, Any] = {f"{name}_source": table.provider}
-        if name == "mp1rms":
-            constants |= {"status": Status.DONE, "origin": Origin.TABLE}
-            constants["source"] = Path(table.file).name
-        # A table may have millions of days. So columns without gaps are not copied, and a value
-        # that all days share is held once.
-        present = slice(None) if count == known.size else known
-        values = {name: column[present]}
-        for key, constant in constants.items():
-            single = np.array(constant, ARCHIVE[dataset].variable(key).numpy_dtype)
-            values[key] = np.broadcast_to(single, count)
-        updates.append(Update(table.station, dataset, days[present], values))
-    return updates
+def absence(code: str, days: Ints, ranking: Ranking | None = None) -> Update:
+    """The update which says that a source has no file for these days."""
+    values = {
+        "status": np.full(days.size, Status.ABSENT),
+        "reason": np.full(days.size, Reason.NO_FILE),
+    }
+    return Update(Station(code), "mp1rms", days, values, ranking=ranking)

@@ -1,4 +1,4 @@
-"""Matching equipment histories to stations."""
+"""Equipment histories: committing them, and matching them to stations."""
 
 from collections import defaultdict
 from collections.abc import Iterable, Sequence
@@ -6,6 +6,10 @@ from dataclasses import replace
 
 from nmri.core.locations import read_local
 from nmri.core.records import SAME_SITE_METRES, Station
+from nmri.core.records import Reason
+from nmri.store.archive import equipment
+from nmri.store.archive.commits import Archive
+from nmri.store.runs import Problem, Run
 from nmri.errors import InputError
 from nmri.formats.equipment import EquipmentRecord, read_equipment
 
@@ -15,6 +19,20 @@ def read_equipment_file(path: str, needs_stations: bool) -> list[EquipmentRecord
     if needs_stations and any(record.edits and not record.station for record in records):
         raise InputError(path, "edits for a store need a column 'station'")
     return records
+
+
+def commit_equipment(archive: Archive, paths: Sequence[str], run: Run) -> None:
+    """A file that cannot be read leaves in force what the archive has from it."""
+    records = []
+    for path in paths:
+        try:
+            records += read_equipment_file(path, needs_stations=True)
+            run.count("equipment_files")
+        except InputError as error:
+            run.failures.append(Problem(str(error), Reason.BAD_FILE.name.lower()))
+    if records:
+        run.warnings += reading_warnings(records)
+        run.warnings += equipment.save(archive.files, records)
 
 
 def reading_warnings(records: Iterable[EquipmentRecord]) -> list[str]:

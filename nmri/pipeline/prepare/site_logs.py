@@ -1,8 +1,9 @@
-"""The archives' site logs: equipment histories, and positions for stations that lack one."""
+"""The data centers' site logs: equipment histories, and positions for stations that lack one."""
 
 from collections.abc import Iterator, Sequence
 from datetime import date
 
+from nmri.core import progress
 from nmri.core.records import SAME_SITE_METRES, Station
 from nmri.core.threads import ahead
 from nmri.formats.equipment import EquipmentRecord
@@ -26,19 +27,19 @@ def fetch_site_logs(
     station_list: StationList,
     today: date,
     run: Run,
-) -> Iterator[tuple[int, int]]:
-    """A station's log comes from the first archive that has one. Yields progress."""
+) -> None:
+    """A station's log comes from the first data center that has one."""
     has_log: set[str] = set()
     now = day_index(today)
     for name in names:
         files = clients.data_center(name)
-        asked = SettledDays(archive.files, f"logs-{name}", files.http.service.url)
+        settled = SettledDays(archive.files, f"logs-{name}", files.http.service.url)
         recently = range(now - _FRESH_DAYS + 1, now + 1)
-        has_log.update(code for code in station_list.by_code if asked.days(code, recently).any())
+        has_log.update(code for code in station_list.by_code if settled.days(code, recently).any())
         codes = [
             code
             for code in station_list.by_code
-            if code not in has_log and not asked.days(f"{code} none", recently).any()
+            if code not in has_log and not settled.days(f"{code} none", recently).any()
         ]
 
         def fetch(code: str, name: str = name) -> EquipmentRecord | SourceError | None:
@@ -50,14 +51,13 @@ def fetch_site_logs(
         records, answered = [], {}
         results = ahead(fetch, codes, files.http.service.connections, lead=256)
         for done, (code, log) in enumerate(zip(codes, results, strict=True), 1):
-            yield done, len(codes)
+            progress.report("Fetching site logs", done, len(codes))
             if isinstance(log, SourceError) and not isinstance(log, UnreadableError):
                 if not isinstance(log, ServiceDownError):
                     run.failures.append(Problem(f"its site log: {log}", "read_error", code))
             elif log is None or (fault := _fault(log, station_list.by_code[code])):
-                run.warnings += (
-                    [] if log is None else [f"{code}: its site log is not used: {fault}"]
-                )
+                if log is not None:
+                    run.warnings.append(f"{code}: its site log is not used: {fault}")
                 answered[f"{code} none"] = [now]
             elif isinstance(log, EquipmentRecord):
                 records.append(log)
@@ -72,7 +72,7 @@ def fetch_site_logs(
             equipment.save(archive.files, records)
             run.warnings += reading_warnings(records)
             run.count("site_logs", len(records))
-        asked.add({key: days for key, days in answered.items() if key[:4] in station_list.by_code})
+        settled.add({key: days for key, days in answered.items() if key[:4] in station_list.by_code})
 
 
 def _fault(log: EquipmentRecord | SourceError, station: Station) -> str:
@@ -81,4 +81,6 @@ def _fault(log: EquipmentRecord | SourceError, station: Station) -> str:
     if log.station != station.code:
         return f"{log.file} is about {log.station}"
     distance = station.distance_to(Station("", position=log.position))
-    return f"{log.file} is of a site {distance / 1000:.0f} km away" * (distance > SAME_SITE_METRES)
+    if distance > SAME_SITE_METRES:
+        return f"{log.file} is of a site {distance / 1000:.0f} km away"
+    return ""

@@ -53,7 +53,7 @@ class Archive:
         """Add a run's results. `seen` is the commit that its plan was made from."""
         while True:
             state, version = self._settled_state()
-            after, receipt = merge(state, updates, seen, self._read_cells)
+            after, receipt = merge(state, updates, seen, self.read_cells)
             if not after.patches:
                 return receipt
             if self._replace(after, version):
@@ -139,7 +139,8 @@ class Archive:
                 return None
             raise
 
-    def _read_cells(self, dataset: str, names: list[str], *cells: Ints) -> dict[str, Array]:
+    def read_cells(self, dataset: str, names: list[str], *cells: Ints) -> dict[str, Array]:
+        """Single cells, given as rows and days, for each named variable."""
         variables = [ARCHIVE[dataset].variable(name) for name in names]
         found = {variable.name: variable.blank(cells[0].size) for variable in variables}
 

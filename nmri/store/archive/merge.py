@@ -17,11 +17,11 @@ from nmri.core.records import (
     Station,
     Status,
     have_same_files,
-    precedence,
 )
 from nmri.errors import StoreError
 from nmri.store.archive.coordinates import coordinate_patches
 from nmri.store.archive.state import Patch, State
+from nmri.store.archive.precedence import Ranking, rank, wins
 from nmri.store.schema import ARCHIVE
 
 # Dataset, variable names, rows and days, to the stored values of those cells.
@@ -38,7 +38,7 @@ class Update:
     values: dict[str, Array]
     relocates: bool = False  # it only sets the station's position, whatever that was
     renames: bool = False  # the station's name replaces the archive's
-    overrules: bool = False  # the user's order of sources puts these days before the stored ones
+    ranking: Ranking | None = None  # of the source that gave these days of `mp1rms`
     # The providers whose values of the environment give way to these; None for all.
     replaces: frozenset[Provider] | None = None
 
@@ -82,7 +82,7 @@ def merge(
             stations[row] = _completed(stations[row], update.station, update.renames)
             awaited -= {update.station.code} if has_data else set()
         if update.values:
-            kind = update.dataset, update.overrules, update.replaces, *sorted(update.values)
+            kind = update.dataset, update.ranking, update.replaces, *sorted(update.values)
             batches[kind].append((row, update))
 
     patches: list[Patch] = []
@@ -93,9 +93,9 @@ def merge(
         if offered.dataset != "mp1rms" or not offered.cells[0].size:
             patches.append(offered)
             continue
-        accepted, wins = _accepted(offered, patches, state.commit + 1, seen, first.overrules, read)
+        accepted, has_won = _accepted(offered, patches, state.commit + 1, seen, first.ranking, read)
         patches += accepted
-        lost = _part(offered, ~wins & (offered.values["status"] != Status.ABSENT)).cells
+        lost = _part(offered, ~has_won & (offered.values["status"] != Status.ABSENT)).cells
         receipt.outranked.update(
             (stations[row].code, int(day)) for row, day in zip(*lost, strict=True)
         )
@@ -130,7 +130,7 @@ def _as_failure(update: Update, cause: str) -> Update:
         "source": update.values["source"],
         "inputs": np.zeros(size, np.int64),  # the archive's position may yet be corrected
     }
-    return replace(update, values=values, overrules=False)
+    return replace(update, values=values)
 
 
 def _completed(known: Station, offered: Station, renames: bool) -> Station:
@@ -183,51 +183,47 @@ def _without_repeats(
 
 
 def _accepted(
-    offered: Patch, earlier: list[Patch], commit: int, seen: int, overrules: bool, read: CellReader
+    offered: Patch,
+    earlier: list[Patch],
+    commit: int,
+    seen: int,
+    ranking: Ranking | None,
+    read: CellReader,
 ) -> tuple[list[Patch], Bools]:
-    """The patches for some results of `mp1rms`, and which of the results they hold.
-
-    A result replaces a worse one. Unless the stored one is newer than the plan, it also replaces
-    its equal, and whatever other settings made of the very same files. Poorer orbits say
-    nothing against the files, so they never take a value away.
-    """
-    stored = read("mp1rms", ["status", "origin", "commit", "inputs"], *offered.cells)
+    """The patches for some results of `mp1rms`, and which of the results they hold."""
+    names = ["status", "origin", "commit", "inputs", *(["reason", "source"] if ranking else [])]
+    stored = read("mp1rms", names, *offered.cells)
     numbers = _cell_numbers(offered.cells)
     for patch in (patch for patch in earlier if "status" in patch.values):
         _, here, there = np.intersect1d(numbers, _cell_numbers(patch.cells), return_indices=True)
         stored["status"][here] = patch.values["status"][there]
         stored["origin"][here] = patch.values["origin"][there] if "origin" in patch.values else 0
-    status, nothing = offered.values["status"], np.zeros(numbers.size, np.int64)
-    origin, inputs = (offered.values.get(name, nothing) for name in ("origin", "inputs"))
-    new, old = precedence(status, origin), precedence(stored["status"], stored["origin"])
-    is_current = stored["commit"] <= seen
-    same_files = (inputs != 0) & have_same_files(inputs, stored["inputs"])
-    lacks_orbits = np.isin(offered.values.get("reason", nothing), FOR_WANT_OF_ORBITS)
-    lacks_orbits &= (origin == Origin.RINEX) & (stored["origin"] == Origin.RINEX)
-    supersedes = ((new == old) & (status != Status.ABSENT)) | (
-        same_files & (status == Status.REJECTED) & ~lacks_orbits
-    )
-    wins = (new > old) | (is_current & (supersedes | overrules))
+    nothing = np.zeros(numbers.size, np.int64)
+    new = dict.fromkeys(("origin", "reason", "inputs"), nothing) | offered.values
+    is_current, inputs = stored["commit"] <= seen, new["inputs"]
+    has_won = wins(new, stored, is_current, ranking)
 
     # Whichever source lost was tried all the same, and need not be again.
-    is_rival = (origin != stored["origin"]) & (new > old) & ~same_files
-    displaced = np.where(is_rival, stored["inputs"], 0)
-    noted = {"inputs_outranked": np.where(wins, displaced, inputs)}
-    winners = _part(offered, wins)
+    old_rank = rank(stored["status"], stored["origin"])
+    same_files = (inputs != 0) & have_same_files(inputs, stored["inputs"])
+    is_rival = (new["origin"] != stored["origin"]) & ~same_files
+    is_rival &= rank(new["status"], new["origin"]) > old_rank
+    noted = {"inputs_outranked": np.where(has_won, np.where(is_rival, stored["inputs"], 0), inputs)}
+    winners = _part(offered, has_won)
     winners.values["commit"] = np.full(winners.cells[0].size, commit)
-    had_values = wins & (old > precedence(Status.ABSENT, 0))
+    had_values = has_won & (old_rank > rank(Status.ABSENT, 0))
     cleared = _part(offered, had_values).cells
     unset = [v for v in ARCHIVE["mp1rms"].data if v.name not in winners.values]
-    was_absent = _part(offered, wins & (stored["status"] == Status.ABSENT)).cells
+    was_absent = _part(offered, has_won & (stored["status"] == Status.ABSENT)).cells
     patches = [
         Patch("mp1rms", cleared, {v.name: v.blank(cleared[0].size) for v in unset}),
         Patch("mp1rms", was_absent, {"reason": np.full(was_absent[0].size, Reason.NONE)}),
         winners,
         _part(
-            Patch("mp1rms", offered.cells, noted), had_values | (~wins & is_current & (inputs != 0))
+            Patch("mp1rms", offered.cells, noted), had_values | (~has_won & is_current & (inputs != 0))
         ),
     ]
-    return patches, wins
+    return patches, has_won
 
 
 def _span(span: tuple[int, int] | None, patches: list[Patch]) -> tuple[int, int] | None:

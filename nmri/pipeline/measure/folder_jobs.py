@@ -1,0 +1,122 @@
+"""Which of a folder's station-days need measuring, from its entries and the archive alone."""
+
+from collections import defaultdict
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, field
+from datetime import date
+
+import numpy as np
+
+from nmri.core.geodesy import Position
+from nmri.core.records import Reason, Station, Status, from_bits
+from nmri.formats.identify import Kind
+from nmri.pipeline.measure.inventory import FileFilter
+from nmri.pipeline.measure.jobs import Job
+from nmri.pipeline.measure.naming import with_stations
+from nmri.pipeline.measure.needs import Offer, digest, needs_work, variables_needed
+from nmri.pipeline.measure.survey import Entry
+from nmri.settings import Measuring
+from nmri.store.archive.commits import Archive
+from nmri.store.archive.precedence import Ranking
+from nmri.store.runs import Problem
+from nmri.store.schema import FIRST_DAY, day_index, last_storable_day
+from nmri.store.variable import STATION_CHUNK, TIME_CHUNK
+
+
+@dataclass
+class Comparison:
+    """A folder's files of one period, set against the archive."""
+
+    commit: int  # the archive's
+    jobs: list[Job] = field(default_factory=list)
+    unchanged: int = 0  # station-days that the archive has from these very inputs
+    still_failed: list[Problem] = field(default_factory=list)  # those of them that had failed
+    # Those of the unchanged that were rejected for want of some satellites' orbits.
+    waiting: list[tuple[Job, frozenset[int]]] = field(default_factory=list)
+    held: dict[str, list[date]] = field(default_factory=dict)  # each station's days in the folder
+    refusals: list[str] = field(default_factory=list)  # of files whose station cannot be told
+    warnings: list[str] = field(default_factory=list)
+    has_weather: bool = False
+
+
+def compare(
+    archive: Archive,
+    entries: Iterable[Entry],
+    wanted: FileFilter,
+    settings: Measuring,
+    ranking: Ranking,
+    described: Mapping[str, Station],
+    has_orbit_sources: bool,
+) -> Comparison:
+    """`described` has the positions that lists and logs give to stations new to the archive."""
+    state = archive.state()
+    found, latest = Comparison(state.commit), last_storable_day()
+    orbits: dict[date, list[Entry]] = defaultdict(list)
+    recordings: dict[tuple[str, date], list[Entry]] = defaultdict(list)
+    places = {code: station.position for code, station in described.items()}
+    places |= {station.code: station.position for station in state.stations if station.position}
+    stored_sites = {station.code: station for station in state.stations}
+    entries, found.refusals = with_stations(entries, wanted.unnamed, stored_sites)
+    for entry in entries:
+        if entry.kind is Kind.WEATHER:
+            found.has_weather = True
+            continue
+        is_inside = wanted.wants_place(places.get(entry.station) or entry.position)
+        for day in filter(wanted.wants_day, entry.days):
+            if entry.kind is Kind.NAVIGATION:
+                orbits[day].append(entry)
+            elif not FIRST_DAY <= day <= latest:
+                found.warnings.append(f"{entry.name}: {day} is outside {FIRST_DAY} to today")
+            elif is_inside and wanted.wants_station(entry.station):
+                recordings[entry.station, day].append(entry)
+
+    rows, by_chunk = state.rows(), defaultdict(list)
+    for (code, day), own in recordings.items():
+        found.held.setdefault(code, []).append(day)
+        job = job_of(code, day, own, orbits[day], places.get(code), settings, has_orbit_sources)
+        if code in rows:
+            by_chunk[rows[code] // STATION_CHUNK, day_index(day) // TIME_CHUNK].append(job)
+        else:
+            found.jobs.append(job)
+
+    for jobs in by_chunk.values():
+        cells = np.array([(rows[job.station], day_index(job.day)) for job in jobs]).T
+        stored = archive.read_cells("mp1rms", [*variables_needed(settings), "detail"], *cells)
+        digests = np.array([(job.inputs, job.inputs_with_position) for job in jobs]).T
+        needs = needs_work(stored, Offer(ranking, digests[0], digests[1]), settings, wanted.redo)
+        for n, job in enumerate(jobs):
+            if needs.now[n]:
+                found.jobs.append(job)
+            elif stored["status"][n] != Status.DONE or stored["source"][n] not in ranking.earlier:
+                found.unchanged += 1
+                if needs.once_orbits_come[n]:
+                    found.waiting.append((job, from_bits(stored["awaited_satellites"][n])))
+                if stored["status"][n] == Status.FAILED:
+                    cause, reason = stored["detail"][n], Reason(stored["reason"][n]).name.lower()
+                    found.still_failed.append(Problem(cause, reason, job.station, str(job.day)))
+    return found
+
+
+def job_of(
+    code: str,
+    day: date,
+    own: list[Entry],
+    navigation: list[Entry],
+    position: Position | None,
+    settings: Measuring,
+    has_orbit_sources: bool,
+) -> Job:
+    needs_orbits = any(entry.kind is Kind.OBSERVATIONS for entry in own)
+    # Beside broadcast orbits, precise ones only fill gaps.
+    broadcast = [entry for entry in navigation if not entry.is_precise]
+    navigation = (broadcast or navigation) if needs_orbits else []
+    needs_supply = needs_orbits and has_orbit_sources and not navigation
+    # Folders are left out, so files may move.
+    files = sorted(
+        (e.file.path.rsplit("/", 1)[-1], e.file.size, e.file.stamp) for e in own + navigation
+    )
+    inputs = digest((files, needs_supply), settings)
+    with_position = digest((files, needs_supply), settings, position)
+    return Job(
+        code, day, position, inputs, with_position, needs_supply, tuple(own), tuple(navigation)
+    )

@@ -1,0 +1,94 @@
+"""What a backfill or a night is about, once its settings have met the store and the services."""
+
+import threading
+from contextlib import closing
+from dataclasses import dataclass, field
+from datetime import date
+
+from nmri.errors import NmriError
+from nmri.pipeline.measure.orbit_supply import OrbitSupply
+from nmri.pipeline.prepare.dates import RunDates, nightly_dates
+from nmri.pipeline.prepare.equipment import commit_equipment
+from nmri.pipeline.prepare.remembered_settings import SettingsChanges
+from nmri.pipeline.prepare.site_logs import fetch_site_logs
+from nmri.pipeline.prepare.sources import Sources
+from nmri.pipeline.prepare.stations import StationList, asked_stations, choose_stations
+from nmri.settings import Work
+from nmri.sources.clients import Clients
+from nmri.store.archive import caught_up
+from nmri.store.archive.commits import Archive
+from nmri.store.runs import Run
+
+
+@dataclass
+class Scope:
+    """`Work` is what the user asked for. This is what it comes to, with the means to do it."""
+
+    archive: Archive
+    work: Work
+    run: Run
+    sources: Sources
+    stations: StationList
+    dates: RunDates
+    clients: Clients
+    orbits: OrbitSupply
+    changes: SettingsChanges
+    # By station, the first and last day that the folders hold. It is whole once `is_measured`.
+    held: dict[str, tuple[date, date]] = field(default_factory=dict)
+    is_measured: threading.Event = field(default_factory=threading.Event)
+    is_closed: bool = False
+
+    def end_measuring(self) -> None:
+        """Raise if no source had anything; else let the environment go on with all stations."""
+        self.run.conclude()
+        stations, state = self.stations, self.archive.state()
+        known = set(self.held)
+        if self.sources.data_centers:
+            known |= state.rows().keys() & stations.by_code.keys()
+        names = ", ".join(source.name for source in self.sources.gnss)
+        if state.span is None or not (known or self.run.command == "nightly"):
+            raise NmriError(self._why_nothing(names))
+        if not stations.is_open and (lacking := sorted(stations.by_code.keys() - known)):
+            advice = "; networks go after --network" if {"NOTA", "CORS"} & set(lacking) else ""
+            self.run.warnings.append(
+                f"{names}: no file of station {', '.join(lacking)} for these dates{advice}"
+            )
+        self.changes.keep_measuring()
+        self.is_measured.set()
+
+    def _why_nothing(self, names: str) -> str:
+        failures = self.clients.outages() + [problem.cause for problem in self.run.failures]
+        verb = "holds" if len(self.sources.gnss) == 1 else "hold"
+        lack = f"{names} {verb} no RINEX observations or teqc reports"
+        if failures and self.sources.data_centers:
+            lack = f"no RINEX observations or teqc reports could be fetched from {names}"
+        elif not self.stations.is_whole or self.work.start or self.work.end:
+            lack += " for these stations and dates"
+        return "\n".join([lack, *(failures + self.run.warnings)[:5]])
+
+    def close(self) -> None:
+        """End all fetching, also on other threads."""
+        if not self.is_closed:
+            self.is_closed = True
+            self.is_measured.set()
+            with closing(self.orbits), closing(self.clients.session) as session:
+                self.run.warnings += session.warnings
+
+
+def choose_scope(
+    archive: Archive,
+    work: Work,
+    sources: Sources,
+    dates: RunDates,
+    clients: Clients,
+    changes: SettingsChanges,
+    run: Run,
+) -> Scope:
+    """Choose the stations. A night for only some of them looks back as far as those need."""
+    asked, period = asked_stations(work), (dates.first, dates.last)
+    stations = choose_stations(asked, archive, clients, sources.data_centers, period, run)
+    if run.command == "nightly" and not stations.is_whole:
+        dates = nightly_dates(archive, work, dates.today, stations.by_code)
+    run.settings["period"] = dates.first, dates.last
+    orbits = OrbitSupply(sources.orbits, clients)
+    return Scope(archive, work, run, sources, stations, dates, clients, orbits, changes)
