@@ -30,7 +30,7 @@ def backfill(store: str, work: Work, redo: Redo = Redo.NOTHING, force: bool = Fa
         fetched = wait_for_environment()
         note_faults(context.scope)
 
-        derived = derive(context, wait_for=[measured, fetched])
+        derived = derive(context, after=[measured, fetched])
         checked = check(context, derived)
         publish(context, checked)
     return final_state(context.run)

@@ -7,24 +7,18 @@ from datetime import date
 from typing import Any
 
 import dask
-from prefect import flow, get_run_logger
+from prefect import flow
 from prefect.client.schemas.objects import State
-from prefect.states import Completed, Failed
 from prefect_dask import DaskTaskRunner
 
-from nmri.core import progress
 from nmri.errors import NmriError
 from nmri.flows.backfill import backfill as plain_backfill
 from nmri.flows.nightly import nightly as plain_nightly
 from nmri.flows.runtime.processes import DASK_SETTINGS, LOOPBACK
 from nmri.flows.runtime.unattended import one_at_a_time, watched
 from nmri.pipeline.prepare.dates import Redo
-from nmri.pipeline.prepare.notices import notices
-from nmri.pipeline.prepare.remembered_settings import SettingsChanges, with_remembered
-from nmri.pipeline.summary import counted, summary_lines
+from nmri.pipeline.prepare.remembered_settings import with_remembered
 from nmri.settings import Settings, load_settings
-from nmri.store.files import open_files
-from nmri.store.runs import Run
 
 
 def _task_runner() -> Any:

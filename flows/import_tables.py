@@ -3,7 +3,6 @@
 import itertools
 from collections.abc import Iterator, Sequence
 from pathlib import Path
-
 from typing import Any
 
 from prefect import flow
@@ -55,7 +54,7 @@ def import_tables(
         if tables and not run.counts.get("tables"):
             raise NmriError("\n".join(problem.cause for problem in run.failures))
         if publish:
-            derived = derive(context, wait_for=[archive.last_receipt])
+            derived = derive(context, wait_for=[archive.last_receipt])  # type: ignore[call-overload]
             stages.publish(context, stages.check(context, derived))
     return final_state(run)
 

@@ -31,7 +31,7 @@ def nightly(store: str, work: Work) -> State[Any]:
         note_faults(context.scope)
         note_caught_up(context.scope)
 
-        derived = derive(context, wait_for=[measured, fetched])
+        derived = derive(context, after=[measured, fetched])
         checked = check(context, derived)
         publish(context, checked)
     return final_state(context.run)

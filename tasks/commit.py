@@ -41,7 +41,7 @@ class FlowArchive(Archive):
             commit, task_run_name="{title}", **making(self.files.url, *datasets), **WRITING
         )
         batches = self._batches() if "mp1rms" in datasets else []
-        receipt: Receipt = task(title, self, quote(updates), seen, wait_for=batches)  # type: ignore[call-overload]
+        receipt: Receipt = task(title, self, quote(updates), seen, wait_for=batches)
         self.last_receipt = receipt
         return receipt
 

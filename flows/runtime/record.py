@@ -106,7 +106,8 @@ class _Reporter:
         self._words = self._pace.words(step, done, total)
 
     def _tell(self) -> None:
-        artifact, is_last = None, False
+        artifact: Any = None
+        is_last = False
         while True:
             words = self._step
             if artifact and not is_last:

@@ -1,6 +1,6 @@
 """The stage that derives all stations anew, as the draft of a release."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from functools import partial
 from typing import Any
@@ -58,8 +58,11 @@ def _run_name() -> str:
 
 
 @flow(name="nmri-index", flow_run_name=_run_name, validate_parameters=False, persist_result=False)
-def derive(context: Context) -> Draft:
-    """Does nothing if the current release is whole and would come out the same."""
+def derive(context: Context, after: Sequence[object] = ()) -> Draft:
+    """Derive a draft, unless the current release is whole and would come out the same.
+
+    `after` are the results of the earlier stages. They only draw the edges in Prefect's graph.
+    """
     archive, work, run, files = context.archive, context.work, context.run, context.archive.files
     # The catalog first: one from a later archive than ours would make this release look short.
     current, state = catalog.read_catalog(files), archive.state()

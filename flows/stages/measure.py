@@ -51,13 +51,17 @@ def measure(context: Context, titles: Titles) -> State[Any]:
     run.count("measured", 0)
     for source in scope.sources.gnss:
         if isinstance(source, Folder):
-            _measure_source(context, FolderPlanner(scope, source, partial(_survey, context, source)))
+            _measure_source(
+                context, FolderPlanner(scope, source, partial(_survey, context, source))
+            )
         else:
             _measure_source(context, ServicePlanner(scope, source))
     scope.end_measuring()
     days, failed = counted(run.counts["measured"], "station-day"), run.counts.get("failed", 0)
     name = "SomeDaysFailed" if failed else "Completed"
-    return Completed(name=name, message=f"Measured {days}; {failed:,} failed", data=dict(run.counts))
+    return Completed(
+        name=name, message=f"Measured {days}; {failed:,} failed", data=dict(run.counts)
+    )
 
 
 def _measure_source(context: Context, planner: Planner) -> None:

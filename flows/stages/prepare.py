@@ -11,9 +11,9 @@ from nmri.pipeline.prepare.dates import RunDates
 from nmri.pipeline.prepare.equipment import commit_equipment
 from nmri.pipeline.prepare.scope import Scope, choose_scope
 from nmri.pipeline.prepare.site_logs import fetch_site_logs
-from nmri.store.archive import caught_up
 from nmri.pipeline.prepare.sources import choose_sources
 from nmri.pipeline.titles import codes_title, days_title, source_title
+from nmri.store.archive import caught_up
 from nmri.tasks.access import Access, flow_clients
 from nmri.tasks.common import STEP
 

@@ -1,5 +1,7 @@
 """The last two stages: check a draft against the current release, then write and publish it."""
 
+from typing import Any
+
 from prefect import task
 from prefect.tasks import MaterializingTask
 
@@ -32,7 +34,7 @@ def check(context: Context, draft: Draft) -> Draft:
 def publish(context: Context, draft: Draft) -> None:
     """Write the release and make it the current one, in a task that is tried again."""
     assets = making(context.archive.files.url, *["release"] if draft.writer else [])
-    options = {"name": "publish", "task_run_name": "publish {draft.title}"}
+    options: dict[str, Any] = {"name": "publish", "task_run_name": "publish {draft.title}"}
     MaterializingTask(_publish, **options, **assets, **WRITING)(context, draft)
     context.changes.keep_deriving()
 

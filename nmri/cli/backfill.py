@@ -169,8 +169,9 @@ def _run(name: str, settings: "Settings", verbose: bool, **parameters: Any) -> N
     if name != "derive":
         check_network(settings.work(), store)
     with flow_runtime(settings, verbose) as runtime:
-        from nmri.flows.backfill import backfill, nightly
+        from nmri.flows.backfill import backfill
         from nmri.flows.derive import derive
+        from nmri.flows.nightly import nightly
 
         flow = {"backfill": backfill, "nightly": nightly, "derive": derive}[name]
         run = runtime.run(flow, store=store, work=settings.work(), **parameters)

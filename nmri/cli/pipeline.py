@@ -61,7 +61,7 @@ def import_(
 
 def _require_one_readable(tables: list[Path], station: str | None) -> None:
     """Say what is wrong at once, not after starting a cluster."""
-    from nmri.pipeline.measure.updates import read_table_updates
+    from nmri.pipeline.tables import read_table_updates
 
     problems = []
     for table in tables:

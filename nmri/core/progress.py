@@ -1,7 +1,7 @@
 """How far a flow has come. Flows report here, and whoever started them may listen."""
 
 import time
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
 

@@ -5,7 +5,7 @@ from collections.abc import Iterable, Iterator
 from contextlib import closing
 from dataclasses import dataclass, field
 
-from nmri.core.records import Origin, Station
+from nmri.core.records import Origin, Position, Station
 from nmri.core.threads import ahead
 from nmri.formats.identify import Kind, standard_name
 from nmri.pipeline.environment.feed_fetcher import FeedFetcher
@@ -93,7 +93,8 @@ def _of_folder(scope: Scope, folder: Folder) -> tuple[int, int]:
     def survey(parts: Iterable[list[SourceFile]]) -> Iterator[list[Entry]]:
         return (list(ahead(entry, files, 4, lead=64)) for files in parts)
 
-    planner, days, reads, places = FolderPlanner(scope, folder, survey), 0, 0, {}
+    planner, days, reads = FolderPlanner(scope, folder, survey), 0, 0
+    places: dict[str, Position] = {}
     with planner.inventory as inventory:
         planner.survey_new_files()
         for period in inventory.periods():

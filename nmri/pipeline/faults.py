@@ -13,12 +13,12 @@ import numpy as np
 from nmri.core import wall_clock
 from nmri.core.arrays import Array
 from nmri.core.records import Status
+from nmri.pipeline.prepare.scope import Scope
 from nmri.pipeline.summary import counted
 from nmri.store import runs
+from nmri.store.archive import caught_up
 from nmri.store.archive.commits import Archive
 from nmri.store.runs import Problem, Run
-from nmri.store.archive import caught_up
-from nmri.pipeline.prepare.scope import Scope
 from nmri.store.schema import day_at
 from nmri.store.variable import TIME_CHUNK
 

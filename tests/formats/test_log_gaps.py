@@ -8,7 +8,7 @@ import pytest
 from support.data import shared
 
 from nmri.formats.equipment import read_equipment
-from nmri.pipeline.measure.committing import commit_equipment
+from nmri.pipeline.prepare.equipment import commit_equipment
 from nmri.pipeline.prepare.site_logs import fetch_site_logs
 from nmri.pipeline.prepare.stations import asked_stations, choose_stations
 from nmri.settings import Work

@@ -13,7 +13,7 @@ from nmri.formats.equipment import read_equipment
 from nmri.formats.station_list import read_station_list
 from nmri.formats.tables import read_tables
 from nmri.pipeline.measure import committing
-from nmri.pipeline.measure.updates import read_table_updates
+from nmri.pipeline.tables import read_table_updates
 from nmri.store.archive.commits import Archive
 from nmri.store.files import open_files
 from nmri.store.runs import Run

@@ -7,8 +7,7 @@ import numpy as np
 
 from nmri.core.geodesy import Position
 from nmri.core.records import Origin, Provider, Station, Status
-from nmri.pipeline.measure.committing import commit_tables
-from nmri.pipeline.measure.updates import read_table_updates
+from nmri.pipeline.tables import commit_tables, read_table_updates
 from nmri.store.archive.commits import Archive
 from nmri.store.archive.merge import Update
 from nmri.store.files import open_files

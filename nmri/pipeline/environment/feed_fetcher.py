@@ -9,13 +9,11 @@ import numpy as np
 
 from nmri.core.arrays import Ints
 from nmri.core.records import Provider, Station
-from nmri.pipeline.prepare.dates import Redo, RunDates
-from nmri.sources.environment.feed import Feed, Series
-from nmri.store.archive.commits import Archive
+from nmri.pipeline.prepare.dates import Redo
 from nmri.pipeline.prepare.scope import Scope
+from nmri.sources.environment.feed import Feed, Series
 from nmri.store.archive.merge import Update
 from nmri.store.archive.settled_days import SettledDays, spans_of
-from nmri.store.runs import Run
 from nmri.store.schema import day_index
 from nmri.store.variable import STATION_CHUNK
 
@@ -102,6 +100,8 @@ class FeedFetcher:
         if self._updates:
             self.archive.commit(self._updates, self.archive.state().commit)
             self.run.count(f"values_{self.feed.name.partition('-')[0]}", self._waiting)
-        self._known_settled.add({key: np.concatenate(parts) for key, parts in self._settled.items()})
+        self._known_settled.add(
+            {key: np.concatenate(parts) for key, parts in self._settled.items()}
+        )
         self._updates, self._waiting, self._last_commit = [], 0, time.monotonic()
         self._settled.clear()

@@ -2,28 +2,25 @@
 
 import time
 from collections import defaultdict
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Iterator
 from concurrent.futures import Future, wait
 from contextlib import contextmanager
-from datetime import date
 from functools import partial
 
 import numpy as np
 
+from nmri.core import progress
 from nmri.core.arrays import Ints
 from nmri.core.threads import ahead, in_background
-from nmri.core import progress
 from nmri.errors import NmriError, StoreError
-from nmri.pipeline.prepare.scope import Scope
 from nmri.pipeline.environment import snow_orders
 from nmri.pipeline.environment.feed_fetcher import FeedFetcher, Periods
-from nmri.pipeline.prepare.dates import RunDates
+from nmri.pipeline.prepare.scope import Scope
 from nmri.sources.environment.appeears import SnowCover
 from nmri.sources.environment.feed import DirectFeed, Feed, Series
 from nmri.sources.errors import RequestError, ServiceDownError, SourceError
-from nmri.store.archive.commits import Archive
 from nmri.store.archive.settled_days import Spans, spans_of
-from nmri.store.runs import Problem, Run
+from nmri.store.runs import Problem
 from nmri.store.schema import FIRST_DAY, day_at, day_index
 
 _TOO_LARGE = 413
@@ -43,7 +40,9 @@ def fetch_environment(scope: Scope) -> None:
     scope.is_measured.wait()
     if scope.is_closed:
         raise NmriError("the run has stopped")
-    fetcher.start({code: days for code, days in weather_periods(scope).items() if code not in first})
+    fetcher.start(
+        {code: days for code, days in weather_periods(scope).items() if code not in first}
+    )
     fetcher.wait()
 
     deadline, pause = time.monotonic() + 60 * scope.work.download.order_wait_minutes, 0.5

@@ -1,15 +1,14 @@
 """The RINEX weather files that lie in a source folder."""
 
 from collections import defaultdict
-from collections.abc import Container, Iterable, Iterator
+from collections.abc import Container, Iterable
 from datetime import date
 
 import numpy as np
 
+from nmri.core import progress
 from nmri.core.records import Provider, Station
 from nmri.core.threads import ahead
-from nmri.core import progress
-from nmri.pipeline.prepare.scope import Scope
 from nmri.errors import NmriError
 from nmri.formats.compression import expand
 from nmri.formats.identify import Kind
@@ -17,12 +16,12 @@ from nmri.formats.weather import read_weather
 from nmri.pipeline.measure.inventory import FileFilter
 from nmri.pipeline.measure.naming import with_stations
 from nmri.pipeline.measure.survey import Contents, Entry
+from nmri.pipeline.prepare.scope import Scope
 from nmri.sources.environment.station_weather import daily_weather
 from nmri.sources.gnss.folder import Folder, SourceFile
-from nmri.store.archive.commits import Archive
 from nmri.store.archive.merge import Update
 from nmri.store.archive.settled_days import SettledDays
-from nmri.store.runs import Problem, Run
+from nmri.store.runs import Problem
 from nmri.store.schema import FIRST_DAY, day_index, last_storable_day
 
 _REPLACES = frozenset({Provider.NONE, Provider.RINEX_WEATHER})

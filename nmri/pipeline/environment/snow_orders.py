@@ -51,9 +51,7 @@ def _fewer(
     }
 
 
-def _place(
-    fetcher: FeedFetcher, feed: SnowCover, cells: dict[str, str], span: range
-) -> None:
+def _place(fetcher: FeedFetcher, feed: SnowCover, cells: dict[str, str], span: range) -> None:
     first, last = day_at(span[0]), day_at(span[-1])
     try:
         number = feed.order(cells, first, last, fetcher.today)
@@ -71,9 +69,7 @@ def _place(
     fetcher.run.count("orders_placed")
 
 
-def collect(
-    fetcher: FeedFetcher, feed: SnowCover, placed_before: date = date.max
-) -> int:
+def collect(fetcher: FeedFetcher, feed: SnowCover, placed_before: date = date.max) -> int:
     """Commit the orders that are filled, and count those that are still in the queue."""
     files, waiting = fetcher.archive.files, 0
     for order in orders.load(files):

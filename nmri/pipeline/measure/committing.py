@@ -2,6 +2,7 @@
 
 from collections import defaultdict
 from collections.abc import Sequence
+from datetime import date
 
 import numpy as np
 
@@ -51,7 +52,8 @@ class Committer:
         self._planner.committed(tried)
 
     def _note(self, found: Sequence[Outcome], before: Sequence[Status], receipt: Receipt) -> None:
-        run, refused = self._run, {}
+        run = self._run
+        refused: dict[tuple[str, date], str] = {}
         for update, cause in receipt.refused:
             refused |= {(update.station.code, day_at(day)): cause for day in update.days}
         run.count("measured", len(found))

@@ -33,8 +33,8 @@ from nmri.pipeline.measure.placing import look, place
 from nmri.pipeline.measure.reflections import ground_digest, measure_ground, snr_of_day
 from nmri.reflectometry.result import GroundDay
 from nmri.reflectometry.settings import GroundSettings
-from nmri.store.archive.precedence import wins
 from nmri.settings import Measuring
+from nmri.store.archive.precedence import wins
 
 # Stored with each day. A new number alone has no day measured again; see `needs.py`.
 METHOD = "nmri 2"
@@ -144,7 +144,7 @@ def _best_of(results: list[Measurement]) -> Measurement:
     def cell(result: Measurement) -> dict[str, int]:
         return {"status": result.status, "origin": result.origin, "reason": 0, "inputs": 0}
 
-    best, *others = sorted(reversed(results), key=lambda result: np.nan_to_num(result.hours))
+    best, *others = sorted(results[::-1], key=lambda result: np.nan_to_num(result.hours))
     for other in others:
         if wins(cell(other), cell(best)):
             best = other

@@ -110,7 +110,9 @@ def _of_service(
         """Raises for a file that may have been damaged on the way, so that it is fetched again."""
         nonlocal found
         with computing:
-            outcome, recordings, unreadable = measure_files(job, [File(name, body)], orbits, settings)
+            outcome, recordings, unreadable = measure_files(
+                job, [File(name, body)], orbits, settings
+            )
         if unreadable:
             found = found or outcome  # a file under another name may have given something
             raise unreadable[0]

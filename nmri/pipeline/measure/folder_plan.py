@@ -177,7 +177,9 @@ class FolderPlanner(Planner):
         """
         before = day - timedelta(days=1)
         for entry in self.inventory.entries((before, before))[0]:
-            is_own = entry.kind is Kind.OBSERVATIONS and (entry.station == code or entry.is_by_marker)
+            is_own = entry.kind is Kind.OBSERVATIONS and (
+                entry.station == code or entry.is_by_marker
+            )
             if is_own and entry.days == (before,) and not entry.member:
                 whole = survey_file(self._folder, entry.file, trusts_head=False)
                 if day in whole.days:

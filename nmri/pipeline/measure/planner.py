@@ -104,4 +104,6 @@ def with_second_tries(planner: Planner, plan: Plan, measure: Measure) -> Iterato
         n_ended += len(outcomes)
         yield outcomes
     n_planned = plan.count + len(resumed)
-    planner.scope.run.account(planner.source.name, n_planned, n_planned - n_ended, planner.is_down())
+    planner.scope.run.account(
+        planner.source.name, n_planned, n_planned - n_ended, planner.is_down()
+    )

@@ -1,27 +1,23 @@
 """Measurements as updates of the archive."""
 
 from collections import defaultdict
-from collections.abc import Iterable, Iterator, Sequence
-from dataclasses import asdict, dataclass, replace
-from pathlib import Path
+from collections.abc import Iterable, Iterator
 from typing import Any
 
 import numpy as np
 
-from nmri.core.records import Multipath, Origin, Provider, Station, Status, as_bits
-from nmri.errors import InputError
-from nmri.formats.tables import Table, read_tables
+from nmri.core.arrays import Ints
+from nmri.core.records import Multipath, Provider, Reason, Station, Status, as_bits
 from nmri.pipeline.measure.jobs import Outcome
 from nmri.pipeline.measure.reflections import ground_cells
-from nmri.store.archive.import_marks import import_mark
 from nmri.store.archive.merge import Update
-from nmri.core.arrays import Ints
-from nmri.core.records import Reason
 from nmri.store.archive.precedence import Ranking
-from nmri.store.schema import ARCHIVE, FIRST_DAY, day_index, last_storable_day
+from nmri.store.schema import ARCHIVE, day_index
 
 
-def from_outcomes(outcomes: Iterable[Outcome], ranking: Ranking, provider: Provider) -> Iterator[Update]:
+def from_outcomes(
+    outcomes: Iterable[Outcome], ranking: Ranking, provider: Provider
+) -> Iterator[Update]:
     by_station: dict[Station, list[Outcome]] = defaultdict(list)
     for outcome in outcomes:
         by_station[outcome.measurement.station].append(outcome)

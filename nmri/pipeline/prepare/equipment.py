@@ -5,13 +5,12 @@ from collections.abc import Iterable, Sequence
 from dataclasses import replace
 
 from nmri.core.locations import read_local
-from nmri.core.records import SAME_SITE_METRES, Station
-from nmri.core.records import Reason
+from nmri.core.records import SAME_SITE_METRES, Reason, Station
+from nmri.errors import InputError
+from nmri.formats.equipment import EquipmentRecord, read_equipment
 from nmri.store.archive import equipment
 from nmri.store.archive.commits import Archive
 from nmri.store.runs import Problem, Run
-from nmri.errors import InputError
-from nmri.formats.equipment import EquipmentRecord, read_equipment
 
 
 def read_equipment_file(path: str, needs_stations: bool) -> list[EquipmentRecord]:

@@ -8,14 +8,11 @@ from datetime import date
 from nmri.errors import NmriError
 from nmri.pipeline.measure.orbit_supply import OrbitSupply
 from nmri.pipeline.prepare.dates import RunDates, nightly_dates
-from nmri.pipeline.prepare.equipment import commit_equipment
 from nmri.pipeline.prepare.remembered_settings import SettingsChanges
-from nmri.pipeline.prepare.site_logs import fetch_site_logs
 from nmri.pipeline.prepare.sources import Sources
 from nmri.pipeline.prepare.stations import StationList, asked_stations, choose_stations
 from nmri.settings import Work
 from nmri.sources.clients import Clients
-from nmri.store.archive import caught_up
 from nmri.store.archive.commits import Archive
 from nmri.store.runs import Run
 

@@ -1,6 +1,6 @@
 """The data centers' site logs: equipment histories, and positions for stations that lack one."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from datetime import date
 
 from nmri.core import progress
@@ -72,7 +72,9 @@ def fetch_site_logs(
             equipment.save(archive.files, records)
             run.warnings += reading_warnings(records)
             run.count("site_logs", len(records))
-        settled.add({key: days for key, days in answered.items() if key[:4] in station_list.by_code})
+        settled.add(
+            {key: days for key, days in answered.items() if key[:4] in station_list.by_code}
+        )
 
 
 def _fault(log: EquipmentRecord | SourceError, station: Station) -> str:

@@ -9,9 +9,7 @@ import numpy as np
 from nmri.core.arrays import Array, Bools, Ints
 from nmri.core.limits import MAX_STATIONS
 from nmri.core.records import (
-    FOR_WANT_OF_ORBITS,
     SAME_SITE_METRES,
-    Origin,
     Provider,
     Reason,
     Station,
@@ -20,8 +18,8 @@ from nmri.core.records import (
 )
 from nmri.errors import StoreError
 from nmri.store.archive.coordinates import coordinate_patches
-from nmri.store.archive.state import Patch, State
 from nmri.store.archive.precedence import Ranking, rank, wins
+from nmri.store.archive.state import Patch, State
 from nmri.store.schema import ARCHIVE
 
 # Dataset, variable names, rows and days, to the stored values of those cells.
@@ -220,7 +218,8 @@ def _accepted(
         Patch("mp1rms", was_absent, {"reason": np.full(was_absent[0].size, Reason.NONE)}),
         winners,
         _part(
-            Patch("mp1rms", offered.cells, noted), had_values | (~has_won & is_current & (inputs != 0))
+            Patch("mp1rms", offered.cells, noted),
+            had_values | (~has_won & is_current & (inputs != 0)),
         ),
     ]
     return patches, has_won

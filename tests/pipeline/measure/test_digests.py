@@ -10,9 +10,9 @@ import pytest
 
 from nmri.core.geodesy import Position
 from nmri.formats.identify import Kind
-from nmri.pipeline.measure.folder_plan import _job
+from nmri.pipeline.measure.folder_jobs import job_of
 from nmri.pipeline.measure.reflections import ground_digest
-from nmri.pipeline.measure.service_plan import _inputs
+from nmri.pipeline.measure.service_plan import inputs_of
 from nmri.pipeline.measure.survey import Entry
 from nmri.pipeline.prepare.sources import _SOURCES
 from nmri.reflectometry.settings import GroundSettings
@@ -38,7 +38,10 @@ ORBITS = Entry(SourceFile("brdc0010.21n", 200, "18"), Kind.NAVIGATION, "", (DAY,
 )
 def test_of_a_services_day(source, settings, plain, with_position):
     (remote,) = _SOURCES[source]
-    assert (_inputs(remote, settings), _inputs(remote, settings, PLACE)) == (plain, with_position)
+    assert (inputs_of(remote, settings), inputs_of(remote, settings, PLACE)) == (
+        plain,
+        with_position,
+    )
 
 
 @pytest.mark.parametrize(
@@ -51,7 +54,7 @@ def test_of_a_services_day(source, settings, plain, with_position):
     ],
 )
 def test_of_a_folders_day(orbits, settings, plain, with_position):
-    job = _job("P041", DAY, [RINEX], orbits, PLACE, settings, True)
+    job = job_of("P041", DAY, [RINEX], orbits, PLACE, settings, True)
     assert (job.inputs, job.inputs_with_position) == (plain, with_position)
 
 

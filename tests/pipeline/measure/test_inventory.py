@@ -13,7 +13,7 @@ import nmri
 from nmri.core.records import Reason, Status
 from nmri.formats.identify import Kind, standard_name
 from nmri.pipeline.measure import inventory
-from nmri.pipeline.measure.folder_plan import FileFilter
+from nmri.pipeline.measure.inventory import FileFilter
 from nmri.pipeline.measure.survey import Entry
 from nmri.sources.gnss.folder import Folder
 from nmri.store.files import concurrently, open_files

@@ -20,8 +20,8 @@ from nmri.core.records import (
     Status,
 )
 from nmri.pipeline.measure.day import measure_day, read_recording
-from nmri.pipeline.measure.folder_plan import digest
 from nmri.pipeline.measure.jobs import Outcome
+from nmri.pipeline.measure.needs import digest
 from nmri.pipeline.measure.updates import from_outcomes
 from nmri.settings import Measuring
 from nmri.standalone.orbit_files import OrbitFiles
