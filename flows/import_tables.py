@@ -7,7 +7,6 @@ from typing import Any
 
 from prefect import flow
 from prefect.client.schemas.objects import State
-from prefect.utilities.annotations import quote
 from prefect_dask import DaskTaskRunner
 
 from nmri.core import progress
@@ -74,7 +73,7 @@ def _read(context: Context, tables: list[str], station: str | None) -> Iterator[
 
     def submit(paths: Sequence[str]) -> Any:
         title = f"read {counted(len(paths), 'table')} from {source_title(paths[0])}"
-        files = quote(contents(paths))
+        files = contents(paths)
         return cluster.submit(read_table_files, title=title, files=files, station=station)
 
     for are_large, paths in itertools.groupby(tables, _is_large):

@@ -10,12 +10,20 @@ from distributed import Future, KilledWorker, as_completed
 from prefect import Task
 from prefect.client.schemas.objects import State, StateDetails
 from prefect.states import Completed
+from prefect.utilities.annotations import quote
 
 from nmri.core import progress
 from nmri.errors import NmriError
 
 Item = TypeVar("Item")
 _RESUBMISSIONS, _WORKERLESS_SECONDS = 3, 900
+
+
+class _Quote(quote[Any]):
+    """Keeps Prefect from searching a value for futures. Its own `quote` is spoilt by pickling."""
+
+    def __getnewargs__(self) -> tuple[Any]:
+        return (self.unwrap(),)
 
 
 class Cluster:
@@ -35,12 +43,13 @@ class Cluster:
         return self._threads
 
     def submit(self, task: Task[..., Any], **parameters: Any) -> Future[State[Any]]:
-        """Start a task. Wrap a bulky parameter in `quote`, or Prefect searches it for futures.
+        """Start a task. A parameter may be the future of another task.
 
-        The task runner's own `submit` would search it all the same, and have Dask hash it.
+        The task runner's own `submit` would search bulky parameters, and have Dask hash them.
         """
+        given = {k: v if isinstance(v, Future) else _Quote(v) for k, v in parameters.items()}
         future: Future[State[Any]] = self.client.submit(
-            task, parameters=parameters, return_type="state", pure=False
+            task, parameters=given, return_type="state", pure=False
         )
         return future
 

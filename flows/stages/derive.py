@@ -7,7 +7,6 @@ from typing import Any
 
 from prefect import flow
 from prefect.runtime import flow_run
-from prefect.utilities.annotations import quote
 
 from nmri.core import progress
 from nmri.errors import StoreError
@@ -94,9 +93,7 @@ def derive(context: Context, after: Sequence[object] = ()) -> Draft:
 
         def submit(block: Block) -> Any:
             title = f"derive {codes_title(station.code for station in block.stations)}"
-            return context.cluster.submit(
-                task, title=title, block=quote(block), settings=quote(work.index)
-            )
+            return context.cluster.submit(task, title=title, block=block, settings=work.index)
 
         progress.report("Deriving NMRI", 0, len(release.stations))
         for derived in context.cluster.fan_out(blocks(), submit, most=_MAX_BLOCKS):

@@ -13,7 +13,6 @@ from typing import Any
 from prefect import flow
 from prefect.client.schemas.objects import State
 from prefect.states import Completed
-from prefect.utilities.annotations import quote
 
 from nmri.core import progress
 from nmri.core.records import Reason, Status
@@ -96,7 +95,7 @@ def _measure_jobs(
             if not planner.is_down() and (needed := planner.orbits_for(period, with_spares)):
                 title = f"orbits {days_title(jobs[0].day, jobs[-1].day)}"
                 orbits = cluster.submit(
-                    compute_orbits, title=title, needed=quote(needed), source=source, access=access
+                    compute_orbits, title=title, needed=needed, source=source, access=access
                 )
             for batch in cluster.batches(jobs, _LARGEST_BATCH, _SMALLEST_BATCH, more=left):
                 if planner.is_down():
@@ -109,10 +108,10 @@ def _measure_jobs(
         return cluster.submit(
             measure_days,
             title=f"measure {source_title(source.name)} {codes} {period}",
-            jobs=quote(jobs),
+            jobs=jobs,
             orbits=orbits,
             source=source,
-            settings=quote(context.work.measuring),
+            settings=context.work.measuring,
             access=access,
             # One more than a worker's share of the connections, for the thread that is measuring.
             threads=math.ceil(planner.connections / max(cluster.threads(), 2)) + 1,
@@ -132,7 +131,7 @@ def _survey(
     def submit(files: Sequence[SourceFile]) -> Any:
         title = f"survey {name}, {counted(len(files), 'file')} from {source_title(files[0].path)}"
         return cluster.submit(
-            survey_files, title=title, files=quote(files), folder=folder, access=_access(context)
+            survey_files, title=title, files=files, folder=folder, access=_access(context)
         )
 
     yield from cluster.fan_out(
@@ -143,8 +142,8 @@ def _survey(
     cluster.take_finished()  # no commit holds their results
 
 
-def _access(context: Context) -> Any:
-    return quote(Access(context.run.id, context.work.download))
+def _access(context: Context) -> Access:
+    return Access(context.run.id, context.work.download)
 
 
 def _log_failures(context: Context, outcomes: Sequence[Outcome]) -> None:

@@ -144,9 +144,9 @@ def _best_of(results: list[Measurement]) -> Measurement:
     def cell(result: Measurement) -> dict[str, int]:
         return {"status": result.status, "origin": result.origin, "reason": 0, "inputs": 0}
 
-    best, *others = sorted(results[::-1], key=lambda result: np.nan_to_num(result.hours))
+    best, *others = sorted(results, key=lambda result: -np.nan_to_num(result.hours))
     for other in others:
-        if wins(cell(other), cell(best)):
+        if not wins(cell(best), cell(other)):
             best = other
     return best
 
