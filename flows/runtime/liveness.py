@@ -107,6 +107,7 @@ def sweep(own: UUID, patience: timedelta) -> Swept:
                     alive.add(run.id)
                     doubtful.remove(run.id)
                 elif rounds >= WATCH_SECONDS and now and _is_silent(client, run, now):
+                    get_run_logger().warning(f"The run {run.name} gives no sign of life")
                     _end(client, run)
                     dead.append(run)
                     doubtful.remove(run.id)
@@ -127,8 +128,10 @@ def _is_silent(client: SyncPrefectClient, run: FlowRun, now: datetime) -> bool:
 
 
 def _end(client: SyncPrefectClient, run: FlowRun) -> None:
-    get_run_logger().warning(f"The run {run.name} gives no sign of life, and is marked as ended")
-    # Its tasks go first, since nobody looks at the run again.
+    # Its stages and tasks go first, since nobody looks at the run again.
+    of_it = {"parent_flow_run_id": {"any_": [run.id]}, "state": _UNDER_WAY}
+    for stage in client.read_flow_runs(flow_run_filter=FlowRunFilter.model_validate(of_it)):
+        _end(client, stage)
     for task in client.read_task_runs(
         flow_run_filter=FlowRunFilter.model_validate({"id": {"any_": [run.id]}}),
         task_run_filter=TaskRunFilter.model_validate({"state": _UNDER_WAY}),

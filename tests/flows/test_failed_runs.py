@@ -128,20 +128,22 @@ def test_the_death_of_the_thread_that_lends_tokens_is_an_outage(cli, monkeypatch
     assert cli("status", *STORE, "--max-age", "26").status == 1
 
 
-@pytest.mark.parametrize("module", ["measuring", "measuring_folder"])
-def test_a_day_that_ends_without_an_outcome_fails_the_run(cli, outside, monkeypatch, module):
-    from nmri.flows.runtime.fan_out import fan_out
+@pytest.mark.parametrize("source", ["cors", "rinex"])
+def test_a_day_that_ends_without_an_outcome_fails_the_run(cli, outside, monkeypatch, source):
+    from nmri.flows.runtime.fan_out import Cluster
 
-    def losing_one(*arguments):
-        for results in fan_out(*arguments):
+    def losing_one(*arguments, fan_out=Cluster.fan_out, **options):
+        for results in fan_out(*arguments, **options):
+            if not isinstance(results, list):
+                yield results
+                continue
             yield [
                 r for r in results if not (hasattr(r, "inputs") and r.measurement.day == days.DAY)
             ]
 
-    monkeypatch.setattr(f"nmri.flows.{module}.fan_out", losing_one)
+    monkeypatch.setattr(Cluster, "fan_out", losing_one)
     for day in (days.DAY, days.AFTER):
         days.put(f"rinex/sm01{day:%j}0.21d", days.rinex(day, hours=(0, 1)))
-    source = "rinex" if module == "measuring_folder" else "cors"
     chosen = "--stations", "SM01", "--start", days.DAY, "--end", days.AFTER
     ended = cli("backfill", *STORE, "--source", source, *chosen)
     assert ended.status == 3 and "1 of 2 station-days" in last_run()["faults"][0]

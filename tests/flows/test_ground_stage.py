@@ -10,12 +10,15 @@ import pytest
 from support.samples import sample, sample_file, sample_mp1rms
 
 import nmri
-from nmri.core.records import Equipment, Origin, Provider
+from nmri.core.records import Equipment, Origin, Provider, Reason
 from nmri.formats import signals
 from nmri.formats.rinex_header import read_header
 from nmri.pipeline.measure.day import measure_day, read_recording
-from nmri.pipeline.measure.folder_plan import FileFilter, Ranking, make_plan
-from nmri.pipeline.measure.jobs import deadly, run_jobs, tabulate_orbits, to_retry
+from nmri.pipeline.measure.fetching import measure_from_folder
+from nmri.pipeline.measure.folder_jobs import compare
+from nmri.pipeline.measure.inventory import FileFilter
+from nmri.pipeline.measure.jobs import failure
+from nmri.pipeline.measure.orbit_supply import OrbitInputs, tabulate_orbits
 from nmri.pipeline.measure.survey import survey_file
 from nmri.pipeline.measure.updates import from_outcomes
 from nmri.pipeline.prepare.dates import Redo
@@ -29,6 +32,7 @@ from nmri.simulate.writers import hatanaka_rinex, navigation_rinex, table_csv
 from nmri.sources.gnss.folder import Folder
 from nmri.standalone.orbit_files import OrbitFiles
 from nmri.store.archive.commits import Archive
+from nmri.store.archive.precedence import Ranking
 from nmri.store.files import open_files
 
 DAYS = [date(2021, 9, 26) + timedelta(days=n) for n in range(8)]
@@ -115,33 +119,33 @@ def test_a_measured_file_that_kills_the_stage_waits_to_be_retried():
     Path("in").mkdir()
     Path(f"in/sm01{DAYS[0]:%j0.%y}d").write_bytes(rinex(DAYS[0], GROUNDS[0]))
     Path(f"in/brdc{DAYS[0]:%j0.%y}n").write_bytes(orbits(DAYS[0]))
-    folder, archive = Folder("in"), Archive(open_files("s"))
+    folder, archive, ranking = Folder("in"), Archive(open_files("s")), Ranking("in")
     entries = [survey_file(folder, file) for file in folder.files()]
 
     def jobs(ground, redo=Redo.NOTHING, **more):
         settings = Measuring(ground=ground, **more)
-        return make_plan(
-            archive, entries, FileFilter(redo=redo), settings, Ranking(), {}, False
-        ).jobs
+        return compare(archive, entries, FileFilter(redo=redo), settings, ranking, {}, False).jobs
 
     def commit(outcome):
-        archive.commit(
-            list(from_outcomes([outcome], "in", Provider.USER_FILES)), archive.state().commit
-        )
+        updates = list(from_outcomes([outcome], ranking, Provider.USER_FILES))
+        archive.commit(updates, archive.state().commit)
 
     def measure(job, ground):
-        tables = tabulate_orbits({}, {job.day: job.orbit_files}, folder)
-        commit(*run_jobs(folder, [job], tables, Measuring(ground=ground)))
+        tables = tabulate_orbits({job.day: OrbitInputs(None, job.orbit_files, None)}, folder)
+        commit(*measure_from_folder(folder, [job], tables, Measuring(ground=ground)))
+
+    def crash(job):
+        return failure(job, Reason.KILLS_WORKER, "it kills its worker")
 
     stage = GroundSettings()
-    commit(deadly(*jobs(None)))  # once mended, this must not hold the stage back
+    commit(crash(*jobs(None)))  # once mended, this must not hold the stage back
     measure(*jobs(None, Redo.FAILED), None)
-    commit(to_retry(*jobs(stage), "the disk was away"))
-    commit(deadly(*jobs(stage)))
+    commit(failure(*jobs(stage), Reason.READ_ERROR, "the disk was away"))
+    commit(crash(*jobs(stage)))
     assert not jobs(stage)
     measure(*jobs(stage, Redo.FAILED), stage)
     assert not jobs(stage, Redo.FAILED) and jobs(GroundSettings(azimuths="90,270"))
-    commit(deadly(*jobs(stage, mask_deg=12)))
+    commit(crash(*jobs(stage, mask_deg=12)))
     assert not jobs(stage, mask_deg=12) and jobs(stage, Redo.FAILED, mask_deg=12)
 
 

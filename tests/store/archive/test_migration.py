@@ -26,6 +26,7 @@ from nmri.pipeline.measure.updates import from_outcomes
 from nmri.settings import Measuring
 from nmri.standalone.orbit_files import OrbitFiles
 from nmri.store.archive.commits import Archive
+from nmri.store.archive.precedence import Ranking
 from nmri.store.archive.migration import migrate
 from nmri.store.files import open_files
 from nmri.vegetation.changes import daily_changes
@@ -77,7 +78,7 @@ def archive():
     ]
     outcomes = [Outcome(result, digest("cors", Measuring())) for result in results]
     archive = Archive(open_files("store"))
-    archive.commit(list(from_outcomes(outcomes, "cors", Provider.NOAA_CORS)), 0)
+    archive.commit(list(from_outcomes(outcomes, Ranking("cors"), Provider.NOAA_CORS)), 0)
     state = json.loads(Path("store/archive/state.json").read_text()) | {"format_version": 1}
     del state["migrating_from"]
     Path("store/archive/state.json").write_text(json.dumps(state))
