@@ -29,6 +29,7 @@ from nmri.formats.dates import parse_date
 from nmri.formats.delimited import decode_text
 from nmri.reflectometry.settings import GroundSettings
 from nmri.sources.net.services import DownloadSettings
+from nmri.sources.registry import REGISTRY
 from nmri.vegetation.settings import IndexSettings
 
 SETTINGS_FILE = Path("nmri.toml")
@@ -99,7 +100,9 @@ class Work(BaseModel):
         (), description="Services, folders, buckets or templates of GNSS files, tried in this order"
     )
     orbits: tuple[str, ...] | None = Field(
-        None, description="Where else orbits come from: `cors`, `earthscope`, a folder or a bucket"
+        None,
+        description=f"Where else orbits come from: `{'`, `'.join(REGISTRY.orbit_sources)}`, "
+        "a folder or a bucket",
     )
     environment: tuple[str, ...] | None = Field(
         None, description="Sources of weather, snow and NDVI; the earlier wins"
@@ -109,7 +112,9 @@ class Work(BaseModel):
         None, description="The station of a folder's files without a standard name: `--station`"
     )
     network: tuple[str, ...] = Field(
-        (), description="`pbo`, `nota`, `cors`, or one of EarthScope's names such as `PERM:Alaska`"
+        (),
+        description=f"`{'`, `'.join(REGISTRY.network_names)}`, "
+        "or one of EarthScope's names such as `PERM:Alaska`",
     )
     bbox: tuple[float, float, float, float] | None = Field(
         None, description="Only stations within west, south, east and north [°]"

@@ -24,20 +24,20 @@ def guarded(
     blame: Callable[[Item], Result],
 ) -> list[Result]:
     """`key` names the batch within its run."""
-    deaths: dict[int, int] | str | None = limiter.note(key)
+    deaths: dict[int, int] | str | None = limiter.get_value(key)
     if isinstance(deaths, str):
         raise ServiceDownError(deaths)
     results: list[Result] = []
     try:
         if deaths is None:
-            limiter.post(key, {})
+            limiter.set_value(key, {})
             return list(run(items))
         for place, item in enumerate(items):
             if deaths.get(place, 0) >= _DEATHS:
                 results.append(blame(item))
             else:
-                limiter.post(key, deaths | {place: deaths.get(place, 0) + 1})
+                limiter.set_value(key, deaths | {place: deaths.get(place, 0) + 1})
                 results += run([item])
         return results
     finally:
-        limiter.post(key, None)
+        limiter.set_value(key, None)

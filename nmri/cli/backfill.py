@@ -8,6 +8,8 @@ from nmri.cli import options
 from nmri.cli.console import say, warn
 from nmri.core import wall_clock
 from nmri.errors import NmriError
+from nmri.sources.declarations import in_words
+from nmri.sources.registry import REGISTRY
 
 if TYPE_CHECKING:
     from nmri.pipeline.prepare.dates import Redo
@@ -20,7 +22,10 @@ _Stations = Annotated[
         help="Such as P041,P042. If unset, a folder's stations, or the store's.",
     ),
 ]
-_Network = Annotated[list[str] | None, typer.Option(metavar="NAME", help="pbo, nota or cors.")]
+_Network = Annotated[
+    list[str] | None,
+    typer.Option(metavar="NAME", help=f"{in_words(REGISTRY.network_names, 'or')}."),
+]
 _Orbits = Annotated[
     list[str] | None,
     typer.Option(metavar="NAME|URL", help="Orbits for what a source lacks of them."),

@@ -10,6 +10,8 @@ import typer
 from nmri.core import geodesy
 from nmri.errors import NmriError
 from nmri.formats.dates import parse_date, parse_period
+from nmri.sources.declarations import in_words
+from nmri.sources.registry import REGISTRY
 
 
 def date_of(text: str) -> date:
@@ -78,14 +80,13 @@ Sources = Annotated[
     list[str] | None,
     typer.Option(
         metavar="NAME|URL",
-        help="earthscope, cors, a folder, bucket or path template. Repeat it to try several.",
+        help=f"{', '.join(REGISTRY.data_centers)}, a folder, bucket or path template. "
+        "Repeat it to try several.",
     ),
 ]
 Environment = Annotated[
     list[str] | None,
-    typer.Option(
-        metavar="NAMES", help="Of nldas, power, appeears, ornl, snotel and met; or 'none'."
-    ),
+    typer.Option(metavar="NAMES", help=f"Of {in_words(REGISTRY.feeds, 'and')}; or 'none'."),
 ]
 Mask = Annotated[float | None, typer.Option(metavar="DEG", help="Elevation mask; 10 by default.")]
 Algorithm = Annotated[

@@ -70,12 +70,13 @@ def _check_work(work: Work, files: Files) -> None:
     from nmri.pipeline.prepare.sources import choose_sources
     from nmri.pipeline.prepare.stations import asked_stations
     from nmri.sources.clients import Clients
+    from nmri.sources.gnss.station_lists import list_services
     from nmri.sources.net.session import Session
 
     sources, asked = choose_sources(work), asked_stations(work)
-    needs_api = set(asked.networks) - {"pbo", "cors"}
+    lists = list_services(asked.networks, bool(asked.box), sources.data_centers)
     with closing(Session(work.download)) as session:
-        Clients(session).require_accounts(sources.services + ["earthscope_api"] * bool(needs_api))
+        Clients(session).require_accounts(sources.services + lists)
     has_folder = any(isinstance(source, Folder) for source in sources.gnss)
     has_stations = any(not s.simulated for s in Archive(files).peek().present)
     if not (asked.named or asked.networks or asked.box or has_folder or has_stations):

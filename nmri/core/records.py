@@ -4,7 +4,7 @@ import re
 from collections.abc import Iterable
 from dataclasses import dataclass, field
 from datetime import date
-from enum import IntEnum
+from enum import IntEnum, unique
 from typing import NamedTuple
 
 import numpy as np
@@ -12,6 +12,7 @@ import numpy as np
 from nmri.core.arrays import Array, Floats, Ints
 from nmri.core.geodesy import Position, ground_distance
 from nmri.reflectometry.result import GroundDay
+from nmri.sources.registry import REGISTRY
 
 # A GPS broadcast ephemeris (IS-GPS-200, table 20-III), in metres, radians and seconds.
 # `time` is the time of ephemeris in seconds since 1980-01-06.
@@ -65,23 +66,20 @@ class Origin(IntEnum):
     RINEX = 3
 
 
+@unique
 class Provider(IntEnum):
-    """Whose data a value is."""
+    """Whose data a value is. The members from 5 on are declared in `nmri.sources.registry`."""
 
     NONE = 0
     USER_TABLE = 1
     PBO_H2O = 2
     SIMULATION = 3
     USER_FILES = 4
-    EARTHSCOPE = 5
-    NOAA_CORS = 6
-    NLDAS = 7
-    POWER = 8
-    MODIS_TERRA = 9
-    MODIS_AQUA = 10
-    VIIRS_NOAA20 = 11
-    SNOTEL = 12
-    RINEX_WEATHER = 13
+
+    _ignore_ = "_declared"
+    for _declared in REGISTRY.attributions.values():
+        vars()[_declared.flag] = _declared.number
+    RINEX_WEATHER: "Provider"  # one of those; a folder's weather files count as this too
 
 
 def is_station_code(text: str) -> bool:

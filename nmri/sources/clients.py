@@ -1,79 +1,101 @@
-"""A session's clients by the names that users give them, and a first small request to each."""
+"""The clients of the sources that the registry declares, by the names that users give them."""
 
 import threading
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from concurrent.futures import wait
 from functools import partial
+from pkgutil import resolve_name
 
-from nmri.core.geodesy import Box
 from nmri.core.threads import in_background
-from nmri.sources.environment import appeears, giovanni
+from nmri.sources.declarations import DataCenterFeed
 from nmri.sources.environment.feed import Feed
-from nmri.sources.environment.ornl import Ndvi
-from nmri.sources.environment.power import Power
-from nmri.sources.environment.snotel import Snotel
-from nmri.sources.environment.station_weather import StationWeather
 from nmri.sources.errors import CredentialError, SourceError
-from nmri.sources.gnss import networks
-from nmri.sources.gnss.cors import Cors
 from nmri.sources.gnss.daily_files import DailyFiles
-from nmri.sources.gnss.earthscope import EarthScope
-from nmri.sources.net.services import SERVICES
+from nmri.sources.net.services import look_up
 from nmri.sources.net.session import Session
 from nmri.sources.net.tokens import lend_in_background
+from nmri.sources.registry import REGISTRY
 
 _LOGIN_SECONDS = 60
 
 
 class Clients:
+    """One process's clients for one run. A name that is not declared raises `NmriError`.
+
+    Example:
+        >>> clients = Clients(Session(DownloadSettings()))
+        >>> orbits = clients.data_center("cors").orbits(date(2021, 1, 1))
+    """
+
     def __init__(self, session: Session) -> None:
         self.session, self._lock = session, threading.Lock()
-        self._archives: dict[str, EarthScope | Cors] = {}
+        self._data_centers: dict[str, DailyFiles] = {}
 
-    def data_center(self, name: str) -> EarthScope | Cors:
+    def data_center(self, name: str) -> DailyFiles:
+        """Return a data center's client. It is made once, since it keeps the listings."""
         with self._lock:
-            if name not in self._archives:
-                kind = EarthScope if name == "earthscope" else Cors
-                self._archives[name] = kind(self.session.http(name))
-            return self._archives[name]
+            if name not in self._data_centers:
+                client = resolve_name(look_up(REGISTRY.data_centers, name, "data center").client)
+                self._data_centers[name] = client(self.session.http(name))
+            return self._data_centers[name]
 
-    def feeds(self, name: str, archives: Sequence[str]) -> Sequence[Feed]:
-        if name == "met":
-            files: dict[str, DailyFiles] = {
-                archive: self.data_center(archive) for archive in archives
-            }
-            return [StationWeather(*item) for item in files.items()]
-        http = self.session.http(name)
-        match name:
-            case "nldas":
-                return [giovanni.Nldas(http, quantity) for quantity in giovanni.QUANTITIES]
-            case "appeears":
-                return [appeears.SnowCover(http, product) for product in appeears.PRODUCTS]
-            case "ornl":
-                return [terra := Ndvi(http), Ndvi(http, terra)]
-        return [Power(http) if name == "power" else Snotel(http)]
+    def feeds(self, name: str, data_centers: Sequence[str]) -> Sequence[Feed]:
+        """Return the feeds that a name in `--environment` stands for, the better first.
+
+        `data_centers` are those of the run, for a feed that reads their weather files.
+        """
+        source = look_up(REGISTRY.feeds, name, "feed")
+        client = resolve_name(source.client)
+        if isinstance(source, DataCenterFeed):
+            with_weather = [c for c in data_centers if REGISTRY.data_centers[c].has_weather]
+            feeds = [client(center, self.data_center(center)) for center in with_weather]
+        else:
+            feeds = client.all_at(self.session.http(name))
+        numbers = {attribution.number for attribution in source.attributions}
+        for feed in feeds:
+            if feed.provider not in numbers:  # its values would be credited to someone else
+                raise ValueError(f"{name} does not declare the provider {feed.provider.name}")
+        return feeds
+
+    def check(self, name: str) -> str:
+        """Make one small request to a service, and return what came back, in words."""
+        if name in REGISTRY.data_centers:
+            return self.data_center(name).check()
+        if name in REGISTRY.feeds:
+            return self.feeds(name, ())[0].check()
+        lists = {key: service for key, service in REGISTRY.services.items() if service.check}
+        check = resolve_name(look_up(lists, name, "source or list of stations").check)
+        return str(check(self.session.http(name)))
+
+    def serves_its_sample(self, name: str) -> bool:
+        """Return whether a service still delivers something that it is known to have.
+
+        A service in trouble may answer everything with 404, or with a notice.
+        """
+        try:
+            self.check(name)
+        except SourceError:
+            return False
+        return True
 
     def why_down(self, name: str) -> str | None:
+        """Return why a service is not asked again in this run; None if it still is."""
         return self.session.limiter.why_down(self.session.settings.service(name))
 
     def outages(self) -> list[str]:
         """Return the cause for each service that this run has found to be down, each once."""
-        return list(dict.fromkeys(filter(None, map(self.why_down, SERVICES))))
+        return list(dict.fromkeys(filter(None, map(self.why_down, REGISTRY.services))))
 
-    def lend_tokens(self, data_centers: Sequence[str]) -> None:
-        """Answer the workers' requests for these data centers' tokens until the run ends."""
-        for name in data_centers:
-            if login := self.session.http(name).login:
-                lend_in_background(login, self.session.limiter)
-
-    def require_accounts(self, names: Sequence[str]) -> None:
-        """Raise `CredentialError` for a missing one, without any request."""
+    def require_accounts(self, names: Iterable[str]) -> None:
+        """Raise `CredentialError` if one of these services lacks its account. Nothing is sent."""
         for name in names:
             self.session.http(name)
 
-    def require_logins(self, names: Sequence[str]) -> None:
-        """Raise `CredentialError` for a refused one. A service that is slow or down holds up
-        nothing else."""
+    def require_logins(self, names: Iterable[str]) -> None:
+        """Raise `CredentialError` if one of these services refuses its account.
+
+        A service that is slow or down raises nothing, so that it holds up no other.
+        """
         checks = [
             in_background(partial(self.check, n)) for n in names if self.session.http(n).login
         ]
@@ -82,29 +104,8 @@ class Clients:
             if check.done() and isinstance(error := check.exception(), CredentialError):
                 raise error
 
-    def serves_its_sample(self, name: str) -> bool:
-        """A service in trouble may answer everything with 404, or with a notice."""
-        try:
-            self.check(name)
-        except SourceError:
-            return False
-        return True
-
-    def check(self, name: str) -> str:
-        """What came back, in words."""
-        http = self.session.http(name)
-        match name:
-            case "earthscope" | "cors":
-                return self.data_center(name).check()
-            case "earthscope_sites":
-                found = networks.sites(http, Box(-105.3, 39.9, -105.1, 40.0))
-                return f"{len(found)} sites near Boulder"
-            case "earthscope_api":
-                return f"{len(networks.members(http, networks.NOTA, limit=1))} member of NOTA"
-            case "nldas":
-                return giovanni.Nldas(http).check(self.session.giovanni_login())
-            case "appeears":
-                return appeears.SnowCover(http).check()
-            case "ornl":
-                return Ndvi(http).check()
-        return (Power(http) if name == "power" else Snotel(http)).check()
+    def lend_tokens(self, data_centers: Sequence[str]) -> None:
+        """Answer the workers' requests for these data centers' tokens until the run ends."""
+        for login in {self.session.http(name).login for name in data_centers}:
+            if login:
+                lend_in_background(login, self.session.limiter)

@@ -1,17 +1,9 @@
 """Whose work a release rests on, and how to cite it."""
 
-from typing import NamedTuple
-
 from nmri.core.records import Provider
+from nmri.sources.declarations import Credit as Credit
+from nmri.sources.registry import REGISTRY
 
-
-class Credit(NamedTuple):
-    name: str
-    description: str
-    url: str = ""
-
-
-_NASA = "https://www.earthdata.nasa.gov"
 CREDITS = {
     Provider.USER_TABLE: Credit("The operator's tables", "Daily series that were imported"),
     Provider.PBO_H2O: Credit(
@@ -19,31 +11,7 @@ CREDITS = {
     ),
     Provider.SIMULATION: Credit("nmri's simulator", "SIMULATED data, of no real place"),
     Provider.USER_FILES: Credit("The operator's files", "RINEX files and teqc reports"),
-    Provider.EARTHSCOPE: Credit(
-        "EarthScope Consortium", "GNSS files, reports and site logs", "https://www.earthscope.org"
-    ),
-    Provider.NOAA_CORS: Credit(
-        "NOAA National Geodetic Survey",
-        "GNSS files and site logs of the NOAA CORS Network",
-        "https://geodesy.noaa.gov/CORS/",
-    ),
-    Provider.NLDAS: Credit(
-        "NASA GES DISC", "NLDAS-2 weather, snow water and soil temperature", _NASA
-    ),
-    Provider.POWER: Credit(
-        "NASA POWER", "Daily temperature and precipitation", "https://power.larc.nasa.gov"
-    ),
-    Provider.MODIS_TERRA: Credit(
-        "NASA MODIS, Terra", "Snow cover (MOD10A1) or NDVI (MOD13Q1)", _NASA
-    ),
-    Provider.MODIS_AQUA: Credit("NASA MODIS, Aqua", "NDVI (MYD13Q1)", _NASA),
-    Provider.VIIRS_NOAA20: Credit("NASA VIIRS, NOAA-20", "Snow cover (VJ110A1)", _NASA),
-    Provider.SNOTEL: Credit(
-        "USDA Natural Resources Conservation Service",
-        "SNOTEL snow and soil temperature",
-        "https://www.nrcs.usda.gov",
-    ),
-    Provider.RINEX_WEATHER: Credit("The stations' operators", "Weather sensors at the stations"),
+    **{Provider(number): each.credit for number, each in REGISTRY.attributions.items()},
 }
 
 PUBLICATIONS = (
@@ -69,7 +37,7 @@ REFERENCES = "\n".join(
 
 
 def citation(release: str, software_version: str, publisher: str, url: str) -> str:
-    """A release's id begins with its year."""
+    """Return how to cite a release. Its year is taken from the beginning of its id."""
     product = f"Normalized Microwave Reflection Index, release {release}"
     opening = f"{publisher} ({release[:4]}), {product}" if publisher else product
     parts = opening, f"made with nmri {software_version}", url

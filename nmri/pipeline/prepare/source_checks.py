@@ -8,15 +8,15 @@ from typing import Literal, NamedTuple
 
 from nmri.core.threads import in_background
 from nmri.errors import NmriError
-from nmri.pipeline.prepare.sources import ENVIRONMENT, choose_sources
+from nmri.pipeline.prepare.sources import choose_sources
 from nmri.pipeline.prepare.stations import asked_stations
 from nmri.settings import Work
 from nmri.sources.clients import Clients
 from nmri.sources.errors import CredentialError
 from nmri.sources.gnss.folder import Folder
+from nmri.sources.gnss.station_lists import list_services
 from nmri.sources.net.session import Session
-
-_LISTS = ("earthscope_sites", "earthscope_api")
+from nmri.sources.registry import REGISTRY
 
 
 class Finding(NamedTuple):
@@ -26,27 +26,29 @@ class Finding(NamedTuple):
 
 
 def check_all(work: Work, everything: bool, seconds: float) -> Iterator[Finding]:
+    """Yield a finding for each folder and service that a run would use, then for the others.
+
+    All are asked at once, and have so many `seconds` to answer. With `everything`, the services
+    that the run would not use are asked too, if there is an account for them.
+    """
     sources, asked = choose_sources(work), asked_stations(work)
-    has_earthscope = "earthscope" in sources.data_centers
-    names = list(sources.services)
-    if "pbo" in asked.networks or (has_earthscope and (asked.box or asked.networks)):
-        names.append("earthscope_sites")
-    if set(asked.networks) - ({"cors"} if has_earthscope else {"cors", "pbo"}):
-        names.append("earthscope_api")
-    others = [n for n in ("earthscope", "cors", *ENVIRONMENT, *_LISTS) if n not in (*names, "met")]
+    names = sources.services + list_services(asked.networks, bool(asked.box), sources.data_centers)
+    lists = [name for name, service in REGISTRY.services.items() if service.check]
+    feeds = [name for name in REGISTRY.feeds if name in REGISTRY.services]
+    others = [name for name in (*REGISTRY.data_centers, *feeds, *lists) if name not in names]
     folders = [source for source in (*sources.gnss, *sources.orbits) if isinstance(source, Folder)]
 
     with closing(Session(work.download)) as session:
-        clients, unused = Clients(session), []
+        clients, unused = Clients(session), {}
         for name in others:
             try:
                 clients.require_accounts([name])
                 if everything:
                     names.append(name)
-                elif name not in _LISTS:
-                    unused.append(Finding("not used", name, "the settings do not name it"))
+                else:
+                    unused[name] = "the settings do not name it"
             except CredentialError as error:
-                unused += [Finding("not used", name, str(error))] * (name not in _LISTS)
+                unused[name] = str(error)
         calls = {folder.name: partial(_look_into, folder) for folder in folders}
         calls |= {name: partial(clients.check, name) for name in names}
         futures = {name: in_background(call) for name, call in calls.items()}
@@ -58,7 +60,7 @@ def check_all(work: Work, everything: bool, seconds: float) -> Iterator[Finding]
                 yield Finding("FAILED", name, f"no answer within {seconds:.0f} s")
             except NmriError as error:
                 yield Finding("FAILED", name, str(error))
-        yield from unused
+        yield from (Finding("not used", n, why) for n, why in unused.items() if n not in lists)
 
 
 def _look_into(folder: Folder) -> str:

@@ -1,11 +1,9 @@
 """The stations that a run is about, from codes, lists, a box and networks."""
 
 import re
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field, replace
 from datetime import date
-from functools import cached_property
-from typing import TypeVar
 
 import numpy as np
 
@@ -16,18 +14,11 @@ from nmri.errors import NmriError
 from nmri.formats.station_list import read_station_list
 from nmri.settings import Work
 from nmri.sources.clients import Clients
-from nmri.sources.errors import CredentialError, NotThereError, SourceError
-from nmri.sources.gnss import networks
-from nmri.sources.net.services import nearest_of
+from nmri.sources.gnss.station_lists import StationLists, find_network
 from nmri.store.archive import equipment
 from nmri.store.archive.commits import Archive
 from nmri.store.archive.merge import Update
 from nmri.store.runs import Problem, Run
-
-Item = TypeVar("Item")
-_NETWORKS = ("pbo", "nota", "cors")
-_PBO_CODE = re.compile(r"P\d{3}|A[BCV]\d\d")  # of the stations that PBO built
-_PBO_LABELS = {"pbo", "pbo core network", "pbo nucleus", "nucleus"}
 
 
 @dataclass(frozen=True)
@@ -40,6 +31,7 @@ class AskedStations:
 
 
 def asked_stations(work: Work) -> AskedStations:
+    """Read `--stations`, `--network` and `--bbox`. A mistake in them raises `NmriError`."""
     named: dict[str, Station] = {}
     wanted = [name if ":" in name else name.lower() for name in work.network]
     for item in work.stations:
@@ -57,14 +49,13 @@ def asked_stations(work: Work) -> AskedStations:
     if work.stations and not (named or wanted):
         raise NmriError("--stations names no station")
     for name in wanted:
-        if ":" not in name and name not in _NETWORKS:
-            raise NmriError(f"--network: {name!r} is unknown; {nearest_of(name, _NETWORKS)}")
+        find_network(name)
     return AskedStations(named, tuple(dict.fromkeys(wanted)), work.bbox and Box(*work.bbox))
 
 
 @dataclass
 class StationList:
-    """A station enters the archive only once something of it is found."""
+    """A run's stations. One enters the archive only once something of it is found."""
 
     by_code: dict[str, Station] = field(default_factory=dict)
     listed: frozenset[str] = frozenset()  # those that the user's own lists describe
@@ -77,7 +68,7 @@ class StationList:
         return self.is_open and self.box is None
 
     def introductions(self, codes: Iterable[str]) -> list[Update]:
-        """Updates that tell the archive what is known of these stations."""
+        """Return updates that tell the archive what is known of these stations."""
         no_days = np.zeros(0, np.int64)
         return [
             Update(self.by_code[code], "mp1rms", no_days, {}, renames=code in self.listed)
@@ -95,7 +86,7 @@ class StationList:
                 )
 
     def drop_outsiders(self) -> None:
-        """Those that are known to lie outside the box."""
+        """Drop the stations that are known to lie outside the box."""
         self.by_code = {
             code: station
             for code, station in self.by_code.items()
@@ -111,16 +102,31 @@ def choose_stations(
     period: tuple[date, date],
     run: Run,
 ) -> StationList:
-    """`data_centers` are the GNSS services among the sources."""
+    """Return a run's stations, each with a position if the archive or any list has one.
+
+    The data centers' lists are fetched only for a network, a box or a station without a position.
+    What they tell of stations that the archive has already is committed.
+
+    Args:
+        asked: The user's choice.
+        archive: Its stations are the run's if the user names none.
+        clients: For the lists.
+        data_centers: Those among the run's sources, in its order.
+        period: The run's first and last day. A box leaves out sites of other times.
+        run: It gets the warnings and failures.
+    """
     known = {station.code: station for station in archive.state().present}
-    directory = _Directory(clients, data_centers, asked.box or Box(), run)
+    lists = StationLists(clients, data_centers, asked.box or Box())
     is_open = not (asked.named or asked.networks)
-    codes = [code for network in asked.networks for code in directory.members(network)]
+    codes = []
+    for network in asked.networks:
+        if not (members := lists.members(network)):
+            raise _not_found(f"found no station of the network {network}", lists)
+        codes += members
     if is_open and asked.box:
-        codes += directory.permanent(period)
-        if data_centers and not codes and (run.failures or run.warnings):
-            causes = [problem.cause for problem in run.failures] + run.warnings
-            raise NmriError("\n".join(["cannot tell which stations lie in the box", *causes[:5]]))
+        codes += lists.permanent(*period)
+        if not codes and (lists.failures or lists.warnings):
+            raise _not_found("cannot tell which stations lie in the box", lists)
     if is_open:
         codes += [code for code, station in known.items() if not station.simulated]
     stations = {code: Station(code) for code in codes} | asked.named
@@ -137,17 +143,20 @@ def choose_stations(
         else:  # the archive's position stays, so that a run's work does not depend on the list
             position = known[code].position or station_list.by_code[code].position
             station_list.by_code[code] = replace(station_list.by_code[code], position=position)
-    unplaced = any(station.position is None for station in station_list.by_code.values())
-    if unplaced and (asked.box or asked.networks):
-        station_list.learn(directory.stations())
-    elif unplaced and "earthscope" in data_centers:
-        station_list.learn(directory.surveyed("earthscope"))
+    if any(station.position is None for station in station_list.by_code.values()):
+        station_list.learn(lists.stations() if asked.box or asked.networks else lists.places())
+    run.warnings += lists.warnings
+    run.failures += [Problem(cause, "read_error") for cause in lists.failures]
     if is_open and asked.box:
         station_list.by_code = {code: s for code, s in station_list.by_code.items() if s.position}
     station_list.drop_outsiders()
     state = archive.state()
     archive.commit(station_list.introductions(state.rows()), state.commit)
     return station_list
+
+
+def _not_found(message: str, lists: StationLists) -> NmriError:
+    return NmriError("\n".join([message, *(lists.failures + lists.warnings)[:5]]))
 
 
 def with_logged_positions(station_list: StationList, archive: Archive) -> dict[str, Station]:
@@ -159,67 +168,3 @@ def with_logged_positions(station_list: StationList, archive: Archive) -> dict[s
         if record.position and not own.position:
             stations[record.station] = replace(own, position=record.position)
     return stations
-
-
-class _Directory:
-    """The services' lists of stations, each fetched once and only if it is needed."""
-
-    def __init__(self, clients: Clients, data_centers: Sequence[str], box: Box, run: Run) -> None:
-        self._clients, self._data_centers, self._box, self._run = clients, data_centers, box, run
-        self._surveyed: dict[str, list[Station]] = {}
-
-    def _fetched(self, what: str, fetch: Callable[[], list[Item]]) -> list[Item]:
-        try:
-            return fetch()
-        except CredentialError:
-            raise
-        except NotThereError as error:
-            self._run.warnings.append(f"{what} is not there: {error}")
-        except SourceError as error:
-            self._run.failures.append(Problem(f"cannot fetch {what}: {error}", "read_error"))
-        return []
-
-    def surveyed(self, archive: str) -> list[Station]:
-        if archive not in self._surveyed:
-            fetch = self._clients.data_center(archive).stations
-            self._surveyed[archive] = self._fetched(f"the list of stations of {archive}", fetch)
-        return self._surveyed[archive]
-
-    @cached_property
-    def _sites(self) -> list[networks.Site]:
-        http = self._clients.session.http("earthscope_sites")
-        return self._fetched("EarthScope's list of sites", lambda: networks.sites(http, self._box))
-
-    def stations(self) -> list[Station]:
-        """The first source's word on a code comes first."""
-        found = []
-        for archive in self._data_centers:
-            found += self.surveyed(archive)
-            found += [site.station for site in self._sites] if archive == "earthscope" else []
-        return found + [site.station for site in self.__dict__.get("_sites", ())]
-
-    def permanent(self, period: tuple[date, date]) -> list[str]:
-        codes = [station.code for name in self._data_centers for station in self.surveyed(name)]
-        if "earthscope" in self._data_centers:
-            codes += [site.station.code for site in self._sites if site.is_permanent_in(*period)]
-        return codes
-
-    def members(self, network: str) -> list[str]:
-        if network == "cors":
-            codes = [station.code for station in self.surveyed("cors")]
-        elif network == "pbo":
-            # The list of sites has the retired stations too, and needs no account.
-            codes = [site.station.code for site in self._sites if site.networks & _PBO_LABELS]
-            everywhere = [site.station for site in self._sites] + self.stations()
-            codes += [station.code for station in everywhere if _PBO_CODE.fullmatch(station.code)]
-            codes += self._discovered(networks.PBO) if "earthscope" in self._data_centers else []
-        else:
-            codes = self._discovered(networks.NOTA if network == "nota" else network)
-        if not codes:
-            causes = [problem.cause for problem in self._run.failures] + self._run.warnings
-            raise NmriError("\n".join([f"found no station of the network {network}", *causes[:5]]))
-        return codes
-
-    def _discovered(self, network: str) -> list[str]:
-        http = self._clients.session.http("earthscope_api")
-        return self._fetched(f"the members of {network}", lambda: networks.members(http, network))

@@ -23,8 +23,8 @@ _ENDED = ("error", "failed", "expired", "deleted")
 _PAGE_SIZE, _MAX_PAGES = 200, 5
 # Terra's last day is not fixed, so both are ordered while it may end. Terra's value wins.
 _PRODUCTS = {
-    "MOD10A1.061": ("modis", Provider.MODIS_TERRA, date(2000, 2, 24), date(2027, 3, 31)),
-    "VJ110A1.002": ("viirs", Provider.VIIRS_NOAA20, date(2026, 12, 1), date.max),
+    "MOD10A1.061": ("modis", Provider["MODIS_TERRA"], date(2000, 2, 24), date(2027, 3, 31)),
+    "VJ110A1.002": ("viirs", Provider["VIIRS_NOAA20"], date(2026, 12, 1), date.max),
 }
 PRODUCTS = tuple(_PRODUCTS)
 TERRA_MAY_END = _PRODUCTS["VJ110A1.002"][2]
@@ -37,11 +37,16 @@ class SnowCover(Feed):
     latency_days, settle_days, patience_days = 2, 14, 90
 
     def __init__(self, http: Http, product: str = PRODUCTS[0]) -> None:
-        self.http, self.product = http, product
+        super().__init__(http)
+        self.product = product
         name, self.provider, self._first, self._last = _PRODUCTS[product]
         self.name = f"appeears-{name}"
         self._probe = http.probe = Request("task", {"limit": 1})
         http.forbidden_means = 401
+
+    @classmethod
+    def all_at(cls, http: Http) -> list["SnowCover"]:
+        return [cls(http, product) for product in PRODUCTS]
 
     def check(self) -> str:
         self.http.fetch(self._probe, _read_tasks)

@@ -14,10 +14,15 @@ Series = dict[str, Floats]  # by the archive's variable and in its unit; NaN whe
 
 
 class Feed(ABC):
-    name: str
-    provider: Provider
-    variables: tuple[str, ...]
-    http: Http
+    """A client that gives some of the environment's variables from one provider.
+
+    The pipeline decides which days to ask for, and when to ask again, from the numbers of days
+    that a subclass sets here. docs/extending.md has an example.
+    """
+
+    name: str  # the source's; with `-` and a further word if the source has several feeds
+    provider: Provider  # one that the source's entry in the registry declares
+    variables: tuple[str, ...]  # as the store names them
     max_days: int  # of one call of `fetch`
     latency_days: int  # younger days are not there yet
     settle_days: int  # younger days may still be revised
@@ -26,42 +31,57 @@ class Feed(ABC):
     warnings: Sequence[str] = ()
     bridged_days = 31  # two periods with no more between them are fetched as one
 
+    def __init__(self, http: Http) -> None:
+        self.http = http
+
+    @classmethod
+    def all_at(cls, http: Http) -> Sequence["Feed"]:
+        """Return the feeds of one source, the better first. Most sources have only one."""
+        return [cls(http)]
+
+    @abstractmethod
+    def check(self) -> str:
+        """Make one small request, and say what came back."""
+
     @abstractmethod
     def cell(self, station: Station) -> str | None:
-        """Stations of one cell get the same values; None if the feed has none for this one."""
+        """Return a key that stations with the same values share; None if the feed has none."""
 
     def reaches(self, station: Station) -> bool:
-        """Whether the feed is known, without any request, to cover the station."""
+        """Return whether the feed is known, without any request, to cover the station."""
         return self.cell(station) is not None
 
     def requests_for(self, n_days: int) -> int:
-        """How many one call of `fetch` makes."""
+        """Return the number of requests that one call of `fetch` makes."""
         return 1
 
     def period(self) -> tuple[date, date]:
-        """The days that the feed can have."""
+        """Return the first and last day that the feed can have."""
         return date.min, date.max
 
     def notes(self, cell: str) -> tuple[tuple[str, str], ...]:
-        """What to keep with a station that has values from this cell."""
+        """Return the attributes to keep with a station that has values from this cell."""
         return ()
 
 
 class DirectFeed(Feed):
-    """One that answers at once."""
+    """A feed that answers at once, rather than taking orders."""
 
     @abstractmethod
-    def fetch(self, cell: str, first: date, last: date) -> Series: ...
+    def fetch(self, cell: str, first: date, last: date) -> Series:
+        """Return a cell's values for each UTC day from `first` to `last`."""
 
     def prepare(self, n_cells: int) -> None:
-        """Hears how many cells are wanted, before any is fetched."""
+        """Learn how many cells are wanted, before any is fetched."""
 
 
 def days_from(first: date, last: date) -> Dates:
+    """Return the days from `first` to `last`, both included."""
     return np.arange(np.datetime64(first), np.datetime64(last + timedelta(days=1)))
 
 
 def on_days(first: date, last: date, values: dict[date, float]) -> Floats:
+    """Return one value for each day from `first` to `last`; NaN where there is none."""
     series = np.full((last - first).days + 1, np.nan)
     for day, value in values.items():
         if first <= day <= last:
@@ -70,6 +90,6 @@ def on_days(first: date, last: date, values: dict[date, float]) -> Floats:
 
 
 def point_of(station: Station) -> str | None:
-    """A cell of about 100 m, for products with finer pixels than a grid's cells."""
+    """Return a cell of about 100 m, for products with finer pixels than a grid's cells."""
     place = station.position
     return place and f"{place.latitude:.3f},{place.longitude:.3f}"

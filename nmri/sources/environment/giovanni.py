@@ -13,8 +13,8 @@ from nmri.core.records import Provider, Station
 from nmri.formats.columns import in_archive_unit
 from nmri.sources.environment.feed import DirectFeed, Series, days_from
 from nmri.sources.errors import RequestError, SourceError
+from nmri.sources.net.accounts import EarthdataCredentials
 from nmri.sources.net.http import Http, Request
-from nmri.sources.net.tokens import Login
 
 _SOUTH, _NORTH, _WEST, _EAST, _STEP = 25.0, 53.0, -125.0, -67.0, 0.125
 _HOUR = np.timedelta64(1, "h")
@@ -41,20 +41,28 @@ _SAMPLE = "39.9375,-105.1875", date(2020, 7, 1), date(2020, 7, 1)
 
 
 class Nldas(DirectFeed):
-    provider = Provider.NLDAS
+    provider = Provider["NLDAS"]
     max_days, latency_days, settle_days = 8000, 4, 30  # a request may have 200,000 hours
 
     def __init__(self, http: Http, quantity: Quantity = QUANTITIES[0]) -> None:
-        self.http, self._quantity = http, quantity
+        super().__init__(http)
+        self._quantity = quantity
         self.name, self.variables = f"nldas-{quantity.name}", tuple(quantity.statistics)
         http.probe, http.forbidden_means = _request(QUANTITIES[0], *_SAMPLE), 401
 
-    def check(self, other_login: Login | None = None) -> str:
+    @classmethod
+    def all_at(cls, http: Http) -> list["Nldas"]:
+        return [cls(http, quantity) for quantity in QUANTITIES]
+
+    def check(self) -> str:
         """Also settles which login to use: clients disagree on the token that Giovanni takes."""
         assert self.http.login is not None and self.http.probe is not None
         usual = self.http.login
         usual.token()
-        for login in (usual, other_login, usual) if other_login else ():
+        credentials, logins = EarthdataCredentials.find(), []
+        if credentials and credentials.password:
+            logins = [usual, credentials.giovanni_login(self.http.anonymous()), usual]
+        for login in logins:
             self.http.login = login
             with suppress(SourceError):
                 self.http.attempt(self.http.probe, read_hours, min(3, self.http.settings.attempts))

@@ -28,13 +28,19 @@ class Ndvi(DirectFeed):
 
     def __init__(self, http: Http, terra: "Ndvi | None" = None) -> None:
         """With `terra`, this is Aqua's feed for the time after that one."""
-        self.http, self._terra = http, terra
+        super().__init__(http)
+        self._terra = terra
         self._product = "MYD13Q1" if terra else "MOD13Q1"
         self.name = "ornl-aqua" if terra else "ornl-terra"
-        self.provider = Provider.MODIS_AQUA if terra else Provider.MODIS_TERRA
+        self.provider = Provider["MODIS_AQUA" if terra else "MODIS_TERRA"]
         self._starts: list[date] = []
         self._lock, self._sends_all_bands = threading.Lock(), True
         http.probe = _dates_request("MOD13Q1")
+
+    @classmethod
+    def all_at(cls, http: Http) -> list["Ndvi"]:
+        terra = cls(http)
+        return [terra, cls(http, terra)]
 
     def check(self) -> str:
         return f"the dates of Terra's composites, the last on {self._composites()[-1]}"

@@ -20,12 +20,12 @@ _LATITUDE_STEP, _LONGITUDE_STEP = 0.5, 0.625
 
 
 class Power(DirectFeed):
-    name, provider, variables = "power", Provider.POWER, tuple(_PARAMETERS.values())
+    name, provider, variables = "power", Provider["POWER"], tuple(_PARAMETERS.values())
     # The last months come from a quicker model, which MERRA-2 then replaces.
     max_days, latency_days, settle_days = 3660, 2, 100
 
     def __init__(self, http: Http) -> None:
-        self.http = http
+        super().__init__(http)
         http.probe = _request("40.0,-105.0", date(2020, 7, 1), date(2020, 7, 1))
 
     def check(self) -> str:

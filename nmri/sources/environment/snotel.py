@@ -29,12 +29,13 @@ class Site:
 
 
 class Snotel(DirectFeed):
-    name, provider = "snotel", Provider.SNOTEL
+    name, provider = "snotel", Provider["SNOTEL"]
     variables = (*_SNOW.values(), "soil_temperature")
     max_days, latency_days, settle_days = 3660, 1, 30  # a request may have 500,000 values
 
     def __init__(self, http: Http) -> None:
-        self.http, self._lock = http, threading.Lock()
+        super().__init__(http)
+        self._lock = threading.Lock()
         self._known: dict[str, Site] = {}
         self._nearest: dict[Position, str | None] = {}
         self._probe = http.probe = Request("stations", {"stationTriplets": "301:CA:SNTL"})

@@ -18,7 +18,7 @@ _TEMPERATURE_HOURS, _RAIN_HOURS = 18, 23
 
 
 class StationWeather(DirectFeed):
-    """From an archive's daily files."""
+    """The feed from one data center's daily weather files."""
 
     provider = Provider.RINEX_WEATHER
     variables = (
@@ -28,9 +28,13 @@ class StationWeather(DirectFeed):
     max_days, latency_days, patience_days, bridged_days = 1, 1, 0, 0
 
     def __init__(self, name: str, files: DailyFiles) -> None:
-        self.name, self.http, self._files = f"met-{name}", files.http, files
+        super().__init__(files.http)
+        self.name, self._files = f"met-{name}", files
         self.warnings: list[str] = []
         self.settle_days, self._among_many = files.http.settings.settle_days, False
+
+    def check(self) -> str:
+        return self._files.check()
 
     def prepare(self, n_cells: int) -> None:
         self._among_many = n_cells >= MANY_STATIONS
@@ -50,7 +54,8 @@ class StationWeather(DirectFeed):
         try:
             self._files.fetch(Product.WEATHER, cell, first, read, self._among_many)
         except UnreadableError as error:  # a file that really ends early keeps its whole records
-            self.warnings += [] if latest else [f"passed over {error}"]
+            if not latest:
+                self.warnings.append(f"passed over {error}")
         return daily_weather(latest, first, last)
 
 

@@ -1,4 +1,4 @@
-"""NOAA's CORS archive, a public S3 bucket that is read over plain HTTPS."""
+"""NOAA's data center for its CORS network, a public S3 bucket that is read over plain HTTPS."""
 
 import re
 from collections.abc import Iterator

@@ -1,4 +1,4 @@
-"""What the GNSS archives have in common: one file for each station and day, in daily folders."""
+"""What the data centers have in common: one file for each station and day, in daily folders."""
 
 import threading
 from abc import ABC, abstractmethod
@@ -6,18 +6,20 @@ from collections import OrderedDict, defaultdict
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from datetime import date
-from enum import StrEnum
 from functools import partial
 from typing import TypeVar
 
 from nmri.core.arrays import Array
-from nmri.core.records import Origin, Provider
+from nmri.core.records import Origin, Provider, Station
 from nmri.errors import InputError
 from nmri.formats.compression import expand
 from nmri.formats.equipment import EquipmentRecord, read_site_log
 from nmri.formats.navigation import days_covered, read_navigation
+from nmri.sources.declarations import Product as Product
 from nmri.sources.errors import NotThereError, ServiceDownError, SourceError, UnreadableError
 from nmri.sources.net.http import Http, Request
+from nmri.sources.net.services import look_up
+from nmri.sources.registry import REGISTRY
 
 Content = TypeVar("Content")
 # With this many stations a day's listing costs less than asking for the missing ones.
@@ -25,16 +27,9 @@ MANY_STATIONS = 8
 _KEPT_LISTINGS = 64
 
 
-class Product(StrEnum):
-    REPORT = "report"
-    RINEX_2 = "rinex2"
-    RINEX_3 = "rinex3"
-    WEATHER = "weather"
-
-
 @dataclass(frozen=True)
 class Remote:
-    """One product of one archive, as a source of MP1rms."""
+    """One product of one data center, as a source of MP1rms."""
 
     name: str
     service: str
@@ -46,7 +41,19 @@ class Remote:
         return Origin.TEQC_REPORT if self.product is Product.REPORT else Origin.RINEX
 
 
+def remotes_named(name: str) -> list[Remote]:
+    """Return the products that a name in `--source` stands for, in the order to try them."""
+    center, products = look_up(REGISTRY.choices, name, "source")
+    provider = Provider(center.attribution.number)
+    return [Remote(each, center.name, center.products[each], provider) for each in products]
+
+
 class DailyFiles(ABC):
+    """A data center's client. A subclass says where files lie, and `Http` does the rest.
+
+    Only `check` and `_paths` are required. docs/extending.md has an example.
+    """
+
     def __init__(self, http: Http) -> None:
         self.http = http
         self._listings: OrderedDict[str, list[str] | None] = OrderedDict()
@@ -61,7 +68,18 @@ class DailyFiles(ABC):
         read: Callable[[bytes, str], Content],
         among_many: bool = False,
     ) -> Content | None:
-        """`read(body, address)` of the station's file; None if the archive has none."""
+        """Return `read(body, address)` of a station's file; None if the data center has none.
+
+        Args:
+            product: The kind of file.
+            code: The station's four characters, in upper case.
+            day: The day of the file.
+            read: What to make of the file. If it raises, the file is fetched again.
+            among_many: Whether so many stations are wanted for this day that a listing pays.
+
+        Raises:
+            SourceError: The file could not be had, which does not say that there is none.
+        """
         damage = None
         for path in self._paths(product, code, day, among_many):
             try:
@@ -78,21 +96,28 @@ class DailyFiles(ABC):
     def check(self) -> str:
         """Make one small request, and say what came back."""
 
-    @abstractmethod
-    def orbits(self, day: date) -> Array | None: ...
+    def orbits(self, day: date) -> Array | None:
+        """Return a day's GPS ephemerides, as records of `EPHEMERIS`; None if there are none."""
+        return None
 
-    @abstractmethod
-    def site_log(self, code: str) -> EquipmentRecord | None: ...
+    def site_log(self, code: str) -> EquipmentRecord | None:
+        """Return a station's site log; None if there is none."""
+        return None
+
+    def stations(self) -> list[Station]:
+        """Return the stations with their positions, for `--bbox` and `--network`."""
+        raise NotThereError(f"{self.http.service.title} has none")
 
     @abstractmethod
     def _paths(self, product: Product, code: str, day: date, among_many: bool) -> Iterator[str]:
-        """Where the file may be, the likeliest first."""
+        """Yield where the file may be, below the service's address, the likeliest first."""
 
-    @abstractmethod
-    def _list(self, folder: str) -> list[str]: ...
+    def _list(self, folder: str) -> list[str]:
+        """Fetch the names in a folder, for `_listing`."""
+        raise NotThereError(f"{self.http.service.title} lists no folders")
 
     def _listing(self, folder: str, is_needed: bool = True) -> list[str] | None:
-        """A folder's names, fetched once; None if the archive does not list it."""
+        """A folder's names, fetched once; None if the data center does not list it."""
         with self._locks[folder]:
             if folder in self._listings or (folder in self._unlisted and not is_needed):
                 return self._listings.get(folder)
@@ -134,5 +159,5 @@ def _with(read: Callable[[bytes, str], Content], address: str, body: bytes) -> C
 
 
 def short_name(code: str, day: date) -> str:
-    """A RINEX 2 name without its last letter."""
+    """Return a RINEX 2 name without its last letter, such as `p0410010.21`."""
     return f"{code.lower()}{day:%j0.%y}"

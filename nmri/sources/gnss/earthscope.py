@@ -1,4 +1,4 @@
-"""EarthScope's archive of GNSS files."""
+"""EarthScope's data center: teqc reports, RINEX files, orbits and site logs."""
 
 import re
 from collections.abc import Iterator
@@ -97,8 +97,8 @@ class EarthScope(DailyFiles):
         merged = [name for name in names if name.lower().startswith(("brdc", "auto"))]
         found = []
         for name in islice(merged + [name for name in names if name not in merged], _ORBIT_TRIES):
-            ephemerides = self._ephemerides(folder + name, day)
-            found += [] if ephemerides is None else [ephemerides]
+            if (ephemerides := self._ephemerides(folder + name, day)) is not None:
+                found.append(ephemerides)
             if len(found) == _ORBIT_FILES or (found and name in merged):
                 break
         return np.concatenate(found) if found else None

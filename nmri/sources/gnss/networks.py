@@ -5,32 +5,49 @@ import json
 import math
 import re
 from collections import defaultdict
-from dataclasses import dataclass
 from datetime import date
 from typing import Any
 
 from nmri.core.geodesy import Box, Position, signed_longitude
 from nmri.core.records import Station, is_station_code
+from nmri.sources.gnss.station_lists import Site, StationLists
 from nmri.sources.net.http import Http, Request
+from nmri.sources.registry import EARTHSCOPE_API
 
 NOTA, PBO = "PERM:NOTA Core", "RTDB:PBO"
 _PAGE_SIZE = 100  # the most that the service allows
+_PBO_CODE = re.compile(r"P\d{3}|A[BCV]\d\d")  # of the stations that PBO built
+_PBO_LABELS = {"pbo", "pbo core network", "pbo nucleus", "nucleus"}
 
 
-@dataclass(frozen=True)
-class Site:
-    station: Station
-    networks: frozenset[str]  # in lower case; not every version of the service tells
-    sessions: tuple[tuple[date, date], ...]
+def pbo_members(lists: StationLists, _name: str) -> list[str]:
+    """Return the codes that PBO gave out, and the older stations that it took in."""
+    # The list of sites has the retired stations too, and needs no account.
+    known = lists.sites("earthscope")
+    codes = [site.station.code for site in known if site.networks & _PBO_LABELS]
+    codes += [station.code for station in lists.stations() if _PBO_CODE.fullmatch(station.code)]
+    if "earthscope" in lists.data_centers:
+        codes += named_members(lists, PBO)
+    return codes
 
-    def is_permanent_in(self, first: date, last: date) -> bool:
-        """False for a survey's mark or a station of another time; True if nothing is known."""
-        days = sum((stop - start).days for start, stop in self.sessions)
-        overlaps = any(start <= last and first <= stop for start, stop in self.sessions)
-        return not self.sessions or (days >= 180 and overlaps)
+
+def named_members(lists: StationLists, name: str) -> list[str]:
+    """Return the codes of `nota`, or of a network by EarthScope's own name for it."""
+    network = NOTA if name == "nota" else name
+    http = lists.clients.session.http(EARTHSCOPE_API.name)
+    return lists.fetched(f"the members of {network}", lambda: members(http, network))
+
+
+def check_sites(http: Http) -> str:
+    return f"{len(sites(http, Box(-105.3, 39.9, -105.1, 40.0)))} sites near Boulder"
+
+
+def check_members(http: Http) -> str:
+    return f"{len(members(http, NOTA, limit=1))} member of NOTA"
 
 
 def sites(http: Http, box: Box) -> list[Site]:
+    """Return the sites within a box, of any time."""
     found = []
     for part in box.halves():
         query = {
@@ -96,7 +113,7 @@ def _session(row: dict[str, Any]) -> tuple[date, date] | None:
 
 
 def members(http: Http, network: str, limit: int | None = None) -> list[str]:
-    """The codes of a network such as `PERM:NOTA Core`, or its first `limit`."""
+    """Return the codes of a network such as `PERM:NOTA Core`, or its first `limit`."""
 
     def read(body: bytes) -> tuple[list[str], int, bool]:
         page = json.loads(body)

@@ -10,27 +10,52 @@ import os
 import re
 import tempfile
 import time
+from abc import ABC, abstractmethod
 from contextlib import suppress
-from dataclasses import dataclass, field
+from dataclasses import dataclass, replace
 from datetime import datetime
 from pathlib import Path
-from typing import Any
+from pkgutil import resolve_name
+from typing import Any, Self
 
+from nmri.sources.declarations import Account
 from nmri.sources.errors import CredentialError, RequestError
 from nmri.sources.net.http import Http, Request
+from nmri.sources.net.services import checked_url
 from nmri.sources.net.tokens import Login, Token, new_token
+from nmri.sources.registry import (
+    APPEEARS_ACCOUNT,
+    EARTHDATA_ACCOUNT,
+    EARTHDATA_LOGIN,
+    EARTHSCOPE_ACCOUNT,
+)
 
-EARTHSCOPE_ADVICE = (
-    "Make a free account at https://www.earthscope.org/user, then run `pipx install "
-    "earthscope-cli` and `es login`. On a server, put the output of `es user get-refresh-token` "
-    "in ES_OAUTH2__REFRESH_TOKEN."
-)
-EARTHDATA_ADVICE = (
-    "Make a free account at https://urs.earthdata.nasa.gov, approve the application 'NASA GESDISC "
-    "DATA ARCHIVE' there, and set EARTHDATA_USERNAME and EARTHDATA_PASSWORD."
-)
+_EARTHSCOPE_ADVICE, _EARTHDATA_ADVICE = EARTHSCOPE_ACCOUNT.advice, EARTHDATA_ACCOUNT.advice
 # The public id under which `es login` gets its refresh tokens.
 _EARTHSCOPE_CLIENT = "b9DtAFBd6QvMg761vI3YhYquNZbJX5G0"
+
+
+class Credentials(ABC):
+    """What a user has for one kind of `Account`. They never leave the flow's process."""
+
+    @classmethod
+    @abstractmethod
+    def find(cls) -> Self | None:
+        """Return the credentials that this machine has, if any. Nothing is sent."""
+
+    @abstractmethod
+    def login(self, http: Http, warnings: list[str]) -> Login:
+        """Return a login that gets its tokens from `http`, and may add to the run's `warnings`."""
+
+
+def find_credentials(account: Account) -> Credentials | None:
+    """Return the user's credentials for an account; None if there are none.
+
+    Raises:
+        CredentialError: They are there, but are incomplete or cannot be read.
+    """
+    kind: type[Credentials] = resolve_name(account.credentials)
+    return kind.find()
 
 
 def _variable(name: str) -> str:
@@ -57,7 +82,10 @@ def _given_token(text: str, name: str, advice: str) -> Token | None:
 def _exchange(
     http: Http, request: Request, advice: str, key: str, is_optional: bool = False
 ) -> dict[str, Any]:
-    """The failure of an optional login is no verdict on its service."""
+    """Return the reply to a login, which has the token under `key`.
+
+    If an optional login fails, its service does not count as down.
+    """
 
     def read(body: bytes) -> dict[str, Any]:
         parsed = json.loads(body)
@@ -73,16 +101,17 @@ def _exchange(
 
 
 @dataclass(repr=False)
-class EarthScopeAccount:
+class EarthScopeCredentials(Credentials):
+    """Tokens or a client's secret, from the `ES_OAUTH2__*` variables or from `es login`."""
+
     access: str
     refresh: str
     client: str
     client_secret: str
     file: Path | None  # where `es login` keeps the tokens, if they came from there
-    warnings: list[str] = field(default_factory=list)
 
     @classmethod
-    def find(cls) -> "EarthScopeAccount | None":
+    def find(cls) -> Self | None:
         names = ("ACCESS_TOKEN", "REFRESH_TOKEN", "CLIENT_ID", "CLIENT_SECRET")
         access, refresh, client, secret = (_variable(f"ES_OAUTH2__{name}") for name in names)
         if access or refresh or secret:
@@ -95,14 +124,21 @@ class EarthScopeAccount:
         except FileNotFoundError:
             return None
         except (OSError, ValueError, AttributeError):
-            raise CredentialError(f"cannot read {file}. {EARTHSCOPE_ADVICE}") from None
+            raise CredentialError(f"cannot read {file}. {_EARTHSCOPE_ADVICE}") from None
         return (
             cls(access, refresh, client or _EARTHSCOPE_CLIENT, "", file)
             if access or refresh
             else None
         )
 
-    def login(self, http: Http) -> Login:
+    def login(self, http: Http, warnings: list[str]) -> Login:
+        domain = os.environ.get("ES_OAUTH2__DOMAIN")
+        if domain and http.service.name not in http.settings.urls:
+            try:
+                http = http.anonymous(checked_url(domain))
+            except ValueError as error:
+                raise CredentialError(f"ES_OAUTH2__DOMAIN: {error}") from None
+
         def renew(old: Token | None) -> Token:
             if self.client_secret:
                 form = {
@@ -117,18 +153,18 @@ class EarthScopeAccount:
                     "scopes": "offline_access",
                 }
             else:
-                return _unrenewed(old, "EarthScope", EARTHSCOPE_ADVICE)
+                return _unrenewed(old, "EarthScope", _EARTHSCOPE_ADVICE)
             form["client_id"] = self.client
             request = Request("oauth/token", form=form, method="POST", is_secret=True)
-            reply = _exchange(http, request, EARTHSCOPE_ADVICE, "access_token")
+            reply = _exchange(http, request, _EARTHSCOPE_ADVICE, "access_token")
             if reply.get("refresh_token") not in (None, self.refresh):
-                self._rotate(reply)
+                self._rotate(reply, warnings)
             return _with_expiry(reply["access_token"], reply.get("expires_in"))
 
-        given = _given_token(self.access, "the EarthScope access token", EARTHSCOPE_ADVICE)
-        return Login(renew, EARTHSCOPE_ADVICE, given)
+        given = _given_token(self.access, "the EarthScope access token", _EARTHSCOPE_ADVICE)
+        return Login(renew, EARTHSCOPE_ACCOUNT, given)
 
-    def _rotate(self, reply: dict[str, str]) -> None:
+    def _rotate(self, reply: dict[str, str], warnings: list[str]) -> None:
         self.refresh = reply["refresh_token"]
         if self.file is not None:
             with suppress(OSError):
@@ -137,10 +173,12 @@ class EarthScopeAccount:
                     json.dump(tokens, draft)
                 Path(draft.name).replace(self.file)
                 return
-        self.warnings[:] = [
+        warning = (
             "EarthScope replaced the refresh token, and nmri has nowhere to keep the new one; "
             "if the next run is refused, use `es login` on this machine"
-        ]
+        )
+        if warning not in warnings:
+            warnings.append(warning)
 
 
 def _unrenewed(old: Token | None, agency: str, advice: str) -> Token:
@@ -151,18 +189,20 @@ def _unrenewed(old: Token | None, agency: str, advice: str) -> Token:
 
 
 @dataclass(repr=False)
-class EarthdataAccount:
+class EarthdataCredentials(Credentials):
+    """A password or a token, from the `EARTHDATA_*` variables or from `.netrc`."""
+
     user: str
     password: str
     token: str
 
     @classmethod
-    def find(cls) -> "EarthdataAccount | None":
+    def find(cls) -> Self | None:
         user, token = _variable("EARTHDATA_USERNAME"), _variable("EARTHDATA_TOKEN")
         password = os.environ.get("EARTHDATA_PASSWORD", "")
         if bool(user) != bool(password):
             unset = "EARTHDATA_PASSWORD" if user else "EARTHDATA_USERNAME"
-            raise CredentialError(f"{unset} is not set. {EARTHDATA_ADVICE}")
+            raise CredentialError(f"{unset} is not set. {_EARTHDATA_ADVICE}")
         if not user:
             # The parser's errors quote the file, passwords and all.
             with suppress(OSError, ValueError, netrc.NetrcParseError):
@@ -175,32 +215,43 @@ class EarthdataAccount:
         basic = base64.b64encode(f"{self.user}:{self.password}".encode()).decode()
         return Request(path, method=method, is_secret=True, password=(login_url, f"Basic {basic}"))
 
-    def login(self, http: Http) -> Login:
+    def login(self, http: Http, warnings: list[str]) -> Login:
         def renew(old: Token | None) -> Token:
             if not self.password:
-                return _unrenewed(old, "Earthdata", EARTHDATA_ADVICE)
+                return _unrenewed(old, "Earthdata", _EARTHDATA_ADVICE)
             request = self._request("api/users/find_or_create_token", http.service.url)
             return _with_expiry(
-                _exchange(http, request, EARTHDATA_ADVICE, "access_token")["access_token"]
+                _exchange(http, request, _EARTHDATA_ADVICE, "access_token")["access_token"]
             )
 
-        given = _given_token(self.token, "EARTHDATA_TOKEN", EARTHDATA_ADVICE)
-        return Login(renew, EARTHDATA_ADVICE, given)
+        given = _given_token(self.token, "EARTHDATA_TOKEN", _EARTHDATA_ADVICE)
+        return Login(renew, EARTHDATA_ACCOUNT, given)
 
     def giovanni_login(self, http: Http) -> Login:
-        """Giovanni's own sign-in, which passes through Earthdata's."""
+        """Return a login by Giovanni's own sign-in, which passes through Earthdata's."""
 
         def renew(_old: Token | None) -> Token:
-            request = self._request("signin", http.settings.service("earthdata").url, "GET")
-            reply = _exchange(http, request, EARTHDATA_ADVICE, "token", is_optional=True)
+            request = self._request(
+                "signin", http.settings.service(EARTHDATA_LOGIN.name).url, "GET"
+            )
+            reply = _exchange(http, request, _EARTHDATA_ADVICE, "token", is_optional=True)
             return _with_expiry(reply["token"], reply.get("expires_in"))
 
-        return Login(renew, EARTHDATA_ADVICE, header=("authorizationtoken", ""))
+        return Login(renew, replace(EARTHDATA_ACCOUNT, header=("authorizationtoken", "")))
 
-    def appeears_login(self, http: Http) -> Login:
+
+class AppeearsCredentials(EarthdataCredentials):
+    """Earthdata's password. AppEEARS does not take Earthdata's tokens."""
+
+    @classmethod
+    def find(cls) -> Self | None:
+        found = super().find()
+        return found if found and found.password else None
+
+    def login(self, http: Http, warnings: list[str]) -> Login:
         def renew(_old: Token | None) -> Token:
             reply = _exchange(
-                http, self._request("login", http.service.url), EARTHDATA_ADVICE, "token"
+                http, self._request("login", http.service.url), _EARTHDATA_ADVICE, "token"
             )
             try:
                 return new_token(
@@ -209,4 +260,4 @@ class EarthdataAccount:
             except (KeyError, TypeError, ValueError):
                 return new_token(reply["token"], None)
 
-        return Login(renew, EARTHDATA_ADVICE)
+        return Login(renew, APPEEARS_ACCOUNT)

@@ -21,7 +21,7 @@ from nmri.sources.errors import (
 )
 from nmri.sources.net.rate_limiter import RateLimiterClient
 from nmri.sources.net.replies import MISREADINGS, Meaning, Reply, misreading, retry_after
-from nmri.sources.net.services import DownloadSettings, Service, origin
+from nmri.sources.net.services import DownloadSettings, origin
 from nmri.sources.net.tokens import Login, Token
 
 Content = TypeVar("Content")
@@ -80,7 +80,7 @@ class Http:
         client: httpx.Client,
         limiter: RateLimiterClient,
     ) -> None:
-        self.service: Service = settings.service(name)
+        self.service = settings.service(name)
         self.settings, self.limiter, self._client = settings, limiter, client
         self.login: Login | None = None
         # A small request that tells a broken service from one broken file.
@@ -89,6 +89,13 @@ class Http:
         self.forbidden_means = 403
         self._given_up: list[str] = []  # what each failure since the last success was about
         self._renews_from = 0.0  # closed files must not cost a login each
+
+    def anonymous(self, url: str | None = None) -> "Http":
+        """Return the same service without a login, at another address if one is given."""
+        name = self.service.name
+        urls = self.settings.urls | ({name: url} if url else {})
+        settings = self.settings.model_copy(update={"urls": urls})
+        return Http(name, settings, self._client, self.limiter)
 
     def url(self, path: str) -> str:
         return f"{self.service.url}/{path}"
@@ -119,14 +126,14 @@ class Http:
                 raise
             cause = f"{self.service.title} forbids access: {error}"
             raise self._shut(
-                CredentialError(f"{cause}. {self.login.advice}")
+                CredentialError(f"{cause}. {self.login.account.advice}")
                 if self.login
                 else ServiceDownError(cause)
             ) from None
         except GaveUpError as error:
             day = re.search(r"\d{4}/\d{3}", request.path)
             self._given_up.append(day[0] if day else f"{request.path} {request.params}")
-            # One broken day of an archive must not keep every run from the days after it.
+            # One broken day of a data center must not keep every run from the days after it.
             is_hopeless = len(self._given_up) >= _HOPELESS and len(set(self._given_up)) >= 3
             if is_probe or is_hopeless or (is_patient and not self._is_up()):
                 raise self._shut(
@@ -195,7 +202,7 @@ class Http:
                 is_probe = request == self.probe
                 if self.login and (refusals >= _CONFIRMATIONS or (is_probe and failures >= times)):
                     cause = f"{self.service.title} does not accept the login ({trouble})"
-                    raise CredentialError(f"{cause}. {self.login.advice}")
+                    raise CredentialError(f"{cause}. {self.login.account.advice}")
                 if (failures < 3 or refusals) and (
                     is_probe or time.monotonic() > self._renews_from
                 ):
@@ -224,7 +231,8 @@ class Http:
     def _send(self, url: str, request: Request, token: Token | None) -> Reply:
         headers = dict(request.headers)
         if token and self.login:
-            headers[self.login.header[0]] = self.login.header[1] + token.secret.get_secret_value()
+            header, prefix = self.login.account.header
+            headers[header] = prefix + token.secret.get_secret_value()
         if request.password and origin(url) == origin(request.password[0]):
             headers["Authorization"] = request.password[1]
         seconds = self.settings.timeout_seconds

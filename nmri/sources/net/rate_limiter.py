@@ -13,8 +13,8 @@ from contextlib import contextmanager
 from dataclasses import dataclass, field
 from typing import Any
 
+from nmri.sources.declarations import Service
 from nmri.sources.errors import ServiceDownError
-from nmri.sources.net.services import Service
 
 _POLL_SECONDS = 0.02
 _ENDED = "the run has ended"
@@ -39,7 +39,7 @@ class RateLimiter:
     def admit(self, run: str, service: Service, ticket: str, holder: str) -> float | str:
         """0 if the request may begin, else the seconds to wait, or why the service is down."""
         with self._lock:
-            if cause := self.note(run, service.url):
+            if cause := self.get_value(run, service.url):
                 return str(cause)
             queue, now = self._queues[service.url], time.monotonic()
             if self._alive is not None:
@@ -68,11 +68,11 @@ class RateLimiter:
         self._owners.pop(run, None)
         self._notes.pop(run, None)
 
-    def note(self, run: str, key: str) -> Any:
+    def get_value(self, run: str, key: str) -> Any:
         """What the run's processes have posted for each other; only that it is over, if it is."""
         return _ENDED if self._has_ended(run) else self._notes.get(run, {}).get(key)
 
-    def post(self, run: str, key: str, value: Any) -> None:
+    def set_value(self, run: str, key: str, value: Any) -> None:
         if value is None:
             self._notes.get(run, {}).pop(key, None)
         elif not self._has_ended(run):
@@ -118,15 +118,15 @@ class RateLimiterClient:
         if self.closed.wait(seconds):
             raise ServiceDownError(_ENDED)
 
-    def note(self, key: str) -> Any:
-        return self._call("note", self._run, key)
+    def get_value(self, key: str) -> Any:
+        return self._call("get_value", self._run, key)
 
-    def post(self, key: str, value: Any) -> None:
-        self._call("post", self._run, key, value)
+    def set_value(self, key: str, value: Any) -> None:
+        self._call("set_value", self._run, key, value)
 
     def mark_down(self, service: Service, cause: str) -> None:
-        self.post(service.url, cause)
+        self.set_value(service.url, cause)
 
     def why_down(self, service: Service) -> str | None:
-        cause: str | None = self.note(service.url)
+        cause: str | None = self.get_value(service.url)
         return cause

@@ -1,52 +1,33 @@
-"""The outside services: where they are, how hard they may be pressed, and how to call them."""
+"""The settings for calling outside services, and the rules for their names and addresses."""
 
 import difflib
 import ipaddress
-from dataclasses import dataclass, replace
-from typing import Annotated, Any
+from collections.abc import Iterable, Mapping
+from dataclasses import replace
+from typing import Annotated, Any, TypeVar
 from urllib.parse import urlsplit
 
 from pydantic import BaseModel, ConfigDict, Field, field_validator
 
+from nmri.errors import NmriError
+from nmri.sources.declarations import Service
+from nmri.sources.registry import REGISTRY
 
-@dataclass(frozen=True)
-class Service:
-    title: str
-    url: str
-    connections: int  # requests under way at once, in the whole cluster
-    per_minute: float | None = None
-    aliases: tuple[str, ...] = ()  # other addresses of its own, which may be sent its token
+Entry = TypeVar("Entry")
+SERVICES = REGISTRY.services
 
 
-# Only POWER's rate has been reported. The other limits are modest guesses.
-SERVICES = {
-    "earthscope": Service(
-        "EarthScope",
-        "https://data.earthscope.org/archive/gnss",
-        8,
-        aliases=("https://gage-data.earthscope.org",),
-    ),
-    "earthscope_login": Service("EarthScope's login", "https://login.earthscope.org", 1),
-    "earthscope_api": Service("EarthScope's network lists", "https://api.earthscope.org/beta", 2),
-    "earthscope_sites": Service(
-        "EarthScope's site list", "https://web-services.unavco.org/gps/metadata", 2
-    ),
-    "cors": Service("NOAA CORS", "https://noaa-cors-pds.s3.amazonaws.com", 16),
-    "earthdata": Service("Earthdata's login", "https://urs.earthdata.nasa.gov", 1),
-    "nldas": Service("NLDAS-2 at Giovanni", "https://api.giovanni.earthdata.nasa.gov", 4),
-    "power": Service("NASA POWER", "https://power.larc.nasa.gov/api", 2, per_minute=30),
-    "appeears": Service("AppEEARS", "https://appeears.earthdatacloud.nasa.gov/api", 2),
-    "ornl": Service("ORNL's MODIS service", "https://modis.ornl.gov/rst/api/v1", 4),
-    "snotel": Service(
-        "SNOTEL", "https://wcc.sc.egov.usda.gov/awdbRestApi/services/v1", 2, per_minute=60
-    ),
-}
-
-
-def nearest_of(word: str, known: Any) -> str:
-    """The end of a sentence about an unknown word."""
+def nearest_of(word: str, known: Iterable[str]) -> str:
+    """Return the end of a sentence about an unknown word."""
     close = difflib.get_close_matches(word, list(known), n=1)
     return f"did you mean {close[0]}?" if close else f"there are {', '.join(known)}"
+
+
+def look_up(table: Mapping[str, Entry], name: str, kind: str) -> Entry:
+    """Return an entry of one of the registry's tables, or raise `NmriError` for an unknown name."""
+    if name not in table:
+        raise NmriError(f"there is no {kind} {name}; {nearest_of(name, table)}")
+    return table[name]
 
 
 class DownloadSettings(BaseModel):
@@ -89,7 +70,8 @@ class DownloadSettings(BaseModel):
         return {name: checked_url(url) for name, url in value.items()}
 
     def service(self, name: str) -> Service:
-        usual = SERVICES[name]
+        """Return a service as it is declared, with the address and limits that are set here."""
+        usual = look_up(SERVICES, name, "service")
         url = self.urls.get(name, usual.url)
         own = (usual.url, *usual.aliases)
         return replace(
@@ -102,12 +84,16 @@ class DownloadSettings(BaseModel):
 
 
 def origin(url: str) -> tuple[str, str | None, int | None]:
+    """Return the scheme, host and port of an address."""
     parts = urlsplit(url)
     return parts.scheme, parts.hostname, parts.port or {"http": 80, "https": 443}.get(parts.scheme)
 
 
 def checked_url(url: str) -> str:
-    """Addresses are stored and logged, and tokens are sent to them."""
+    """Return an address without its last slash, or raise `ValueError` if it could leak a secret.
+
+    Addresses are stored and logged, and tokens are sent to them.
+    """
     parts = urlsplit(url)
     if "@" in parts.netloc or parts.query or parts.fragment:
         raise ValueError("an address must hold no user, password or query")

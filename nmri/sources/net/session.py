@@ -1,24 +1,19 @@
 """One process's connections and logins, for the length of a run."""
 
 import logging
-import os
 import threading
 from collections.abc import Iterable
 from functools import cache, cached_property
 
 import httpx
 
+from nmri.sources.declarations import Account
 from nmri.sources.errors import CredentialError
-from nmri.sources.net.accounts import (
-    EARTHDATA_ADVICE,
-    EARTHSCOPE_ADVICE,
-    EarthdataAccount,
-    EarthScopeAccount,
-)
+from nmri.sources.net.accounts import find_credentials
 from nmri.sources.net.http import Http
 from nmri.sources.net.rate_limiter import RateLimiterClient
 from nmri.sources.net.reachability import unreachable
-from nmri.sources.net.services import DownloadSettings, checked_url
+from nmri.sources.net.services import DownloadSettings
 from nmri.sources.net.tokens import Login, borrowed
 from nmri.version import __version__
 
@@ -26,39 +21,39 @@ _certificates = cache(httpx.create_ssl_context)  # loading them takes 30 ms
 
 
 class Session:
+    """It makes each service's `Http` when that is first needed, and one login for each account."""
+
     def __init__(
         self,
         settings: DownloadSettings,
         limiter: RateLimiterClient | None = None,
         borrows: bool = False,
     ) -> None:
-        """A session that `borrows` gets EarthScope's token through the limiter."""
-        self.settings, self.limiter, self._borrows = (
-            settings,
-            limiter or RateLimiterClient(),
-            borrows,
-        )
-        self._lock = threading.RLock()
+        """A session that `borrows` holds no credentials, and gets tokens through the limiter."""
+        self.settings, self.limiter = settings, limiter or RateLimiterClient()
+        self._borrows, self._lock = borrows, threading.RLock()
         self._services: dict[str, Http] = {}
+        self._logins: dict[Account, Login] = {}
         self.warnings: list[str] = []
 
     def http(self, name: str) -> Http:
-        """Raises `CredentialError` if the service needs an account and there is none."""
+        """Return what makes the requests to a service.
+
+        Raises:
+            CredentialError: The service needs an account, and there is none.
+        """
         with self._lock:
             if name not in self._services:
-                http = self._plain(name)
-                http.login = self._login(name)
+                http = self._anonymous(name)
+                if account := http.service.account:
+                    if account not in self._logins:
+                        self._logins[account] = self._login(name, account)
+                    http.login = self._logins[account]
                 self._services[name] = http
             return self._services[name]
 
-    def giovanni_login(self) -> Login | None:
-        account = EarthdataAccount.find()
-        return (
-            account.giovanni_login(self._plain("nldas")) if account and account.password else None
-        )
-
     def unreachable(self, names: Iterable[str]) -> dict[str, str]:
-        """The cause, by name, for each of these services to which no connection can be made."""
+        """Return the cause, by name, for each of these services that takes no connection."""
         return unreachable(self._client, {name: self.settings.service(name).url for name in names})
 
     def close(self) -> None:
@@ -75,32 +70,13 @@ class Session:
             headers={"User-Agent": f"nmri/{__version__}"}, limits=limits, verify=_certificates()
         )
 
-    def _plain(self, name: str) -> Http:
-        settings, domain = self.settings, os.environ.get("ES_OAUTH2__DOMAIN")
-        if name == "earthscope_login" and domain and name not in settings.urls:
-            try:
-                settings = settings.model_copy(update={"urls": {name: checked_url(domain)}})
-            except ValueError as error:
-                raise CredentialError(f"ES_OAUTH2__DOMAIN: {error}") from None
-        return Http(name, settings, self._client, self.limiter)
+    def _anonymous(self, name: str) -> Http:
+        return Http(name, self.settings, self._client, self.limiter)
 
-    def _login(self, name: str) -> Login | None:
-        if name in ("earthscope", "earthscope_api"):
-            return self._earthscope_login
-        if name not in ("nldas", "appeears"):
-            return None
-        account = EarthdataAccount.find()
-        if account is None or (name == "appeears" and not account.password):
-            raise CredentialError(f"{name} needs an Earthdata login. {EARTHDATA_ADVICE}")
-        if name == "nldas":
-            return account.login(self._plain("earthdata"))
-        return account.appeears_login(self._plain(name))
-
-    @cached_property
-    def _earthscope_login(self) -> Login:
+    def _login(self, name: str, account: Account) -> Login:
         if self._borrows:
-            return borrowed(self.limiter, EARTHSCOPE_ADVICE)
-        if (account := EarthScopeAccount.find()) is None:
-            raise CredentialError(f"earthscope needs an account. {EARTHSCOPE_ADVICE}")
-        account.warnings = self.warnings
-        return account.login(self._plain("earthscope_login"))
+            return borrowed(self.limiter, account)
+        if (credentials := find_credentials(account)) is None:
+            raise CredentialError(f"{name} needs {account.title}. {account.advice}")
+        issuer = account.login_service.name if account.login_service else name
+        return credentials.login(self._anonymous(issuer), self.warnings)

@@ -14,9 +14,9 @@ from nmri.pipeline.measure.folder_jobs import job_of
 from nmri.pipeline.measure.reflections import ground_digest
 from nmri.pipeline.measure.service_plan import inputs_of
 from nmri.pipeline.measure.survey import Entry
-from nmri.pipeline.prepare.sources import _SOURCES
 from nmri.reflectometry.settings import GroundSettings
 from nmri.settings import Measuring
+from nmri.sources.gnss.daily_files import remotes_named
 from nmri.sources.gnss.folder import SourceFile
 
 PLACE, DAY = Position(39.9495, -105.1943, 1728.8), date(2021, 1, 1)
@@ -37,7 +37,7 @@ ORBITS = Entry(SourceFile("brdc0010.21n", 200, "18"), Kind.NAVIGATION, "", (DAY,
     ],
 )
 def test_of_a_services_day(source, settings, plain, with_position):
-    (remote,) = _SOURCES[source]
+    (remote,) = remotes_named(source)
     assert (inputs_of(remote, settings), inputs_of(remote, settings, PLACE)) == (
         plain,
         with_position,

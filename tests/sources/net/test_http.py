@@ -2,6 +2,7 @@
 
 import json
 import time
+from dataclasses import replace
 from datetime import UTC, date, datetime, timedelta
 from email.utils import format_datetime
 from pathlib import Path
@@ -12,12 +13,14 @@ from support.outside import world
 from support.outside.server import FAULTS, LOGIN_PAGE, Reply, Server, redirect
 
 from nmri.core.threads import ahead
+from nmri.sources.declarations import Service
 from nmri.sources.errors import CredentialError, RequestError, ServiceDownError, SourceError
 from nmri.sources.gnss.daily_files import Product
 from nmri.sources.net.http import Request
 from nmri.sources.net.rate_limiter import RateLimiter
-from nmri.sources.net.services import SERVICES, DownloadSettings, Service
+from nmri.sources.net.services import DownloadSettings
 from nmri.sources.net.session import Session
+from nmri.sources.registry import REGISTRY
 
 DAY = date(2008, 6, 1)
 TEXT = b"one\ntwo\nthree\n" * 50
@@ -143,7 +146,7 @@ def test_limits_of_connections_and_rate(outside):
 
 
 def test_a_dead_workers_place_is_freed():
-    alive, service = {"a", "b"}, Service("", "url", connections=1)
+    alive, service = {"a", "b"}, Service("", "", "url", connections=1)
     desk = RateLimiter(alive)
     desk.begin("run", "a")
     desk.begin("other run", "b")
@@ -171,9 +174,8 @@ def test_earthscopes_other_name_gets_the_token(outside, accounts, monkeypatch):
     alias = Server()
     alias.answer = outside.earthscope.answer
     outside.earthscope.override = lambda request: redirect(f"{alias.url}/{request.path}", 301)
-    monkeypatch.setitem(
-        SERVICES, "earthscope", Service("", outside.earthscope.url, 1, aliases=(alias.url,))
-    )
+    moved = replace(REGISTRY.services["earthscope"], url=outside.earthscope.url)
+    monkeypatch.setitem(REGISTRY.services, "earthscope", replace(moved, aliases=(alias.url,)))
     http = Session(DownloadSettings(urls=outside.urls())).http("earthscope")
     assert b"P041" in http.fetch(Request("rinex/qc/2008/153/p0411530.08S"), bytes)
     assert "authorization" not in outside.storage.log[0].headers
