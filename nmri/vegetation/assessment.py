@@ -5,12 +5,21 @@ from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
 
-from nmri.core.arrays import Floats, Ints
+from nmri.core.arrays import Bools, Floats, Ints
 from nmri.vegetation.changes import Cause
-from nmri.vegetation.history import History
+from nmri.vegetation.history import History, months_since_1970
 from nmri.vegetation.result import Days, Flag, Reference, Segment, Summary, Verdict
-from nmri.vegetation.series import correlation, extremes, running_mean, usual_year
+from nmri.vegetation.series import (
+    correlation,
+    extremes,
+    median,
+    padded,
+    quantile,
+    running_mean,
+    usual_year,
+)
 from nmri.vegetation.snow import SNOW_NDVI
 from nmri.vegetation.step_evidence import FAILING_DRIFT
 
@@ -33,15 +42,25 @@ class Agreement(NamedTuple):
 
 def ndvi_agreement(nmri: Floats, ndvi: Floats) -> Agreement:
     """NMRI smoothed over 15 days against snow-free NDVI, as in Small et al. (2010)."""
-    smooth = np.pad(running_mean(nmri, 7), _MAX_LAG, constant_values=np.nan)
+    smooth = running_mean(nmri, 7)
     days, lags = np.flatnonzero(ndvi >= SNOW_NDVI), np.arange(-_MAX_LAG, _MAX_LAG + 1)
-    x = smooth[days + _MAX_LAG + lags[:, None]]
-    known = ~np.isnan(x)
-    pairs = np.where(known.sum(axis=1) >= _MIN_NDVI_PAIRS, known.sum(axis=1), np.nan)[:, None]
-    x, y = np.where(known, x, 0.0), known * ndvi[days]
-    x, y = (known * (v - v.sum(axis=1, keepdims=True) / pairs) for v in (x, y))
-    size = np.sqrt((x * x).sum(axis=1) * (y * y).sum(axis=1))
-    by_lag = (x * y).sum(axis=1) / np.where(size > 1e-12, size, np.nan)
+    if days.size < _MIN_NDVI_PAIRS or np.isnan(smooth).all():
+        return Agreement(np.nan, np.nan, np.nan)
+    # Pearson's correlation at all lags, from sums over a table of day × lag. Both series are
+    # centred first, so that the sums do not cancel.
+    centred = padded(smooth - smooth[~np.isnan(smooth)].mean(), _MAX_LAG, _MAX_LAG)
+    x, known = (
+        sliding_window_view(series, lags.size)[days]
+        for series in (np.where(np.isnan(centred), 0.0, centred), 1.0 - np.isnan(centred))
+    )
+    y = ndvi[days] - ndvi[days].mean()
+    powers = np.array([np.ones(y.size), y, y * y])
+    (pairs, sum_y, sum_yy), (sum_x, sum_xy) = powers @ known, powers[:2] @ x
+    sum_xx = np.einsum("ij,ij->j", x, x)
+    pairs[pairs < _MIN_NDVI_PAIRS] = np.nan
+    xx, yy = sum_xx - sum_x**2 / pairs, sum_yy - sum_y**2 / pairs
+    both_vary = (xx > 1e-12 * sum_xx) & (yy > 1e-12 * sum_yy) & (xx * yy > 1e-24)
+    by_lag = (sum_xy - sum_x * sum_y / pairs) / np.sqrt(np.where(both_vary, xx * yy, np.nan))
     if np.isnan(by_lag).all():
         return Agreement(np.nan, np.nan, np.nan)
     best = np.nanargmax(by_lag)
@@ -58,7 +77,7 @@ def assess_by_segment(
     kept, judged = ~np.isnan(days.nmri), []
     if not kept.any():
         return list(segments), Summary(Verdict.NO_INDEX, "no day is left")
-    whole = assess(days, [], float(np.median(noise[kept])), history)
+    whole = assess(days, [], median(noise[kept]), history)
     for number, segment in enumerate(segments, 1):
         own = slice(*np.flatnonzero(days.segment == number)[[0, -1]] + (0, 1))
         found = _judge_segment(days.during(own), segment, noise[own], history.during(own))
@@ -104,20 +123,22 @@ def _judge_segment(days: Days, segment: Segment, noise: Floats, history: History
         cautions.append(
             f"in {', '.join(lost)} it is higher in the bare months than in the green ones"
         )
-    return assess(days, [], float(np.median(noise[kept])), history, cautions)
+    return assess(days, [], median(noise[kept]), history, cautions)
 
 
 def _years_without_the_season(nmri: Floats, history: History) -> list[str]:
     """The years in which the usually barest months stand above the usually greenest."""
-    usual = usual_year(nmri, history.dates)
-    bare, green = np.quantile(usual[~np.isnan(nmri)], [0.25, 0.75])
-    years, found = history.dates.astype("datetime64[Y]"), []
-    for year in np.unique(years):
-        known = (years == year) & ~np.isnan(nmri)
-        low, high = nmri[known & (usual <= bare)], nmri[known & (usual >= green)]
-        if min(low.size, high.size) >= _MIN_DAYS_OF_A_SEASON and low.mean() > high.mean():
-            found.append(str(year))
-    return found
+    known = ~np.isnan(nmri)
+    usual, years = usual_year(nmri, history.dates)[known], months_since_1970(history.dates) // 12
+    year, values = years[known] - years[0], nmri[known]
+
+    def yearly_mean(chosen: Bools) -> Floats:
+        count, total = np.bincount(year, chosen), np.bincount(year, values * chosen)
+        return total / np.where(count >= _MIN_DAYS_OF_A_SEASON, count, np.nan)
+
+    bare, green = usual <= quantile(usual, 0.25), usual >= quantile(usual, 0.75)
+    lost = np.flatnonzero(yearly_mean(bare) > yearly_mean(green))
+    return [str(1970 + years[0] + number) for number in lost]
 
 
 def assess(
@@ -173,7 +194,8 @@ def _repeating_share(smooth: Floats, history: History) -> float:
     years = history.dates.size / 365
     if years < 3:
         return np.nan
-    unexplained = np.nanvar(smooth - usual_year(smooth, history.dates)) / np.nanvar(smooth)
+    known = ~np.isnan(smooth)
+    unexplained = (smooth - usual_year(smooth, history.dates))[known].var() / smooth[known].var()
     return float(1 - unexplained * years / (years - 1))
 
 
@@ -183,7 +205,10 @@ def _coverage_cautions(flags: Ints) -> list[str]:
         (Flag.SNOW_UNSCREENED, 0.25, "were not screened for snow"),
         (Flag.RAIN_UNSCREENED, 0.25, "were not screened for rain"),
     )
-    shares = [(np.mean(flags & flag > 0), limit, text) for flag, limit, text in limits]
+    shares = [
+        (np.count_nonzero(flags & flag.value) / flags.size, limit, text)
+        for flag, limit, text in limits
+    ]
     return [f"{share:.0%} {text}" for share, limit, text in shares if share > limit]
 
 

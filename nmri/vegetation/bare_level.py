@@ -9,13 +9,12 @@ is the receiver's part alone.
 Levels are logarithms of MP1rms, so sizes are shares. Times are in years.
 """
 
-from itertools import product
 from typing import NamedTuple
 
 import numpy as np
 
-from nmri.core.arrays import Floats, Ints
-from nmri.vegetation.series import YEAR, running_mean
+from nmri.core.arrays import Array, Floats, Ints
+from nmri.vegetation.series import YEAR, median, running_mean
 
 _WINDOW_DAYS, _STRIDE_DAYS, _MIN_DAYS_IN_WINDOW = 365, 91, 30
 _ROUNDS, _SMOOTHING_DAYS = 3, 3
@@ -26,6 +25,9 @@ _UNKNOWN_LEVEL, _COMING_YEARS = 1.0, 3.0
 # random walk [1/year^1.5]. The weights favour a receiver that does not age.
 _SLOPES = {0.002: 0.6, 0.01: 0.3, 0.04: 0.1}
 _BENDS = {0.0: 0.7, 0.004: 0.15, 0.012: 0.1, 0.03: 0.05}
+_SLOPE_VARIANCES = np.array(list(_SLOPES))[:, None] ** 2
+_BEND_VARIANCES = np.array(list(_BENDS))[:, None, None] ** 2
+_PRIOR = np.outer(list(_SLOPES.values()), list(_BENDS.values()))
 
 
 class BareLevel(NamedTuple):
@@ -42,58 +44,107 @@ def bare_level(level: Floats, share: float) -> BareLevel:
     """
     days = np.flatnonzero(~np.isnan(level))
     knots = np.linspace(days[0], days[-1], 2 + (days[-1] - days[0]) // 30)
-    every_day, windows = np.arange(level.size), _windows(days)
+    every_day, windows = np.arange(level.size), _Windows(days, share)
     # Ranked by their own values, the highest days would be those that noise has raised.
     fitted, smooth = np.zeros(level.size), running_mean(level, _SMOOTHING_DAYS)
     for _ in range(_ROUNDS):
         # Days are ranked about the last estimate, or a drift would choose a window's one end.
-        above = smooth - fitted
-        highest = [own[np.argsort(above[own].round(7), kind="stable")] for own in windows]
-        highest = [own[-max(1, round(share * own.size)) :] for own in highest]
-        when = np.array([own.mean() for own in highest])
-        seen = np.array([level[own].mean() for own in highest])
-        mean, sigma = _ageing((when - days[0]) / YEAR, seen, (knots - days[0]) / YEAR)
-        fitted = np.interp(every_day, knots, mean)
+        highest = windows.highest(smooth - fitted)
+        when, seen = windows.mean(highest), windows.mean(level[highest])
+        ageing = _Ageing((when - days[0]) / YEAR, seen, (knots - days[0]) / YEAR)
+        fitted = np.interp(every_day, knots, ageing.level)
     # Bare ground is by definition the mean over the years at hand, so that mean's own error counts
     # only as far as the coming years may move it.
     lasting = WANDER**2 * 2 * _WANDER_YEARS / (np.ptp(days) / YEAR + _COMING_YEARS)
-    sigma = np.sqrt((sigma**2 - lasting).clip(min=_WINDOW_ERROR**2))
+    sigma = np.sqrt((ageing.variance() - lasting).clip(min=_WINDOW_ERROR**2))
     return BareLevel(fitted, np.interp(every_day, knots, sigma))
 
 
-def _windows(days: Ints) -> list[Ints]:
-    """The known days of years that lie a quarter apart. The last ends on the last day."""
-    ends = np.arange(days[-1], days[0] + _WINDOW_DAYS - _STRIDE_DAYS // 2, -_STRIDE_DAYS)
-    windows = [days[(days > end - _WINDOW_DAYS) & (days <= end)] for end in ends]
-    # A year that an outage has mostly taken may hold nothing but the green season.
-    least = max(_MIN_DAYS_IN_WINDOW, 0.6 * np.median([own.size for own in windows] or [0]))
-    return [own for own in windows if own.size >= least] or [days]
+class _Windows:
+    """The known `days` of years that lie a quarter apart. The last year ends on the last day.
 
-
-def _ageing(when: Floats, seen: Floats, wanted: Floats) -> tuple[Floats, Floats]:
-    """The receiver's part of the levels `seen`, and its standard error, at the times `wanted`.
-
-    It is the mean over all sizes of ageing, each weighted by its prior and its likelihood.
+    They are the rows of one table, so that all are ranked at once.
     """
-    sizes = np.array(list(product(_SLOPES, _BENDS)))
-    prior = np.array([_SLOPES[slope] * _BENDS[bend] for slope, bend in sizes.tolist()])
-    slope, bend = sizes.T[:, :, None, None]
 
-    def receiver(first: Floats, second: Floats) -> Floats:
-        early, late = np.minimum(first, second), np.maximum(first, second)
-        walk = early**2 * (3 * late - early) / 6
-        covariance: Floats = _UNKNOWN_LEVEL**2 + slope**2 * first * second + bend**2 * walk
-        return covariance
+    def __init__(self, days: Ints, share: float) -> None:
+        ends = np.arange(days[-1], days[0] + _WINDOW_DAYS - _STRIDE_DAYS // 2, -_STRIDE_DAYS)
+        firsts, stops = days.searchsorted([ends - _WINDOW_DAYS, ends], "right")
+        sizes = stops - firsts
+        # A year that an outage has mostly taken may hold nothing but the green season.
+        is_full = sizes >= max(_MIN_DAYS_IN_WINDOW, 0.6 * median(sizes) if sizes.size else 0)
+        firsts, sizes = firsts[is_full, None], sizes[is_full, None]
+        if not is_full.any():
+            firsts, sizes = np.array([[0]]), np.array([[days.size]])
+        columns = np.arange(sizes.max())
+        self._days = days
+        self._places = np.where(columns < sizes, firsts + columns, -1)  # in `days`; −1 fills a row
+        self._counts = np.maximum(1, np.rint(share * sizes).astype(int))
+        self._is_counted = np.arange(self._counts.max(), 0, -1) <= self._counts
 
-    nature = WANDER**2 * np.exp(-abs(when[:, None] - when) / _WANDER_YEARS)
-    covariance = receiver(when[:, None], when) + nature + _WINDOW_ERROR**2 * np.eye(when.size)
-    inverse, departure = np.linalg.inv(covariance), seen - seen.mean()
-    gain = (cross := receiver(wanted[:, None], when)) @ inverse
-    means = gain @ departure
-    variances = receiver(wanted, wanted)[:, 0] - (gain * cross).sum(axis=-1)
+    def highest(self, values: Floats) -> Ints:
+        """For each window, the days with the highest `values`, in rising order.
 
-    misfit = departure @ inverse @ departure + np.linalg.slogdet(covariance)[1]
-    weights = prior * np.exp((misfit.min() - misfit) / 2)
-    weights /= weights.sum()
-    mean = weights @ means
-    return seen.mean() + mean, np.sqrt(weights @ (variances.clip(min=0) + (means - mean) ** 2))
+        Values are compared to seven decimals, and of two equal ones the later is the higher.
+        """
+        # Each key holds both its value and its place, so a plain sort ranks the days.
+        size = self._days.size
+        keys = np.rint(values[self._days] * 1e7).astype(np.int64) * size + np.arange(size)
+        table = np.append(keys, keys.min() - 1)[self._places]
+        table.sort(axis=1)
+        days: Ints = self._days[table[:, -self._is_counted.shape[1] :] % size]
+        return days
+
+    def mean(self, of_highest: Array) -> Floats:
+        """Each window's mean over its own share of the days that `highest` gave."""
+        means: Floats = (of_highest * self._is_counted).sum(axis=1) / self._counts[:, 0]
+        return means
+
+
+class _Ageing:
+    """The receiver's part of the levels `seen`, as `level` at the times `wanted`.
+
+    It is the mean over all sizes of ageing, each weighted by its prior and its likelihood. A slope
+    of size s adds s²·t·tᵀ to the covariance, which is of rank one. So the system is solved only for
+    each size of bend, and the slopes follow by the formula of Sherman and Morrison. The axes of the
+    arrays are slope, bend and time, in this order.
+    """
+
+    def __init__(self, when: Floats, seen: Floats, wanted: Floats) -> None:
+        nature = WANDER**2 * np.exp(-abs(when[:, None] - when) / _WANDER_YEARS)
+        noise = nature + _WINDOW_ERROR**2 * np.eye(when.size)
+        self._covariance = _level_and_bend(when[:, None], when) + noise
+        self._wanted, self._cross = wanted, _level_and_bend(wanted[:, None], when)
+        departure = seen - (usual := seen.sum() / seen.size)
+        solved = np.linalg.solve(self._covariance, np.array([departure, when]).T[None])
+        fit, lever = (when @ solved).T
+        without_slope, of_time = (self._cross @ solved).transpose(2, 0, 1)
+
+        slope_variance = 1 / (1 / _SLOPE_VARIANCES + lever)  # once the levels are seen
+        slope = slope_variance * fit
+        self._slope_variance, self._time_left = slope_variance, wanted - of_time
+        self._means = without_slope + slope[..., None] * self._time_left
+
+        misfit = solved[..., 0] @ departure - slope * fit
+        misfit += np.linalg.slogdet(self._covariance)[1] + np.log(_SLOPE_VARIANCES / slope_variance)
+        weights = _PRIOR * np.exp((misfit.min() - misfit) / 2)
+        self._weights = (weights / weights.sum())[..., None]
+        self._mean = (self._weights * self._means).sum(axis=(0, 1))
+        self.level: Floats = usual + self._mean
+
+    def variance(self) -> Floats:
+        """The square of the standard error of `level`."""
+        gain = self._cross @ np.linalg.inv(self._covariance)
+        prior = _level_and_bend(self._wanted, self._wanted)[:, 0]
+        of_slope = self._slope_variance[..., None] * self._time_left**2
+        within = (prior - (gain * self._cross).sum(axis=-1) + of_slope).clip(min=0)
+        between = (self._means - self._mean) ** 2
+        variance: Floats = (self._weights * (within + between)).sum(axis=(0, 1))
+        return variance
+
+
+def _level_and_bend(first: Floats, second: Floats) -> Floats:
+    """For each size of bend, the covariance of a receiver without slope between two times."""
+    early, late = np.minimum(first, second), np.maximum(first, second)
+    walk = early**2 * (3 * late - early) / 6
+    covariance: Floats = _UNKNOWN_LEVEL**2 + _BEND_VARIANCES * walk
+    return covariance

@@ -14,7 +14,7 @@ from nmri.vegetation.history import History
 from nmri.vegetation.plant_steps import growing_season, sift
 from nmri.vegetation.series import robust_sigma, window_sum
 from nmri.vegetation.settings import IndexSettings
-from nmri.vegetation.step_evidence import Ordinary, ordinary_changes, weigh, yearly_change
+from nmri.vegetation.step_evidence import Measures, Ordinary, ordinary_changes, weigh, yearly_change
 from nmri.vegetation.steps import find_steps, score_at
 
 _JUMP_DAYS, _MIN_JUMP_DAYS = 14, 7
@@ -91,19 +91,22 @@ def find_boundaries(
     for edit in cancels:
         cancelled = _cancelled(edit, known, place, history.dates)
         known = [change for change in known if change not in cancelled]
-        idle += [] if cancelled else [edit]
+        if not cancelled:
+            idle.append(edit)
     for edit in (edit for edit in history.edits if edit.action is Action.ADD):
         known.append(Change(edit.first, Cause.OPERATOR, Witness.OPERATOR, edit.note))
-        idle += [edit] if place(edit.first) is None else []
+        if place(edit.first) is None:
+            idle.append(edit)
     boundaries = placed(change for change in known if change.always_divides)
     candidates = placed(change for change in known if not change.always_divides)
     for day in boundaries.keys() & candidates.keys():
         boundaries[day] = joined(boundaries[day], candidates.pop(day))
 
     stretches = stretches_from(boundaries, level.size)
-    ordinary = ordinary_changes([values[stretch] for stretch in stretches])
+    measures = Measures(values)
+    ordinary = ordinary_changes(measures, stretches)
     steps = (
-        find_steps(level, clean, stretches, ordinary, settings.min_step)
+        find_steps(level, measures, stretches, ordinary, settings.min_step)
         if settings.find_steps
         else []
     )
@@ -125,7 +128,7 @@ def find_boundaries(
         if not against:
             boundaries[day] = _explained(when, day, candidates)
     while (
-        best := _most_outstanding(values, boundaries, candidates, ordinary, settings)
+        best := _most_outstanding(measures, boundaries, candidates, ordinary, settings)
     ) is not None:
         boundaries[best] = candidates.pop(best)
     return Boundaries(dict(sorted(boundaries.items())), ordinary, idle, doubt)
@@ -165,7 +168,7 @@ def _explained(when: date, day: int, candidates: dict[int, Change]) -> Change:
 
 
 def _most_outstanding(
-    values: Floats,
+    measures: Measures,
     boundaries: dict[int, Change],
     candidates: dict[int, Change],
     ordinary: Ordinary,
@@ -178,20 +181,20 @@ def _most_outstanding(
     """
     if not candidates:
         return None
-    segments = stretches_from(boundaries, values.size)
-    sizes = [jumps(values[segment]) for segment in segments]
+    segments = stretches_from(boundaries, measures.values.size)
+    sizes = [jumps(measures.values[segment]) for segment in segments]
     usual = float(np.fmax(robust_sigma(np.concatenate(sizes)), 0.002))
     scores = {}
     for segment, size in zip(segments, sizes, strict=True):
         own = [day - segment.start for day in candidates if segment.start < day < segment.stop]
         if not own:
             continue
-        evidence = weigh(values[segment], segment.stop < values.size, ordinary)
+        evidence = weigh(measures, segment, ordinary)
         yearly = yearly_change(evidence.change)[0]
         for day in own:
             # An update amid green-up has a large jump too, but a year later nothing is left.
             passes = yearly[day] * np.sign(size[day]) < abs(size[day]) / 2
-            by_means = 0.0 if passes else abs(np.nan_to_num(size[day])) / usual
+            by_means = 0.0 if passes or np.isnan(size[day]) else abs(size[day]) / usual
             scores[segment.start + day] = max(by_means, score_at(evidence, day))
     best = max(scores, key=lambda day: scores[day], default=None)
     return best if best is not None and scores[best] > settings.change_sigmas else None

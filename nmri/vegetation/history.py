@@ -70,6 +70,22 @@ def first_known(*series: Floats) -> Floats:
     return result
 
 
+def months_since_1970(dates: Dates) -> Ints:
+    """Each date's month, from 0 for January 1970.
+
+    The calendar is asked once for each month, since asking it for each day is slow.
+    """
+    if not dates.size:
+        return np.zeros(0, np.int64)
+    days = dates.astype(np.int64)
+    first, last = dates[[days.argmin(), days.argmax()]].astype("datetime64[M]")
+    months = np.arange(first, last + 2)
+    starts = months.astype("datetime64[D]").astype(np.int64)
+    by_day = np.repeat(months[:-1].astype(np.int64), np.diff(starts))
+    found: Ints = by_day[days - starts[0]]
+    return found
+
+
 def months_of(dates: Dates) -> Ints:
-    """1 to 12."""
-    return dates.astype("datetime64[M]").astype(np.int64) % 12 + 1
+    """Each date's month, from 1 to 12."""
+    return months_since_1970(dates) % 12 + 1

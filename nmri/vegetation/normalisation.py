@@ -6,13 +6,21 @@ high MP1rms, and are called bare here.
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from itertools import pairwise
 
 import numpy as np
 
 from nmri.core.arrays import Bools, Dates, Floats
-from nmri.vegetation.history import months_of
+from nmri.vegetation.history import months_of, months_since_1970
 from nmri.vegetation.result import Reference
-from nmri.vegetation.series import YEAR, extremes, mean_of_largest, robust_sigma, usual_year
+from nmri.vegetation.series import (
+    YEAR,
+    extremes,
+    mean_of_largest,
+    quantile,
+    robust_sigma,
+    usual_year,
+)
 
 _BASELINE_DAYS = 30
 _YEARS_TO_DETREND = {True: 1.8, False: 2.0}  # with and without a baseline
@@ -21,6 +29,7 @@ _WHOLE_YEAR_DAYS, _MIN_DAYS_OF_A_YEAR, _MIN_DAYS = 330, 60, 5
 # The least uncertainty of `max`, as a share of it: our choice, checked on simulations.
 _SETTLED, _UNDETRENDED, _BY_SEASON, _UNKNOWN_SEASON = 0.004, 0.012, 0.018, 0.05
 _TIE = 1e-7  # tables are rounded, so values do fall on a mid-range
+WHOLE_YEARS = (Reference.LARGEST_25_PERCENT, Reference.LARGEST_5_PERCENT)
 
 
 def normalise(mp1rms: Floats, mp1rms_max: float | Floats) -> Floats:
@@ -45,7 +54,7 @@ class Fit:
     slope: float = 0.0  # m/day
     origin: int = 0  # the day on which nothing is removed, so that the mean is kept
     mp1rms_max: float = np.nan  # m
-    uncertainty: float = np.nan  # of `mp1rms_max`, as a share of it
+    uncertainty: float = np.nan  # of `mp1rms_max` from part of a year; see `max_uncertainty`
     reference: Reference = Reference.NONE
     provisional: bool = True
 
@@ -59,18 +68,17 @@ def has_baseline(mp1rms: Floats, dates: Dates, southern: bool) -> bool:
     """
     if np.isnan(mp1rms).all():
         return False
-    greenest = months_of(dates)[np.argmin(usual_year(mp1rms, dates).round(7))]
+    month = months_since_1970(dates)
+    greenest = month[np.argmin(usual_year(mp1rms, dates).round(7))] % 12 + 1
     grows_in_winter = greenest in ((6, 7, 8, 9) if southern else (12, 1, 2, 3))
-    shift = 6 if southern != grows_in_winter else 0
-    month = dates.astype("datetime64[M]").astype(np.int64) + shift
-    firsts = np.flatnonzero(np.diff(month // 12)) + 1
-    verdicts = []
-    for values, early in zip(
-        np.split(mp1rms, firsts), np.split(month % 12 < 3, firsts), strict=True
-    ):
-        known = ~np.isnan(values)
-        if early.sum() >= 2 * _BASELINE_DAYS and (known & ~early).sum() >= _MIN_DAYS_OF_A_YEAR:
-            verdicts.append(_bare_half(values[known])[early[known]].sum() >= _BASELINE_DAYS)
+    year, month = np.divmod(month + (6 if southern != grows_in_winter else 0), 12)
+    known, is_early, verdicts = ~np.isnan(mp1rms), month < 3, []
+    for first, stop in pairwise([0, *(np.flatnonzero(np.diff(year)) + 1).tolist(), year.size]):
+        own, early = known[first:stop], is_early[first:stop]
+        later_days = np.count_nonzero(own & ~early)
+        if np.count_nonzero(early) >= 2 * _BASELINE_DAYS and later_days >= _MIN_DAYS_OF_A_YEAR:
+            is_bare = _bare_half(mp1rms[first:stop][own])
+            verdicts.append(np.count_nonzero(is_bare & early[own]) >= _BASELINE_DAYS)
     return bool(verdicts and 2 * sum(verdicts) >= len(verdicts))
 
 
@@ -150,8 +158,8 @@ def _fit_alone(mp1rms: Floats, measured: Bools, first_day: int, origin: int, bas
     share = bare_share(baseline)
     # Outages do not count toward a year, but days under snow do: nothing was missed on them.
     measured_days = np.flatnonzero(measured)
-    span = np.ptp(measured_days) + 1
-    months_seen = np.unique(measured_days % YEAR // (YEAR / 12)).size
+    span = measured_days[-1] - measured_days[0] + 1
+    months_seen = np.count_nonzero(np.bincount((measured_days / (YEAR / 12)).astype(int) % 12))
     if (
         span < _WHOLE_YEAR_DAYS
         or months_seen < _MONTHS_OF_A_YEAR
@@ -161,10 +169,21 @@ def _fit_alone(mp1rms: Floats, measured: Bools, first_day: int, origin: int, bas
         return Fit(0.0, origin, largest, _UNKNOWN_SEASON, Reference.PART_OF_A_YEAR)
 
     # A long winter at either end adds nothing to what a line can be fitted to.
-    is_long = span >= _YEARS_TO_DETREND[baseline] * YEAR and np.ptp(day) >= 1.25 * YEAR
+    is_long = span >= _YEARS_TO_DETREND[baseline] * YEAR and day[-1] - day[0] >= 1.25 * YEAR
     slope = trend(day, values, baseline) if is_long else 0.0
-    level = values - slope * (day - origin)
-    largest = mean_of_largest(level, share)
+    largest = mean_of_largest(values - slope * (day - origin), share)
+    reference = Reference.LARGEST_25_PERCENT if baseline else Reference.LARGEST_5_PERCENT
+    return Fit(slope, origin, largest, np.nan, reference, provisional=not is_long)
+
+
+def max_uncertainty(mp1rms: Floats, segment: slice, fit: Fit) -> float:
+    """The standard error of a segment's `max`, as a share of it."""
+    if fit.reference not in WHOLE_YEARS:
+        return fit.uncertainty
+    baseline = fit.reference is Reference.LARGEST_25_PERCENT
+    day = segment.start + np.flatnonzero(~np.isnan(mp1rms[segment]))
+    level = mp1rms[day] - fit.slope * (day - fit.origin)
+    largest, share = fit.mp1rms_max, bare_share(baseline)
     # How well a line describes bare ground shows in how the years' own values of `max` scatter.
     years = np.split(
         level, np.searchsorted(day, np.arange(day[0] + YEAR, day[-1] - YEAR / 2, YEAR))
@@ -173,11 +192,8 @@ def _fit_alone(mp1rms: Floats, measured: Bools, first_day: int, origin: int, bas
     scatter = float(yearly.std(ddof=1)) / largest if yearly.size > 1 else 0.0
     # The largest values are also those that noise has raised, the more so the fewer they are.
     selection = robust_sigma(np.diff(level)) / np.sqrt(2) / largest * (0.5 if baseline else 1.5)
-    uncertainty = float(
-        np.sqrt((_SETTLED if is_long else _UNDETRENDED) ** 2 + scatter**2 + selection**2)
-    )
-    reference = Reference.LARGEST_25_PERCENT if baseline else Reference.LARGEST_5_PERCENT
-    return Fit(slope, origin, largest, uncertainty, reference, provisional=not is_long)
+    least = _UNDETRENDED if fit.provisional else _SETTLED
+    return float(np.sqrt(least**2 + scatter**2 + selection**2))
 
 
 def by_day(segments: Sequence[slice], values: Sequence[float]) -> Floats:
@@ -199,5 +215,5 @@ def vegetated(nmri: Floats, baseline: bool) -> Bools:
     if not known.size:
         return np.zeros(nmri.size, bool)
     bare, green = extremes(known, 0.1)
-    limit = green - (green - bare) / 4 if baseline else float(np.quantile(known, 0.95))
+    limit = green - (green - bare) / 4 if baseline else quantile(known, 0.95)
     return nmri >= limit - _TIE

@@ -11,7 +11,7 @@ import numpy as np
 from nmri.core.arrays import Bools, Floats, Ints
 from nmri.vegetation.rain import RAIN_DAY_MM, rain_limit, rain_marks
 from nmri.vegetation.result import Flag, flagged
-from nmri.vegetation.series import robust_sigma, running_line, running_median, window_sum
+from nmri.vegetation.series import centred_median, robust_sigma, running_line, window_sum
 from nmri.vegetation.settings import IndexSettings
 
 _SMOOTHING_DAYS = 10  # to each side
@@ -82,6 +82,5 @@ def _from_median(level: Floats) -> Floats:
     known = np.flatnonzero(~np.isnan(level))
     departure = np.full(level.size, np.nan)
     if known.size:
-        padded = np.pad(level[known], _SPIKE_WINDOW // 2, mode="symmetric")
-        departure[known] = level[known] - running_median(padded, _SPIKE_WINDOW)
+        departure[known] = level[known] - centred_median(level[known], _SPIKE_WINDOW)
     return departure

@@ -4,7 +4,7 @@ import numpy as np
 
 from nmri.core.arrays import Bools, Dates, Floats
 from nmri.vegetation.result import NO_DATE, Season
-from nmri.vegetation.series import YEAR, running_mean, spread, usual_year
+from nmri.vegetation.series import YEAR, padded, quantile, running_mean, spread, usual_year
 from nmri.vegetation.settings import IndexSettings
 from nmri.vegetation.variants import interpolated
 
@@ -48,12 +48,12 @@ def find_seasons(
     if np.isnan(smooth).all():
         return []
     low_day, peak_day = _usual_low_and_peak(smooth, dates)
-    padded = np.pad(smooth, 2 * 366, constant_values=np.nan)
+    longer = padded(smooth, 2 * 366, 2 * 366)
     is_seen = np.pad(spread(kept, _SEEN_DAYS, _SEEN_DAYS), 2 * 366)
     found = []
     for opening in np.arange(low_day - YEAR, smooth.size, YEAR).round().astype(int):
         days = slice(opening + 2 * 366, opening + 2 * 366 + 365)
-        marks = _season(padded[days], is_seen[days], round((peak_day - low_day) % YEAR), share)
+        marks = _season(longer[days], is_seen[days], round((peak_day - low_day) % YEAR), share)
         if marks is not None and marks[-1] >= least_amplitude:
             found.append((int(opening), *marks))
     if not found:
@@ -83,9 +83,7 @@ def _usual_low_and_peak(smooth: Floats, dates: Dates) -> tuple[int, int]:
     """As days from the first date. The low is the middle of the bare season, whose lowest day is
     an accident."""
     two_years = dates[0] + np.arange(max(dates.size, 730))
-    usual = usual_year(
-        np.pad(smooth, (0, two_years.size - dates.size), constant_values=np.nan), two_years
-    )
+    usual = usual_year(padded(smooth, 0, two_years.size - dates.size), two_years)
     broad = running_mean(np.tile(usual[:365], 3), 45)[365:730]
     return int(np.argmin(broad.round(7))), int(np.argmax(usual[:365].round(7)))
 
@@ -96,8 +94,9 @@ def _season(
     """Start, peak and end as days of the growing year, and the amplitude."""
     if np.isnan(year[usual_peak]):
         return None
-    in_season = abs(np.arange(year.size) - usual_peak) <= _PEAK_WANDERS_DAYS
-    peak = int(np.nanargmax(np.where(in_season, year.round(7), np.nan)))
+    first = max(usual_peak - _PEAK_WANDERS_DAYS, 0)
+    in_season = year[first : usual_peak + _PEAK_WANDERS_DAYS + 1].round(7)
+    peak = first + int(np.fmax(in_season, -np.inf).argmax())
     around = year[max(peak - _PAST_PEAK_DAYS, 0) : peak + _PAST_PEAK_DAYS + 1]
     if np.isnan(around).any() or around.size <= 2 * _PAST_PEAK_DAYS:
         return None  # the real peak may lie where nothing is known
@@ -111,8 +110,9 @@ def _season(
 
 def _side(from_peak: Floats, is_seen: Bools, share: float) -> tuple[float, float]:
     """The days from the peak until the index falls to the threshold, and this side's low."""
-    if np.isnan(from_peak).mean() > 1 - _MIN_COVERAGE:
+    known = from_peak[~np.isnan(from_peak)]
+    if (from_peak.size - known.size) / from_peak.size > 1 - _MIN_COVERAGE:
         return np.nan, np.nan
-    low = float(np.quantile(from_peak[~np.isnan(from_peak)], _LOW_QUANTILE))
-    reached = int(np.argmax(~(from_peak > low + share * (from_peak[0] - low))))
+    low = quantile(known, _LOW_QUANTILE)
+    reached = int((from_peak > low + share * (from_peak[0] - low)).argmin())
     return reached if is_seen[reached] and not np.isnan(from_peak[reached]) else np.nan, low

@@ -13,7 +13,14 @@ from typing import NamedTuple
 import numpy as np
 
 from nmri.core.arrays import Bools, Dates, Floats
-from nmri.vegetation.series import running_mean, running_median, usual_year
+from nmri.vegetation.series import (
+    median,
+    padded,
+    quantile,
+    running_mean,
+    running_median,
+    usual_year,
+)
 from nmri.vegetation.step_evidence import SHORT, Ordinary
 from nmri.vegetation.steps import EDGE_DAYS, EDGE_SHARE
 
@@ -22,6 +29,9 @@ _SEASON_MARGIN_DAYS = 30  # by which a season may come early or end late
 _LONGEST_SEASON_DAYS = 240
 _LASTING = 0.4  # the share of a step that has to show in the bare level
 _RAMP_DAYS, _CLEARLY = 4, 4.0  # the latter in variances of a day, so two standard errors
+# The ramps that are tried: their lengths, and how far each lies from the middle, in days.
+_RAMP_WIDTHS = _RAMP_DAYS * np.array([[1], [1], [1], [2], [2], [2]])
+_RAMP_SHIFTS = _RAMP_WIDTHS * np.array([[-1], [0], [1], [-1], [0], [1]]) / 4
 
 
 class Sifted(NamedTuple):
@@ -37,9 +47,9 @@ def growing_season(values: Floats, dates: Dates, segments: Sequence[slice]) -> B
         return np.ones(dates.size, bool)
     # A whole year around the dates, so that the margin also holds at the ends of a history.
     around = dates[0] + np.arange(-_YEAR, dates.size + _YEAR)
-    usual = usual_year(np.pad(departure, _YEAR, constant_values=np.nan), around)
+    usual = usual_year(padded(departure, _YEAR, _YEAR), around)
     usual = running_mean(usual, _SEASON_MARGIN_DAYS).round(7)
-    is_green = (usual <= np.quantile(usual[_YEAR : 2 * _YEAR], 1 / 3)).astype(float)
+    is_green = (usual <= quantile(usual[_YEAR : 2 * _YEAR], 1 / 3)).astype(float)
     season: Bools = running_mean(is_green, _SEASON_MARGIN_DAYS)[_YEAR:-_YEAR] > 0
     return season
 
@@ -125,10 +135,11 @@ class _Sieve:
 
 
 def plant_edges(
-    level: Floats, clean: Bools, segment: slice, season: Bools, ordinary: Ordinary
+    level: Floats, clean: Bools, strays: Bools, segment: slice, season: Bools, ordinary: Ordinary
 ) -> Floats:
     """For the days at a segment's ends whose distance from their neighbours plants can explain:
-    how far each is off if it is hardware after all. NaN on all other days.
+    how far each is off if it is hardware after all. NaN on all other days, and at an end that
+    has none of the `strays` that need explaining.
 
     A high day is bare ground, unless it stands above all the rest. A low one is green-up, if it
     is in the season. Neither may have come in one jump.
@@ -139,15 +150,15 @@ def plant_edges(
     for inward in (days, days[::-1]):
         series = values[inward]
         places = np.flatnonzero(~np.isnan(series))
-        if places.size < 2 * EDGE_DAYS:
+        if places.size < 2 * EDGE_DAYS or not strays[inward[: places[EDGE_DAYS]]].any():
             continue
-        shapes = [
+        shapes = (
             _shape(series[:cut], series[cut:], ordinary.noise) for cut in places[1 : EDGE_DAYS + 1]
-        ]
+        )
         if any(not shape.is_gradual and abs(shape.jump) > limit for shape in shapes):
             continue
         edge, inner = inward[: places[EDGE_DAYS]], series[places[EDGE_DAYS] :][:_YEAR]
-        distance = level[edge] - np.median(series[places[EDGE_DAYS : 2 * EDGE_DAYS]])
+        distance = level[edge] - median(series[places[EDGE_DAYS : 2 * EDGE_DAYS]])
         above = level[edge] - _high(inner)
         # The rest of a short history may never have been as bare as its end.
         room = limit if inner.size < _YEAR else 2 * (ordinary.yearly + ordinary.noise)
@@ -181,20 +192,18 @@ def _shape(before: Floats, after: Floats, noise: float) -> _Shape:
     later = np.flatnonzero(~np.isnan(after))[:SHORT]
     day = np.concatenate([earlier - before.size, later]) + 0.5
     level = np.concatenate([before[earlier], after[later]])
-
-    def fit(shape: Floats) -> tuple[float, float]:
-        """The misfit and the size of a change of this shape."""
-        terms = np.column_stack([np.ones(day.size), day, shape])
-        sizes = np.linalg.lstsq(terms, level)[0]
-        return float(np.sum((level - terms @ sizes) ** 2)), float(sizes[-1])
-
     middle = (day[earlier.size - 1] + day[earlier.size]) / 2
-    ramps = [
-        ((day - middle - shift) / width).clip(-0.5, 0.5)
-        for width in (_RAMP_DAYS, 2 * _RAMP_DAYS)
-        for shift in (-width / 4, 0, width / 4)
-    ]
-    misfit, jump = fit(np.sign(day) / 2)
-    advantage = (min(fit(ramp)[0] for ramp in ramps) - misfit) / noise**2
-    size = float(np.median(after[later]) - np.median(before[earlier]))
-    return _Shape(size, jump, advantage > _CLEARLY, advantage < -_CLEARLY)
+    ramps = ((day - middle - _RAMP_SHIFTS) / _RAMP_WIDTHS).clip(-0.5, 0.5)
+
+    # Least squares for a line plus each shape of change, the first of which is a step. The line is
+    # taken out of the level and the shapes alike, which leaves a single size to fit.
+    series, time = np.vstack([level, np.sign(day) / 2, ramps]), day - day.mean()
+    series -= series.mean(axis=1, keepdims=True)
+    series -= np.outer(series @ time / (time @ time), time)
+    rest, shapes = series[0], series[1:]
+    lengths = (shapes**2).sum(axis=1)
+    sizes = shapes @ rest / np.where(lengths > 1e-12, lengths, np.inf)  # 0 if it is itself a line
+    misfits = rest @ rest - sizes**2 * lengths
+    advantage = float(misfits[1:].min() - misfits[0]) / noise**2
+    size = median(after[later]) - median(before[earlier])
+    return _Shape(size, float(sizes[0]), advantage > _CLEARLY, advantage < -_CLEARLY)

@@ -20,6 +20,8 @@ def combined_precipitation(environment: Environment, use_gauge: bool = True) -> 
     Without `use_gauge` it only fills gaps.
     """
     model, gauge = environment.precipitation, environment.station_precipitation
+    if np.isnan(gauge).all():
+        return model
     readings, wet = window_sum(~np.isnan(gauge), 30, 30), window_sum(gauge > 0, 30, 30)
     model_is_as_wet = window_sum(model > 0, 30, 30) >= _STUCK_SHARE * wet
     stuck = spread((readings >= 30) & (wet >= _STUCK_SHARE * readings) & ~model_is_as_wet, 30, 30)
@@ -44,7 +46,7 @@ def rain_limit(precipitation: Floats, settings: IndexSettings) -> Floats:
     """
     wetness = window_sum(precipitation >= RAIN_DAY_MM, 7, 7) / settings.wet_spell_days
     wetness += (
-        window_sum(np.isnan(precipitation), 7, 7) / window_sum(np.ones(wetness.size), 7, 7) / 2
+        window_sum(np.isnan(precipitation), 7, 7) / window_sum(np.ones(wetness.size, int), 7, 7) / 2
     )
     limit: Floats = 3 - 2 * wetness.clip(max=1)
     return limit

@@ -60,10 +60,10 @@ class Screened(NamedTuple):
 
 def screen(history: History, settings: IndexSettings, knows_plants: bool) -> Screened:
     """Drop snow, find the segments, and then drop rain, melt and spikes within each."""
-    dates, southern = history.dates, history.latitude < 0
+    dates, months, southern = history.dates, months_of(history.dates), history.latitude < 0
     precipitation = combined_precipitation(history.environment, settings.use_gauge)
     snow = screen_snow(history.environment, precipitation, settings)
-    flags = snow.flags | _calendar_flags(history, precipitation, settings)
+    flags = snow.flags | _calendar_flags(history, months, precipitation, settings)
     measured = flags & (Flag.NO_DATA | Flag.EXCLUDED) == 0
     snowy = flags & (Flag.SNOW | Flag.SNOW_MONTH) > 0
 
@@ -76,11 +76,11 @@ def screen(history: History, settings: IndexSettings, knows_plants: bool) -> Scr
     if knows_plants and strays.any():
         season = growing_season(np.where(clean, level, np.nan), dates, segments)
         for segment in segments:
-            doubt = plant_edges(level, clean, segment, season, boundaries.ordinary)
+            doubt = plant_edges(level, clean, strays, segment, season, boundaries.ordinary)
             explained = strays & ~np.isnan(doubt)
             boundaries.doubt[explained] = np.maximum(boundaries.doubt, doubt)[explained]
             strays &= ~explained
-    summer = np.isin(months_of(dates), (12, 1, 2) if southern else (6, 7, 8))
+    summer = np.isin(months, (12, 1, 2) if southern else (6, 7, 8))
     snow_free = np.where(snowy | strays, np.nan, level)
     outliers = find_outliers(snow_free, segments, snowy, summer, precipitation, settings)
     flags |= outliers.flags | flagged(strays, Flag.UNCONFIRMED_STEP)
@@ -88,7 +88,9 @@ def screen(history: History, settings: IndexSettings, knows_plants: bool) -> Scr
     return Screened(mp1rms, flags, snow.evidence, measured, outliers.noise, segments, boundaries)
 
 
-def _calendar_flags(history: History, precipitation: Floats, settings: IndexSettings) -> Ints:
+def _calendar_flags(
+    history: History, months: Ints, precipitation: Floats, settings: IndexSettings
+) -> Ints:
     """What is known of a day without looking at its value."""
     excluded: Bools = np.zeros(history.dates.size, bool)
     for edit in (edit for edit in history.edits if edit.action is Action.EXCLUDE):
@@ -97,6 +99,6 @@ def _calendar_flags(history: History, precipitation: Floats, settings: IndexSett
     return (
         flagged(np.isnan(history.mp1rms), Flag.NO_DATA)
         | flagged(excluded, Flag.EXCLUDED)
-        | flagged(np.isin(months_of(history.dates), settings.snow_months or ()), Flag.SNOW_MONTH)
+        | flagged(np.isin(months, settings.snow_months or ()), Flag.SNOW_MONTH)
         | flagged(spread(np.isnan(precipitation), before=0, after=1), Flag.RAIN_UNSCREENED)
     )

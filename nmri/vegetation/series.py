@@ -1,4 +1,7 @@
-"""Small operations on daily series in which NaN means missing."""
+"""Small operations on daily series in which NaN means missing.
+
+They are plain NumPy, since loading Numba takes as long as deriving twenty stations.
+"""
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
@@ -6,12 +9,19 @@ from numpy.lib.stride_tricks import sliding_window_view
 from nmri.core.arrays import Array, Bools, Dates, Floats, Ints
 
 YEAR = 365.25  # days
+_FOUR_YEARS = 1461  # days, after which the days of the year repeat
+_DAY_OF_YEAR = (np.arange(_FOUR_YEARS) % YEAR).astype(np.int64) % 365
 
 
 def window_sum(values: Array, before: int, after: int) -> Floats:
     """For each day, the sum from `before` days earlier to `after` days later."""
-    total: Floats = np.concatenate([np.zeros(before + 1), values, np.zeros(after)]).cumsum()
-    return total[before + after + 1 :] - total[: values.size]
+    # Whole numbers add up several times as fast.
+    total = np.zeros(before + 1 + values.size + after, float if values.dtype.kind == "f" else int)
+    stop = total.size - after
+    np.add.accumulate(values, dtype=total.dtype, out=total[before + 1 : stop])
+    total[stop:] = total[stop - 1]
+    sums: Floats = (total[before + after + 1 :] - total[: values.size]).astype(float, copy=False)
+    return sums
 
 
 def running_mean(values: Floats, half_width: int, min_days: int = 1) -> Floats:
@@ -19,23 +29,65 @@ def running_mean(values: Floats, half_width: int, min_days: int = 1) -> Floats:
     known = ~np.isnan(values)
     count = window_sum(known, half_width, half_width)
     total = window_sum(np.where(known, values, 0.0), half_width, half_width)
-    return total / np.where(count >= min_days, count, np.nan)
+    count[count < min_days] = np.nan
+    return total / count
+
+
+def padded(values: Floats, before: int, after: int) -> Floats:
+    """The values, with so many missing days before and after them."""
+    longer = np.full(before + values.size + after, np.nan)
+    longer[before : before + values.size] = values
+    return longer
 
 
 def spread(marked: Bools, before: int, after: int) -> Bools:
     """The marked days, with `before` days ahead of each and `after` days following."""
+    if not marked.any():
+        return np.zeros(marked.size, bool)
     return window_sum(marked, after, before) > 0
+
+
+def median(values: Floats) -> float:
+    """The median of one value or more, without NaN. `np.median` spends longer on its checks."""
+    ordered = np.sort(values)
+    return float(ordered[(values.size - 1) // 2] + ordered[values.size // 2]) / 2
+
+
+def quantile(values: Floats, share: float) -> float:
+    """The quantile of one value or more, without NaN. It is `np.quantile` without its checks."""
+    rank, fraction = divmod((values.size - 1) * share, 1)
+    low, high = np.sort(values)[[int(rank), min(int(rank) + 1, values.size - 1)]].tolist()
+    step: float = high - low
+    return float(low + step * fraction if fraction < 0.5 else high - step * (1 - fraction))
 
 
 def mean_of_largest(values: Floats, share: float) -> float:
     """The mean of the largest `share` of the values, and of one at least."""
     count = max(1, round(share * values.size))
-    return float(np.partition(values, -count)[-count:].mean())
+    return float(np.partition(values, -count)[-count:].sum()) / count
 
 
 def running_median(values: Floats, width: int) -> Floats:
     """The median of each `width` successive values, an odd number; without NaN."""
-    return np.sort(sliding_window_view(values, width), axis=1)[:, width // 2]
+    count = values.size - width + 1
+    if count < 10 * width**2:
+        return np.sort(sliding_window_view(values, width), axis=1)[:, width // 2]
+    # Many narrow windows are quicker to sort all at once. Each pass of this bubble sort takes out
+    # every window's largest value, and the last one takes out the median.
+    columns = [values[first : first + count] for first in range(width)]
+    for _ in range(width // 2 + 1):
+        largest = columns.pop()
+        for place, column in enumerate(columns):
+            columns[place], largest = np.minimum(column, largest), np.maximum(column, largest)
+    return largest
+
+
+def centred_median(values: Floats, width: int) -> Floats:
+    """`running_median` about each value, with the series mirrored at its ends."""
+    half = width // 2
+    if values.size < half:
+        return running_median(np.pad(values, half, mode="symmetric"), width)
+    return running_median(np.concatenate([values[:half][::-1], values, values[::-1][:half]]), width)
 
 
 def running_line(values: Floats, half_width: int) -> Floats:
@@ -45,12 +97,12 @@ def running_line(values: Floats, half_width: int) -> Floats:
     three days in reach are bridged linearly. All NaN if there is no such day at all.
     """
     known = ~np.isnan(values)
-    day, y = np.arange(values.size, dtype=float), np.where(known, values, 0.0)
+    day, y = np.arange(values.size), np.where(known, values, 0.0)
     x = known * day
     count, sum_x, sum_y, sum_xx, sum_xy = (
         window_sum(term, half_width, half_width) for term in (known, x, y, x * day, y * day)
     )
-    count = np.where(count >= 3, count, np.nan)
+    count[count < 3] = np.nan
     mean_x, mean_y = sum_x / count, sum_y / count
     # The added term holds the slope back where a few close days would have to carry it far.
     slope = (sum_xy - sum_x * mean_y) / (sum_xx - sum_x * mean_x + half_width**2)
@@ -59,8 +111,12 @@ def running_line(values: Floats, half_width: int) -> Floats:
 
 def bridged(values: Floats) -> Floats:
     """Gaps filled linearly, and the ends held."""
-    known = np.flatnonzero(~np.isnan(values))
-    return np.interp(np.arange(values.size), known, values[known]) if known.size else values
+    missing = np.isnan(values)
+    gaps, known = missing.nonzero()[0], (~missing).nonzero()[0]
+    filled = values.astype(float)
+    if gaps.size and known.size:
+        filled[gaps] = np.interp(gaps, known, values[known])
+    return filled
 
 
 def nearest_known(known: Bools) -> tuple[Ints, Ints]:
@@ -92,7 +148,8 @@ def correlation(first: Floats, second: Floats, min_pairs: int) -> float:
     both = ~np.isnan(first + second)
     if np.count_nonzero(both) < min_pairs:
         return np.nan
-    x, y = first[both] - first[both].mean(), second[both] - second[both].mean()
+    x, y = first[both], second[both]
+    x, y = x - x.mean(), y - y.mean()
     size = np.sqrt((x @ x) * (y @ y))
     return float(x @ y / size) if size > 0 else np.nan
 
@@ -100,9 +157,9 @@ def correlation(first: Floats, second: Floats, min_pairs: int) -> float:
 def usual_year(values: Floats, dates: Dates) -> Floats:
     """For each date, the mean over all years of the values within ten days of it."""
     known = ~np.isnan(values)
-    of_year = (dates.astype(np.int64) % YEAR).astype(np.int64) % 365
+    of_year = _DAY_OF_YEAR[dates.astype(np.int64) % _FOUR_YEARS]
     total, count = (
-        window_sum(np.tile(np.bincount(of_year[known], weights, 365), 3), 10, 10)
-        for weights in (values[known], None)
+        window_sum(np.concatenate([np.bincount(of_year, weights, 365)] * 3), 10, 10)
+        for weights in (np.where(known, values, 0.0), known)
     )
     return bridged(total / np.where(count > 0, count, np.nan))[365 + of_year]

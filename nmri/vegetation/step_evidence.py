@@ -3,6 +3,7 @@
 Levels are logarithms of MP1rms, so sizes are shares. NaN marks days that are not clean.
 """
 
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -10,6 +11,9 @@ import numpy as np
 from nmri.core.arrays import Floats, Ints
 from nmri.vegetation.series import (
     bridged,
+    centred_median,
+    median,
+    padded,
     robust_sigma,
     running_mean,
     running_median,
@@ -52,7 +56,8 @@ class Jumps(NamedTuple):
     def sigma(self, typical_noise: float) -> Floats:
         """A few days tell their own noise poorly, so the station's has an equal say."""
         variance = (self.noise**2 + typical_noise**2) / 2 * self.leverage**2
-        return np.sqrt(variance + (_GAP_DRIFT * np.diff(self.days, prepend=0)) ** 2)
+        gaps = self.days - np.concatenate([[0], self.days[:-1]])
+        return np.sqrt(variance + (_GAP_DRIFT * gaps) ** 2)
 
 
 def local_jumps(values: Floats) -> Jumps:
@@ -60,27 +65,29 @@ def local_jumps(values: Floats) -> Jumps:
     days = np.flatnonzero(~np.isnan(values))
     if days.size < 2 * SHORT:
         return Jumps(days, *np.full((4, days.size), np.nan))
-    y, x = values[days], days.astype(float)
-    median = running_median(np.pad(y, 2, mode="symmetric"), 5)
+    y = values[days]
+    smooth = centred_median(y, 5)
     limit = 2.5 * robust_sigma(np.diff(y)) / np.sqrt(2)
-    y = median + (y - median).clip(-limit, limit)  # blunts spikes and leaves steps sharp
+    y = smooth + (y - smooth).clip(-limit, limit)  # blunts spikes and leaves steps sharp
 
-    def moments(n: Floats, sx: Floats, sy: Floats, sxx: Floats, sxy: Floats, syy: Floats) -> Floats:
-        n = np.where(n >= SHORT, n, np.nan)
-        return np.array(
-            [n, sx / n, sy / n, sxx - sx * sx / n, sxy - sx * sy / n, syy - sy * sy / n]
-        )
-
-    terms = (np.ones(y.size), x, y, x * x, x * y, y * y)
-    earlier = moments(*(window_sum(term, _SIDE, 0) - term for term in terms))
-    later = moments(*(window_sum(term, 0, _SIDE - 1) for term in terms))
-    _, apart, rise = (later - earlier)[:3]
-    n, _, _, xx, xy, yy = earlier + later
+    # The days before one step are those after another, so each run of days is summed only once.
+    terms = (np.ones(y.size, int), days, y, days * days, days * y, y * y)
+    n, sx, sy, sxx, sxy, syy = (
+        window_sum(np.concatenate([np.zeros(_SIDE, term.dtype), term]), 0, _SIDE - 1)
+        for term in terms
+    )
+    n[n < SHORT] = np.nan
+    earlier, later = slice(-_SIDE), slice(_SIDE, None)
+    apart, rise = (mean[later] - mean[earlier] for mean in (sx / n, sy / n))
+    count, xx, xy, yy = (
+        moment[earlier] + moment[later]
+        for moment in (n, sxx - sx * sx / n, sxy - sx * sy / n, syy - sy * sy / n)
+    )
     xx += _SLOPE_DAMPING
     medians = running_median(y, SHORT)
-    between = np.pad(medians[SHORT:] - medians[:-SHORT], (SHORT, SHORT - 1), constant_values=np.nan)
-    noise = np.sqrt((yy - xy * xy / xx).clip(min=0) / (n - 3))
-    leverage = np.sqrt(1 / earlier[0] + 1 / later[0] + apart**2 / xx)
+    between = padded(medians[SHORT:] - medians[:-SHORT], SHORT, SHORT - 1)
+    noise = np.sqrt((yy - xy * xy / xx).clip(min=0) / (count - 3))
+    leverage = np.sqrt(1 / n[earlier] + 1 / n[later] + apart**2 / xx)
     return Jumps(days, rise - apart * xy / xx, between, noise, leverage)
 
 
@@ -102,20 +109,39 @@ def yearly_change(change: Floats) -> tuple[Floats, Floats]:
     return total / np.where(count >= _MIN_PAIRS, count, np.nan), count
 
 
-def ordinary_changes(stretches: list[Floats]) -> Ordinary:
-    jumps = [local_jumps(stretch) for stretch in stretches]
+class Measures:
+    """Both measures for any stretch of one station's clean `values`.
+
+    The search for boundaries comes back to the same stretches, so each is measured only once.
+    """
+
+    def __init__(self, values: Floats) -> None:
+        self.values = values
+        self._known: dict[tuple[int, int], tuple[Jumps, Floats]] = {}
+
+    def of(self, stretch: slice) -> tuple[Jumps, Floats]:
+        """The stretch's `local_jumps` and its `year_on_year`."""
+        if (ends := (stretch.start, stretch.stop)) not in self._known:
+            values = self.values[stretch]
+            self._known[ends] = local_jumps(values), year_on_year(values)
+        return self._known[ends]
+
+
+def ordinary_changes(measures: Measures, stretches: Sequence[slice]) -> Ordinary:
+    """How much the level moves within the `stretches` between known boundaries."""
+    jumps, changes = zip(*map(measures.of, stretches), strict=True)
     noises = np.concatenate([own.noise[~np.isnan(own.noise)] for own in jumps])
-    noise = max(float(np.median(noises)) if noises.size else 0.0, _MIN_NOISE)
+    noise = max(median(noises) if noises.size else 0.0, _MIN_NOISE)
     scores = np.concatenate([own.size / own.sigma(noise) for own in jumps])
 
-    yearly = np.concatenate([yearly_change(year_on_year(stretch))[0] for stretch in stretches])
+    yearly = np.concatenate([yearly_change(change)[0] for change in changes])
     yearly = yearly[~np.isnan(yearly)]
     # A step spoils a year of these, so a short history cannot say what is usual.
-    drift = float(np.median(yearly)) if yearly.size > 4 * _YEAR else 0.0
+    drift = median(yearly) if yearly.size > 4 * _YEAR else 0.0
     years = [
-        stretch[first : first + _YEAR]
+        measures.values[first : min(first + _YEAR, stretch.stop)]
         for stretch in stretches
-        for first in range(0, stretch.size, _YEAR)
+        for first in range(stretch.start, stretch.stop, _YEAR)
     ]
     years = [year[~np.isnan(year)] for year in years]
     fullest = max(year.size for year in years)
@@ -143,10 +169,11 @@ class Evidence(NamedTuple):
     yearly_sigma: Floats
     change: Floats  # year on year, for every day of the stretch
 
-    def joint(self) -> tuple[Floats, Floats]:
+    def joint(self, places: slice = slice(None)) -> tuple[Floats, Floats]:
         """The size that both measures together give, and that size in its standard errors."""
-        weight = self.jump_sigma**-2 + self.yearly_sigma**-2
-        size = (self.jump * self.jump_sigma**-2 + self.yearly * self.yearly_sigma**-2) / weight
+        of_jump, of_yearly = 1 / self.jump_sigma[places] ** 2, 1 / self.yearly_sigma[places] ** 2
+        weight = of_jump + of_yearly
+        size = (self.jump[places] * of_jump + self.yearly[places] * of_yearly) / weight
         return size, abs(size) * np.sqrt(weight)
 
     def shows_all_year(self, place: int) -> bool:
@@ -157,15 +184,17 @@ class Evidence(NamedTuple):
         return bool(np.mean(shares > 0.3) >= 0.75)
 
 
-def weigh(values: Floats, is_closed: bool, ordinary: Ordinary) -> Evidence:
-    """A stretch `is_closed` if another boundary follows it."""
-    jumps, change = local_jumps(values), year_on_year(values) - ordinary.drift
+def weigh(measures: Measures, stretch: slice, ordinary: Ordinary) -> Evidence:
+    """The evidence for a step before each clean day of a stretch, counted from its start."""
+    jumps, change = measures.of(stretch)
+    change = change - ordinary.drift
     yearly, pairs = (series[jumps.days] for series in yearly_change(change))
     yearly_sigma = ordinary.yearly * np.sqrt(1 + 60 / np.maximum(pairs, _MIN_PAIRS))
     # Hardware is mostly replaced because it fails, and it drifts fast before that (Pratt 2015,
     # section 7.5). A change from year to year is then weaker evidence of a step.
-    may_be_failing = is_closed & (jumps.days > values.size - _FAILING_DAYS)
-    yearly_sigma = np.hypot(yearly_sigma, FAILING_DRIFT * may_be_failing)
+    if stretch.stop < measures.values.size:
+        may_be_failing = jumps.days > change.size - _FAILING_DAYS
+        yearly_sigma[may_be_failing] = np.hypot(yearly_sigma[may_be_failing], FAILING_DRIFT)
     jump_sigma = ordinary.inflation * jumps.sigma(ordinary.noise)
     return Evidence(
         jumps.days, jumps.size, jump_sigma, jumps.between_medians, yearly, yearly_sigma, change

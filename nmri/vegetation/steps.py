@@ -13,7 +13,8 @@ from collections.abc import Sequence
 import numpy as np
 
 from nmri.core.arrays import Bools, Floats
-from nmri.vegetation.step_evidence import SHORT, Evidence, Ordinary, weigh
+from nmri.vegetation.series import median
+from nmri.vegetation.step_evidence import SHORT, Evidence, Measures, Ordinary, weigh
 
 # Set on P041 and on simulated stations, for about no false alarm in either.
 _JUMP_SIGMAS, _YEARLY_SIGMAS, _JOINT_SIGMAS, _HIDDEN_SIGMAS = 3.0, 2.0, 5.0, 3.5
@@ -24,18 +25,22 @@ EDGE_SHARE = 0.6  # of a large step
 
 
 def find_steps(
-    level: Floats, clean: Bools, stretches: Sequence[slice], ordinary: Ordinary, min_step: float
+    level: Floats,
+    measures: Measures,
+    stretches: Sequence[slice],
+    ordinary: Ordinary,
+    min_step: float,
 ) -> list[int]:
     """The first day after each step within the `stretches` between known boundaries.
 
-    `level` is NaN on days without a value. `clean` days are free of snow and rain. The best
-    supported step splits its piece, and both parts are searched again.
+    `level` is NaN on days without a value. `measures` has the clean days, which are free of snow
+    and rain. The best supported step splits its piece, and both parts are searched again.
     """
-    values = np.where(clean, level, np.nan)
+    clean = ~np.isnan(measures.values)
     steps, waiting = [], list(stretches)
     while waiting:
         piece = waiting.pop()
-        evidence = weigh(values[piece], piece.stop < level.size, ordinary)
+        evidence = weigh(measures, piece, ordinary)
         if found := _best_step(evidence, ordinary.large, min_step):
             steps.append(day := piece.start + _exact_day(level[piece], clean[piece], *found))
             waiting += [slice(piece.start, day), slice(day, piece.stop)]
@@ -49,7 +54,9 @@ def score_at(evidence: Evidence, day: int) -> float:
         return 0.0
     jump, yearly, sigma = evidence.jump[place], evidence.yearly[place], evidence.jump_sigma[place]
     agree = jump * yearly > 0 and _AGREEMENT * abs(jump) <= abs(yearly) <= abs(jump) + 2 * sigma
-    return float(evidence.joint()[1][place]) if agree and evidence.shows_all_year(place) else 0.0
+    if not (agree and evidence.shows_all_year(place)):
+        return 0.0
+    return float(evidence.joint(slice(place, place + 1))[1][0])
 
 
 def unconfirmed_edges(
@@ -66,7 +73,7 @@ def unconfirmed_edges(
             places = np.flatnonzero(clean[inward])[: 2 * EDGE_DAYS]
             if places.size == 2 * EDGE_DAYS:
                 edge, inner = inward[: places[EDGE_DAYS]], inward[places[EDGE_DAYS:]]
-                strays[edge] |= abs(level[edge] - np.median(level[inner])) > EDGE_SHARE * large
+                strays[edge] |= abs(level[edge] - median(level[inner])) > EDGE_SHARE * large
     return strays
 
 
@@ -111,7 +118,7 @@ def _exact_day(level: Floats, clean: Bools, rough: int, size: float) -> int:
     near = clean_days[max(place - SHORT - 2, 0) : place + SHORT + 2]
     days = np.flatnonzero(~np.isnan(level))
     days = days[(days >= near[0]) & (days <= near[-1])]
-    middle = (np.median(level[near[:SHORT]]) + np.median(level[near[-SHORT:]])) / 2
+    middle = (median(level[near[:SHORT]]) + median(level[near[-SHORT:]])) / 2
 
     def misfit(target: float) -> Floats:
         error: Floats = level[days] - target

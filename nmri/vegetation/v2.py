@@ -11,12 +11,19 @@ from nmri.vegetation.history import History
 from nmri.vegetation.phenology import seasons_of
 from nmri.vegetation.result import NO_DATE, Days, Flag, Index, Segment, flagged
 from nmri.vegetation.screening import screen
-from nmri.vegetation.series import YEAR
+from nmri.vegetation.series import YEAR, median
 from nmri.vegetation.settings import IndexSettings
 from nmri.vegetation.variants import interpolated, temperature_effects
 
 
 def index_v2(history: History, settings: IndexSettings) -> Index:
+    """Return NMRI v2 for a history whose first and last days have an MP1rms.
+
+    Days of snow, melt and rain are dropped, and the rest are cut into segments where the equipment
+    changed. Each segment loses its linear trend and is divided by its own bare-ground level, since
+    every receiver has another level and ages at another rate. tNMRI repeats that last step on
+    MP1rms corrected for temperature. Call it through `derive_index`, which checks the history.
+    """
     screened = screen(history, settings, knows_plants=False)
     mp1rms, flags, _, measured, _, segments, _ = screened
     dates, southern = history.dates, history.latitude < 0
@@ -44,7 +51,8 @@ def index_v2(history: History, settings: IndexSettings) -> Index:
     noise_aware = np.full(dates.size, np.nan)
     if settings.receiver_noise_m is not None:
         noise_aware = norm.normalise_with_noise(detrended, bare, settings.receiver_noise_m)
-    bare_uncertainty = norm.by_day(segments, [fit.uncertainty for fit in fits])
+    uncertainties = [norm.max_uncertainty(mp1rms, *own) for own in zip(segments, fits, strict=True)]
+    bare_uncertainty = norm.by_day(segments, uncertainties)
     days = replace(
         Days.blank(flags),
         segment=norm.by_day(segments, range(1, len(segments) + 1)).astype(np.int64),
@@ -61,6 +69,7 @@ def index_v2(history: History, settings: IndexSettings) -> Index:
         replace(
             _describe(dates[segment], dates[fit.origin], fit, corrected_fits[number]),
             baseline=baseline,
+            mp1rms_max_uncertainty=fit.mp1rms_max * uncertainties[number],
             n_days=int(kept[segment].sum()),
             temperature_slope=slopes[number],
             temperature_origin=origins[number],
@@ -69,7 +78,7 @@ def index_v2(history: History, settings: IndexSettings) -> Index:
     ]
     described = screened.with_causes(described)
 
-    noise = float(np.median(screened.noise[kept])) if kept.any() else np.nan
+    noise = median(screened.noise[kept]) if kept.any() else np.nan
     summary = assess(days, described, noise, history)
     seasons = seasons_of(nmri, dates, measured, provisional, noise, settings)
     months = ",".join(map(str, sorted(settings.snow_months or ())))
@@ -87,7 +96,6 @@ def _describe(dates: Dates, origin: np.datetime64, fit: norm.Fit, corrected: nor
         provisional=fit.provisional,
         reference=fit.reference,
         mp1rms_max=fit.mp1rms_max,
-        mp1rms_max_uncertainty=fit.mp1rms_max * fit.uncertainty,
         tnmri_trend=corrected.slope * YEAR if corrected.reference else np.nan,
         tnmri_max=corrected.mp1rms_max,
     )

@@ -17,14 +17,18 @@ from nmri.vegetation.history import History
 from nmri.vegetation.phenology import seasons_of
 from nmri.vegetation.result import NO_DATE, Days, Flag, Index, Reference, Segment, flagged
 from nmri.vegetation.screening import Screened, screen
-from nmri.vegetation.series import YEAR
+from nmri.vegetation.series import YEAR, median
 from nmri.vegetation.settings import IndexSettings
 from nmri.vegetation.variants import interpolated, temperature_effects
 
-_WHOLE_YEARS = (Reference.LARGEST_25_PERCENT, Reference.LARGEST_5_PERCENT)
-
 
 def index_v3(history: History, settings: IndexSettings) -> Index:
+    """Return NMRI v3 for a history whose first and last days have an MP1rms.
+
+    The days are screened and cut into segments as in v2, except that a step which plants can
+    explain starts no segment. Each day is divided by its own bare level, and each segment gets its
+    own verdict. Call it through `derive_index`, which checks the history.
+    """
     screened = screen(history, settings, knows_plants=True)
     mp1rms, flags, _, measured, _, segments, _ = screened
     dates = history.dates
@@ -80,7 +84,7 @@ def index_v3(history: History, settings: IndexSettings) -> Index:
             trend_origin=dates[(own.start + own.stop - 1) // 2] if fit.reference else NO_DATE,
             baseline=baseline,
             provisional=fit.provisional,
-            reference=Reference.BENDING if fit.reference in _WHOLE_YEARS else fit.reference,
+            reference=Reference.BENDING if fit.reference in norm.WHOLE_YEARS else fit.reference,
             mp1rms_max=mean,
             mp1rms_max_uncertainty=mean * float(bare_sigma[own].mean()),
             n_days=int(kept[own].sum()),
@@ -93,7 +97,7 @@ def index_v3(history: History, settings: IndexSettings) -> Index:
     described, summary = assess_by_segment(
         days, screened.with_causes(described), screened.noise, history
     )
-    noise = float(np.median(screened.noise[kept])) if kept.any() else np.nan
+    noise = median(screened.noise[kept]) if kept.any() else np.nan
     seasons = seasons_of(nmri, dates, measured, provisional, noise, settings)
     months = ",".join(map(str, sorted(settings.snow_months or ())))
     return Index(
@@ -113,7 +117,7 @@ def _bare_levels(
     bare = norm.by_day(segments, [fit.mp1rms_max for fit in fits])
     sigma = norm.by_day(segments, [fit.uncertainty for fit in fits])
     for own, fit in zip(segments, fits, strict=True):
-        if fit.reference in _WHOLE_YEARS:
+        if fit.reference in norm.WHOLE_YEARS:
             found = bare_level(np.log(mp1rms[own]), norm.bare_share(baseline))
             bare[own], sigma[own] = np.exp(found.level), found.sigma
     return bare, sigma, fits
