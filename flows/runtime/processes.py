@@ -1,18 +1,34 @@
-"""The embedded Prefect server and Dask cluster, each run as a process of this module.
+"""The embedded Prefect server and Dask cluster, as children of one process that runs this module.
 
-A service prints its address and runs until its standard input closes. That happens however its
-parent ends, SIGKILL included, so nothing is left behind.
+Starting them is mostly importing, so that process imports once and forks the server, the scheduler
+and the workers. It starts no thread, which keeps forking safe, also when it replaces a dead worker.
+Dask's nanny would fork from among its threads, or else import everything again for each worker.
+
+The process prints each service's address, and runs until its standard input closes. That happens
+however its parent ends, SIGKILL included, so nothing is left behind.
 """
 
+import argparse
+import asyncio
 import gc
+import multiprocessing
 import os
 import shutil
 import signal
 import socket
+import sqlite3
 import sys
 import threading
-from collections.abc import Iterator
-from contextlib import contextmanager
+import traceback
+from collections.abc import Callable, Iterator
+from contextlib import closing, contextmanager, suppress
+from importlib import import_module
+from multiprocessing.connection import Connection, wait
+from multiprocessing.process import BaseProcess
+from pathlib import Path
+from typing import Any, NoReturn, TextIO
+
+from nmri.core.cache import read_cached, write_cached
 
 LOOPBACK = "127.0.0.1"
 DASK_SETTINGS = {
@@ -27,77 +43,198 @@ DASK_SETTINGS = {
     # A local cluster gives up a dead worker that is not back in 15 s, and imports can take longer.
     "distributed.deploy.lost-worker-timeout": "1h",
 }
+# Dask opens a status port even without a dashboard; this keeps it on loopback.
+_ON_LOOPBACK = {"host": LOOPBACK, "dashboard": False, "dashboard_address": f"{LOOPBACK}:0"}
+# The scheduler needs these too, since it unpickles tasks.
+_CLUSTER_MODULES = ("prefect.task_engine", "nmri.flows.backfill", "nmri.flows.import_tables")
 
 
-def serve_prefect() -> None:
-    listener = socket.create_server((LOOPBACK, 0))
-    # The address goes out before the slow imports, so that the cluster can start meanwhile.
-    _announce(f"http://{LOOPBACK}:{listener.getsockname()[1]}/api")
-    with _quick_imports():
+@contextmanager
+def quick_imports() -> Iterator[None]:
+    """Imports make many objects and free none, so collecting garbage meanwhile is wasted."""
+    gc.disable()
+    try:
+        yield
+    finally:
+        gc.freeze()
+        gc.enable()
+
+
+def drop_events() -> None:
+    """Send no events from this process. The embedded server would only throw them away."""
+    from prefect.events.clients import NullEventsClient
+    from prefect.events.worker import EventsWorker
+
+    EventsWorker.set_client_override(NullEventsClient)
+
+
+def _serve_prefect(listener: socket.socket, database: Path) -> None:
+    """Serve Prefect's API alone. Its background services poll, and one command needs none."""
+    with quick_imports():
         import uvicorn
         from prefect.server.api.server import create_app
 
         app = create_app(ephemeral=True, webserver_only=True)
-    uvicorn.Server(uvicorn.Config(app, log_level="warning")).run([listener])
+
+    async def serve() -> None:
+        await _make_database(database)
+        config = uvicorn.Config(app, log_level="warning", access_log=False)
+        await uvicorn.Server(config).serve([listener])
+
+    asyncio.run(serve())
 
 
-def serve_dask(workers: int) -> None:
+async def _make_database(path: Path) -> None:
+    """Migrating an empty database takes seconds, so each version of Prefect does it only once."""
+    import prefect
+    from prefect.server.database import provide_database_interface
+
+    name = f"prefect-{prefect.__version__}-sqlite-{sqlite3.sqlite_version}"
+    if empty := read_cached(name):
+        path.write_bytes(empty)
+        return
+    await provide_database_interface().create_db()
+    with closing(sqlite3.connect(path)) as migrated:
+        # Some of it may still be in SQLite's write-ahead log.
+        migrated.execute("VACUUM INTO ?", [str(copy := path.with_name("empty.db"))])
+    write_cached(name, copy.read_bytes())
+
+
+def _serve_scheduler(parent: Connection) -> None:
     import dask
-    from distributed import LocalCluster
+    from distributed import Scheduler
+
+    async def serve() -> None:
+        async with Scheduler(port=0, **_ON_LOOPBACK) as scheduler:  # type: ignore[no-untyped-call]
+            parent.send(scheduler.address)
+            await scheduler.finished()
 
     dask.config.set(DASK_SETTINGS)
-    cluster = LocalCluster(  # type: ignore[no-untyped-call]
-        n_workers=workers,
-        threads_per_worker=1,
-        host=LOOPBACK,
-        # Dask opens a status port even without a dashboard; this keeps it on loopback.
-        dashboard_address=None,
-        scheduler_kwargs={"dashboard_address": f"{LOOPBACK}:0"},
-        silence_logs=False,
-        preload=["nmri.flows.runtime.processes"],
-    )
-    dask_setup(cluster)  # the scheduler unpickles tasks too
-    _announce(cluster.scheduler_address)
-    threading.Event().wait()
+    asyncio.run(serve())
 
 
-def dask_setup(_worker: object) -> None:
-    """Dask's hook for a starting worker. The imports then overlap with the server's start."""
-    with _quick_imports():
-        import prefect_dask.client  # noqa: F401
+def _serve_worker(scheduler: str, memory_bytes: int, sends_events: bool) -> None:
+    import dask
+    from distributed import Worker
 
-        import nmri.tasks.derive
-        import nmri.tasks.measure  # noqa: F401
+    from nmri.tasks.allocator import keep_freed_memory
 
+    async def serve() -> None:
+        options: dict[str, Any] = {"nthreads": 1, "memory_limit": memory_bytes, **_ON_LOOPBACK}
+        async with Worker(scheduler, **options) as worker:
+            await worker.finished()
 
-@contextmanager
-def _quick_imports() -> Iterator[None]:
-    """Imports make many objects and free none, so collecting garbage meanwhile is wasted."""
-    gc.disable()
-    yield
-    gc.freeze()
-    gc.enable()
-
-
-def _announce(address: str) -> None:
-    print(address, flush=True)
-    os.dup2(sys.stderr.fileno(), sys.stdout.fileno())  # nobody reads the pipe from here on
+    keep_freed_memory()
+    if not sends_events:
+        drop_events()
+    dask.config.set(DASK_SETTINGS)
+    asyncio.run(serve())
 
 
-def _stop_with_parent(scratch: str) -> None:
+def _start(serve: Callable[..., None], *arguments: object) -> BaseProcess:
+    """Fork where that is safe. Elsewhere the child is a new interpreter, with its own imports."""
+    can_fork = sys.platform == "linux" and threading.active_count() == 1
+    context: Any = multiprocessing.get_context("fork" if can_fork else "spawn")
+    child: BaseProcess = context.Process(target=_as_child, args=(serve, *arguments))
+    child.start()
+    return child
+
+
+def _as_child(serve: Callable[..., None], *arguments: object) -> None:
+    def end_with_parent() -> None:
+        if parent := multiprocessing.parent_process():
+            parent.join()
+        os._exit(1)
+
+    signal.signal(signal.SIGTERM, signal.SIG_DFL)
+    threading.Thread(target=end_with_parent, daemon=True).start()
+    try:
+        serve(*arguments)
+    except BaseException:
+        traceback.print_exc()
+    os._exit(1)  # an ordinary exit would wait for a task's thread
+
+
+def _supervise(database: Path | None, count: int, sends_events: bool, addresses: TextIO) -> None:
+    """Start the services, and replace dead workers. Return when any other part has ended."""
+    vital: list[Any] = [] if sys.platform == "win32" else [sys.stdin]
+    if database:
+        with socket.create_server((LOOPBACK, 0)) as listener:
+            os.environ["PREFECT_API_URL"] = f"http://{LOOPBACK}:{listener.getsockname()[1]}/api"
+            # The address goes out before the slow imports, so that the parent's overlap with them.
+            print(os.environ["PREFECT_API_URL"], file=addresses)
+            with quick_imports():
+                import_module("prefect.main")
+            vital.append(_start(_serve_prefect, listener, database).sentinel)
+    if not count:
+        wait(vital)
+        return
+
+    with quick_imports():
+        for name in _CLUSTER_MODULES:
+            import_module(name)
+        import psutil
+        from distributed.system import MEMORY_LIMIT
+    receiver, sender = multiprocessing.Pipe(duplex=False)
+    vital.append(_start(_serve_scheduler, sender).sentinel)
+    if receiver not in wait([receiver, *vital]):
+        return
+    scheduler, memory_bytes = receiver.recv(), MEMORY_LIMIT // count
+    print(scheduler, file=addresses)
+    workers: list[BaseProcess] = []
+    while not wait(vital, timeout=0.5 if workers else 0):
+        workers = [worker for worker in workers if worker.is_alive()]
+        for worker in workers:
+            # As Dask's nanny does, before the machine runs out of memory.
+            with suppress(psutil.Error):
+                if psutil.Process(worker.pid).memory_info().rss > 0.95 * memory_bytes:
+                    worker.kill()
+        while len(workers) < count:
+            workers.append(_start(_serve_worker, scheduler, memory_bytes, sends_events))
+
+
+def _end_children() -> None:
     """All that a service holds is thrown away, so there is nothing to shut down gently."""
-    while os.read(0, 1024):
-        pass
-    shutil.rmtree(scratch, ignore_errors=True)
-    if sys.platform != "win32" and os.getpgrp() == os.getpid():
-        os.killpg(os.getpid(), signal.SIGKILL)  # its own group, which holds Dask's workers too
-    os._exit(0)
+    children = multiprocessing.active_children()
+    for child in children:
+        child.kill()
+    for child in children:
+        child.join()
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser()
+    parser.add_argument("scratch")
+    parser.add_argument("--database", type=Path, help="for a Prefect server; none without it")
+    parser.add_argument("--workers", type=int, default=0)
+    parser.add_argument("--events", action="store_true")
+    given, own_id = parser.parse_args(), os.getpid()
+
+    def stop(*_: object) -> NoReturn:
+        if os.getpid() == own_id:  # a child has this handler for its first instant
+            _end_children()
+            shutil.rmtree(given.scratch, ignore_errors=True)
+        os._exit(0)
+
+    def stop_with_parent() -> None:
+        while os.read(0, 1024):
+            pass
+        stop()
+
+    signal.signal(signal.SIGTERM, stop)
+    if sys.platform == "win32":  # it cannot wait for a pipe and a process at once
+        threading.Thread(target=stop_with_parent, daemon=True).start()
+    try:
+        # Only the addresses go to the parent's pipe. What a library prints goes to the log.
+        with os.fdopen(os.dup(1), "w", buffering=1) as addresses:
+            os.dup2(2, 1)
+            _supervise(given.database, given.workers, given.events, addresses)
+    except Exception:
+        traceback.print_exc()
+    # If a service has failed, the parent finds the addresses cut short, and then reads the log.
+    _end_children()
+    stop_with_parent()
 
 
 if __name__ == "__main__":
-    scratch, name, *arguments = sys.argv[1:]
-    threading.Thread(target=_stop_with_parent, args=[scratch], daemon=True).start()
-    if name == "prefect":
-        serve_prefect()
-    else:
-        serve_dask(int(arguments[0]))
+    main()

@@ -5,11 +5,13 @@ import socket
 import sys
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import closing, contextmanager, suppress
+from importlib import import_module
 
 from nmri.cli.console import EXIT_PARTIAL, progress_bar, say, warn
 from nmri.core import progress
 from nmri.errors import NmriError
 from nmri.flows.runtime.embedded import Runtime, runtime
+from nmri.flows.runtime.processes import quick_imports
 from nmri.pipeline.summary import failure_lines, summary_lines
 from nmri.settings import Settings, Work
 from nmri.sources.gnss.folder import Folder
@@ -125,6 +127,8 @@ def flow_runtime(settings: Settings, verbose: bool) -> Iterator[Runtime]:
             with progress.listening(listener):
                 progress.report("Starting Prefect and Dask")
                 with runtime(settings.scheduler, settings.workers, verbose) as started:
+                    with quick_imports():
+                        import_module("nmri.flows.backfill")
                     yield started
         except BaseException:
             if not was_signalled():

@@ -11,7 +11,7 @@ import httpx
 import pytest
 from support.data import REPOSITORY
 
-from nmri.flows.runtime.embedded import ChildProcess
+from nmri.flows.runtime.embedded import Services
 from nmri.tasks.login import hide_login
 
 PASSWORD = "hunter2@/ :%41"
@@ -46,10 +46,10 @@ def locked_server(tmp_path, bare_environment):
             patch.delenv(name)
         patch.setenv("PREFECT_HOME", str(home))
         patch.setenv("PREFECT_SERVER_API_AUTH_STRING", f"me:{PASSWORD}")
-        server = ChildProcess(["prefect"], home, verbose=False)
+        server = Services(home, server=True, workers=0)
     try:
-        httpx.get(f"{server.address()}/health", timeout=180).raise_for_status()
-        yield server.address()
+        server.await_server()
+        yield server.api_url
     finally:
         server.stop()
 

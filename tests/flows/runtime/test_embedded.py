@@ -78,7 +78,7 @@ def test_it_installs_from_a_git_url(tmp_path, bare_environment):
     [
         ("Simulating", signal.SIGINT),
         ("Reading tables", signal.SIGTERM),
-        ("Task run 'read_table_files", signal.SIGKILL),
+        ("Task run 'read 1 table", signal.SIGKILL),
     ],
 )
 def test_nothing_is_left_running(bare_environment, stage, stop):
@@ -106,7 +106,9 @@ def test_nothing_is_left_running(bare_environment, stage, stop):
             servers, addresses = 0, set()
             for child in children:
                 with suppress(psutil.NoSuchProcess):  # imports start short-lived ones
-                    servers += child.cmdline()[-1:] == ["prefect"] and child.ppid() == demo.pid
+                    servers += (
+                        "--database" in " ".join(child.cmdline()) and child.ppid() == demo.pid
+                    )
                     addresses |= {
                         c.laddr.ip for c in child.net_connections() if c.status == "LISTEN"
                     }
