@@ -50,6 +50,7 @@ benchmark: install
 	$(BIN)/python benchmarks/index.py
 	$(BIN)/python benchmarks/derive.py
 	$(BIN)/python benchmarks/operations.py
+	$(BIN)/python benchmarks/against_release.py
 	$(BIN)/python benchmarks/reading.py
 	$(BIN)/python benchmarks/year.py
 

@@ -10,21 +10,17 @@ tenfold      `nmri nightly` for 1,100 and 11,000 stations with 1 and 20 years, i
 Exits with 1 if a target is missed.
 """
 
-import json
 import os
 import re
-import subprocess
 import sys
 import tempfile
-import time
 from collections import Counter
-from contextlib import contextmanager, suppress
 from datetime import UTC, date, datetime, timedelta
 from pathlib import Path
 
 import loopback
-import psutil
 import s3fs
+from commands import CURRENT, HERE, codes, loopback_sources, run_parts, server
 from derive import fill
 
 from nmri.sources.environment.power import Power
@@ -33,49 +29,15 @@ from nmri.store.archive.settled_days import SettledDays
 from nmri.store.files import concurrently, open_files
 from nmri.store.schema import day_index
 
-HERE, TODAY = Path(__file__).parent, datetime.now(UTC).date()
+TODAY = datetime.now(UTC).date()
 
 
-@contextmanager
-def server(script, *arguments, log=None):
-    command = [sys.executable, script, *arguments]
-    with subprocess.Popen(command, stdout=subprocess.PIPE, stderr=log, text=True) as process:
-        try:
-            yield process.stdout.readline().strip()
-        finally:
-            process.kill()
-
-
-def run(store, *arguments):
-    """The command's seconds, its largest process in MB, and its record."""
-    began, largest = time.perf_counter(), 0
-    command = [sys.executable, "-m", "nmri", *map(str, arguments), "--store", store]
-    with (
-        tempfile.TemporaryFile("w+") as log,
-        psutil.Popen(command, stdout=log, stderr=log) as process,
-    ):
-        while process.poll() is None:
-            time.sleep(0.5)
-            with suppress(psutil.Error, OSError, TypeError):
-                for member in (process, *process.children(recursive=True)):
-                    status = Path(f"/proc/{member.pid}/status").read_text()
-                    largest = max(largest, int(re.search(r"VmHWM:\s*(\d+)", status)[1]) >> 10)
-        log.seek(0)
-        assert process.returncode == 0, log.read()
-    seconds, files = time.perf_counter() - began, open_files(store)
-    return seconds, largest, json.loads(files.read(f"runs/{files.names('runs')[-1]}"))
-
-
-def codes(count):
-    return ",".join(map(loopback.code_of, range(count)))
-
-
-def history(folder, stations, years):
+def history(folder, stations, years, ground=False):
     """An archive that lacks only yesterday, and whose last 100 days of weather are not final."""
     last = TODAY - timedelta(days=2)
     first = last - timedelta(days=round(365.25 * years))
     places = {code: loopback.place_of(code) for code in codes(stations).split(",")}
-    fill(folder, places, first, last)
+    fill(folder, places, first, last, ground)
     files, settled = (
         open_files(folder),
         range(day_index(first), day_index(TODAY) - Power.settle_days),
@@ -87,16 +49,18 @@ def history(folder, stations, years):
     return files
 
 
+def steps(cost):
+    """The seconds of a command's steps, by the clock."""
+    seconds = cost.record["seconds"]
+    seconds = {"Starting and stopping": cost.clock - sum(seconds.values()), **seconds}
+    return ", ".join(f"{step} {s:.0f} s" for step, s in seconds.items() if s >= 1)
+
+
 def one_night(store, stations):
-    seconds, largest, record = run(store, "nightly", "--stations", codes(stations), "--workers", 2)
-    assert record["counts"]["done"] == stations and record["published"]
-    stages = {
-        "Starting and stopping": seconds - sum(record["seconds"].values()),
-        **record["seconds"],
-    }
-    print(f"{stations:,} stations: {seconds:.0f} s, largest process {largest} MB")
-    print("  " + ", ".join(f"{stage} {s:.0f} s" for stage, s in stages.items() if s >= 1))
-    return seconds, largest
+    cost = CURRENT.run(store, "nightly", "--stations", codes(stations), "--workers", 2)
+    assert cost.record["counts"]["done"] == stations and cost.record["published"]
+    print(f"{stations:,} stations: {cost}\n  {steps(cost)}")
+    return cost.clock, cost.largest_mb
 
 
 def night():
@@ -154,8 +118,8 @@ def two_workers():
                 Path(folder, f"{code}{day:%j0.%y}d.gz").write_bytes(content)
         for workers in (1, 2):
             with tempfile.TemporaryDirectory() as store:
-                record = run(store, "backfill", "--source", folder, "--workers", workers)[2]
-            speeds.append(record["counts"]["done"] / record["seconds"]["Measuring"])
+                cost = CURRENT.run(store, "backfill", "--source", folder, "--workers", workers)
+            speeds.append(cost.record["counts"]["done"] / cost.record["seconds"]["Measuring"])
     one, two = speeds
     print(f"{one:.0f} station-days a second on one worker, {two:.0f} on two: × {two / one:.2f}")
     return [("1.7 times on two workers", two >= 1.7 * one)]
@@ -164,7 +128,8 @@ def two_workers():
 def backfill():
     chosen = "--stations", codes(128), "--start", "2021-01-01", "--end", "2021-02-05"
     with tempfile.TemporaryDirectory() as store:
-        _, largest, record = run(store, "backfill", *chosen, "--workers", 2)
+        cost = CURRENT.run(store, "backfill", *chosen, "--workers", 2)
+    record, largest = cost.record, cost.largest_mb
     counts, workers_ms = record["counts"], 2000 * sum(record["seconds"].values())
     speed = counts["done"] / record["seconds"]["Fetching from cors"]
     share, on_processor = (counts[f"measuring_{n}"] / workers_ms for n in ("ms", "cpu_ms"))
@@ -175,33 +140,6 @@ def backfill():
     return [("70% measuring", share >= 0.7)]
 
 
-def main():
-    for name in [
-        name for name in os.environ if name.startswith(("NMRI_", "AWS_", "PREFECT_", "ES_"))
-    ]:
-        del os.environ[name]
-    with server(HERE / "loopback.py") as address, tempfile.TemporaryDirectory() as folder:
-        os.chdir(folder)
-        os.environ.update(
-            AWS_ACCESS_KEY_ID="dummy",
-            AWS_SECRET_ACCESS_KEY="dummy",
-            AWS_EC2_METADATA_DISABLED="true",
-            NMRI_SOURCE="cors",
-            NMRI_ENVIRONMENT="power",
-            NMRI_DOWNLOAD__URLS__CORS=address,
-            NMRI_DOWNLOAD__URLS__POWER=f"{address}/power",
-            NMRI_DOWNLOAD__PER_MINUTE__POWER="1e9",
-        )
-        parts = {part.__name__: part for part in (night, backfill, two_workers, tenfold)}
-        missed = [
-            target
-            for name in sys.argv[1:] or parts
-            for target, is_met in parts[name]()
-            if not is_met
-        ]
-    print(f"Missed: {', '.join(missed)}" if missed else "All targets are met")
-    return int(bool(missed))
-
-
 if __name__ == "__main__":
-    sys.exit(main())
+    with loopback_sources():
+        sys.exit(run_parts((night, backfill, two_workers, tenfold)))

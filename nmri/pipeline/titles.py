@@ -1,5 +1,6 @@
 """Stations and days in a few characters, for the names of stages and tasks."""
 
+import re
 from collections.abc import Iterable
 from datetime import date
 
@@ -19,5 +20,6 @@ def days_title(first: date | None, last: date | None) -> str:
 
 
 def source_title(name: str) -> str:
-    """A service's name, or the last part of a folder's."""
-    return name.rstrip("/").rpartition("/")[2].encode(errors="replace").decode()[:60]
+    """A service's name, or the last part of a folder's before any placeholder or wildcard."""
+    folder = re.sub(r"/[^/]*[{*].*", "", name).rstrip("/")
+    return folder.rpartition("/")[2].encode(errors="replace").decode()[:60]

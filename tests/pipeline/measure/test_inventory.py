@@ -24,7 +24,7 @@ DAYS = [date(2019, 12, 29) + timedelta(days=n) for n in range(6)]
 def surveyed(source, **selection):
     """The paths that were new, taking each name at its word."""
     with inventory.Inventory(open_files("store"), Folder(source), FileFilter(**selection)) as known:
-        list(known.list_files())
+        known.list_files()
         new = [file for part in known.new_files() for file in part]
         names = [standard_name(file.path) for file in new]
         known.add(

@@ -26,8 +26,8 @@ from nmri.pipeline.measure.updates import from_outcomes
 from nmri.settings import Measuring
 from nmri.standalone.orbit_files import OrbitFiles
 from nmri.store.archive.commits import Archive
-from nmri.store.archive.precedence import Ranking
 from nmri.store.archive.migration import migrate
+from nmri.store.archive.precedence import Ranking
 from nmri.store.files import open_files
 from nmri.vegetation.changes import daily_changes
 
