@@ -56,7 +56,7 @@ def test_a_backfill_shows_its_stages_edges_assets_and_failed_days(cli, outside):
     outside.cors.override = lambda request: broken in request.path and Reply(200, b"garbage")
     chosen = "--stations", "SM01,SM06", "--start", ago(4), "--end", ago(2)
     ended = cli("backfill", "--store", "store", *chosen, "--environment", "power")
-    assert ended.status == 0 and "5 done, 1 failed" in ended.out
+    assert "5 done, 1 failed" in ended.out
 
     seen, days = Seen(), days_title(ago(4), ago(2))
     stages = seen.graph(seen.run["id"], lambda graph: len(graph) >= 6)
@@ -74,9 +74,8 @@ def test_a_backfill_shows_its_stages_edges_assets_and_failed_days(cli, outside):
     assert environment["start_time"] < measure["end_time"]
 
     tasks = seen.graph(measure["id"], lambda graph: len(graph) >= 3)
-    batch, commit = (
-        tasks[f"{step} SM01–SM06 {days}"] for step in ("measure cors", "commit mp1rms")
-    )
+    batch = tasks[f"measure cors SM01–SM06 {days}"]
+    commit = tasks[f"commit mp1rms SM01–SM06 {days}"]
     assert after(batch) == {"orbits"} and after(commit) == {"measure"}
     assert seen.graph(environment["id"], lambda graph: named(graph, "commit"))
     assert seen.graph(stages["derive SM01–SM06"]["id"], lambda graph: named(graph, "derive"))

@@ -29,7 +29,8 @@ def threads():
 
     started.clear()
     released.clear()
-    options = {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0", "processes": False}
+    options = {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0"}
+    options |= {"protocol": "tcp", "processes": False}
     with LocalCluster(n_workers=0, threads_per_worker=3, **options) as local, local.get_client():
         yield local
         released.set()
