@@ -6,10 +6,10 @@ from nmri.pipeline.prepare.remembered_settings import SettingsChanges
 from nmri.settings import Work
 
 
-def notices(command: str, memory: SettingsChanges, work: Work) -> list[str]:
+def notices(command: str, changes: SettingsChanges, work: Work) -> list[str]:
     """The settings of the store that the run changes, and the dates that it cuts."""
     if command not in ("backfill", "nightly"):
-        return memory.notices()
+        return changes.notices()
     if command == "nightly":
         work = work.model_copy(update={"end": None})  # a night always runs to yesterday
-    return memory.notices() + cuts(work, wall_clock.today())
+    return changes.notices() + cuts(work, wall_clock.today())

@@ -10,8 +10,7 @@ from dataclasses import dataclass, replace
 
 from nmri.core.arrays import Array
 from nmri.store import zarr_format as zf
-from nmri.store.archive import equipment
-from nmri.store.archive import settled_days as asked
+from nmri.store.archive import equipment, settled_days
 from nmri.store.archive.chunks import Chunk
 from nmri.store.archive.commits import Archive
 from nmri.store.archive.coordinates import whole_coordinates
@@ -53,7 +52,9 @@ def accept_losses(archive: Archive, dry_run: bool = False) -> Acceptance:
     if metadata:
         archive.amend(lambda state: replace(state, layout=""))
     if lacks_equipment:
-        asked.forget(files, dict.fromkeys(state.rows(), asked.ALL_DAYS), sources="logs-")
+        settled_days.forget(
+            files, dict.fromkeys(state.rows(), settled_days.ALL_DAYS), sources="logs-"
+        )
         equipment.begin_anew(files)
     removal.span_after = cut_span(archive)
     return Acceptance(removal, faults, lacks_equipment)
@@ -80,7 +81,7 @@ def _renew(archive: Archive, chunks: Sequence[Chunk]) -> None:
         state = clear(archive, LostCells(own), box)
         first, last = min(c.box[1][0] for c in own), max(c.box[1][-1] for c in own)
         codes = (code for code, row in state.rows().items() if row in box.rows)
-        asked.forget(archive.files, dict.fromkeys(codes, (first, last)))
+        settled_days.forget(archive.files, dict.fromkeys(codes, (first, last)))
         for chunk in own:
             _put(archive, chunk, zf.blank_chunk(chunk.variable), state)
 

@@ -12,8 +12,7 @@ from functools import partial
 import numpy as np
 
 from nmri.errors import NmriError
-from nmri.store.archive import equipment, orders
-from nmri.store.archive import settled_days as asked
+from nmri.store.archive import equipment, orders, settled_days
 from nmri.store.archive.chunks import chunks_in
 from nmri.store.archive.commits import Archive
 from nmri.store.archive.coordinates import coordinate_patches
@@ -90,15 +89,15 @@ def remove(archive: Archive, choice: Choice, dry_run: bool = False) -> Removal:
     forgotten = {code: share.chosen for code, share in removal.shares.items() if share.chosen}
     if not choice.is_of_imports:  # a service may have settled days of which the archive has nothing
         first, last = choice.period
-        period = first, asked.ALL_DAYS[1] if last is None else last
+        period = first, settled_days.ALL_DAYS[1] if last is None else last
         forgotten = {state.stations[row].code: period for row in shares}
-    forgotten |= dict.fromkeys(removal.gone, asked.ALL_DAYS)
+    forgotten |= dict.fromkeys(removal.gone, settled_days.ALL_DAYS)
     # Before, so that a kill leaves no blank day settled; and after, for what runs added meanwhile.
-    asked.forget(archive.files, forgotten)
+    settled_days.forget(archive.files, forgotten)
     archive.amend(vacated)
     for box in boxes_of(survey.shares(archive.state())):
         clear(archive, choice, box)
-    asked.forget(archive.files, forgotten)
+    settled_days.forget(archive.files, forgotten)
     _sweep(archive)
     removal.span_after = cut_span(archive)
     return removal
@@ -194,7 +193,7 @@ def _sweep(archive: Archive) -> None:
     codes = {state.stations[row].name for row in rows}.difference(state.rows())
     equipment.forget(archive.files, codes)
     orders.forget(archive.files, codes)
-    asked.forget(archive.files, dict.fromkeys(codes, asked.ALL_DAYS))
+    settled_days.forget(archive.files, dict.fromkeys(codes, settled_days.ALL_DAYS))
     for box in boxes_of(Survey(archive, WholeRows(rows)).shares(state)):
         clear(archive, WholeRows(rows), box)
 
