@@ -5,7 +5,8 @@ from collections.abc import Iterable, Iterator
 from contextlib import closing
 from dataclasses import dataclass, field
 
-from nmri.core.records import Origin, Position, Station
+from nmri.core.geodesy import Position
+from nmri.core.records import Origin, Station
 from nmri.core.threads import ahead
 from nmri.formats.identify import Kind, standard_name
 from nmri.pipeline.environment.feed_fetcher import FeedFetcher
