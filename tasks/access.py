@@ -4,17 +4,17 @@ import threading
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass
+from functools import partial
 from typing import Any
 
 from distributed import get_client
-from distributed.protocol.serialize import ToPickle
 
 from nmri.sources.clients import Clients
-from nmri.sources.net.rate_limiter import RateLimiter, RateLimiterClient
+from nmri.sources.net.rate_limiter import RateLimiterClient
 from nmri.sources.net.services import DownloadSettings
 from nmri.sources.net.session import Session
+from nmri.tasks.rate_limiter_plugin import RateLimiterPlugin, call_limiter
 
-_HANDLER = "nmri_desk"
 _KEPT_RUNS = 4
 
 
@@ -26,36 +26,25 @@ class Access:
     settings: DownloadSettings
 
 
-def _install(dask_scheduler: Any) -> None:
-    limiter = RateLimiter(alive=dask_scheduler.clients)
-
-    def handle(call: tuple[str, tuple[Any, ...]]) -> Any:
-        return ToPickle(getattr(limiter, call[0])(*call[1]))
-
-    dask_scheduler.handlers.setdefault(_HANDLER, handle)
-
-
-def _caller(client: Any) -> Any:
-    def call(method: str, *arguments: Any) -> Any:
-        # Pickled objects keep their own repr, so Dask's debug log shows no token.
-        return client.sync(getattr(client.scheduler, _HANDLER), call=ToPickle((method, arguments)))
-
-    return call
+def _limiter(client: Any, access: Access) -> RateLimiterClient:
+    return RateLimiterClient(access.run, partial(call_limiter, client), client.id)
 
 
 @contextmanager
 def flow_clients(client: Any, access: Access) -> Iterator[Clients]:
-    """The clients of the flow's own process, which alone holds the credentials."""
-    client.run_on_scheduler(_install)
-    call = _caller(client)
-    call("begin", access.run, client.id)
-    session = Session(access.settings, RateLimiterClient(access.run, call, client.id))
+    """Yield the clients of the flow's own process, which alone holds the credentials.
+
+    The run's tasks may call services only until this ends. `client` is the flow's Dask client.
+    """
+    client.register_plugin(RateLimiterPlugin())
+    call_limiter(client, "begin", access.run, client.id)
+    session = Session(access.settings, _limiter(client, access))
     try:
         yield Clients(session)
     finally:
         session.close()
         with suppress(Exception):  # the scheduler may be what ended the run
-            call("end", access.run)
+            call_limiter(client, "end", access.run)
 
 
 _clients: dict[str, Clients] = {}
@@ -63,11 +52,10 @@ _lock = threading.Lock()
 
 
 def worker_clients(access: Access) -> Clients:
-    """Kept from task to task, for their connections, token and listings."""
+    """Return a worker's clients, which keep their connections and listings from task to task."""
     with _lock:
         if access.run not in _clients:
-            client = get_client()
-            limiter = RateLimiterClient(access.run, _caller(client), client.id)
+            limiter = _limiter(get_client(), access)
             _clients[access.run] = Clients(Session(access.settings, limiter, borrows=True))
             if len(_clients) > _KEPT_RUNS:
                 del _clients[next(iter(_clients))]
@@ -75,4 +63,5 @@ def worker_clients(access: Access) -> Clients:
 
 
 def worker_limiter(access: Access) -> RateLimiterClient:
+    """Return a worker's way to the values that its run's processes share."""
     return worker_clients(access).session.limiter

@@ -8,6 +8,7 @@ from collections import Counter
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field, replace
 from typing import Any, TypeVar
+from urllib.parse import urlencode
 
 import httpx
 
@@ -32,11 +33,13 @@ _MAX_PAUSE_SECONDS = 600
 # A transfer can go wrong unnoticed. What arrives this often in the same form is the real thing.
 _CONFIRMATIONS = 3
 # After so many requests in a row have failed for good, the next get one try; then none.
-_PATIENCE, _HOPELESS = 8, 50
+_FAILURES_FOR_ONE_TRY, _FAILURES_FOR_DOWN = 8, 50
 
 
 @dataclass(frozen=True)
 class Request:
+    """What to ask a service for."""
+
     path: str  # below the service's address
     params: Mapping[str, Any] | None = None
     headers: Mapping[str, str] = field(default_factory=dict)
@@ -73,6 +76,12 @@ class GaveUpError(SourceError):
 
 
 class Http:
+    """The requests of one process to one service. Threads may share it.
+
+    It tells apart what a client must not confuse: a file that is not there, one that is damaged at
+    the source, a request that failed this time, and a service that is down.
+    """
+
     def __init__(
         self,
         name: str,
@@ -82,10 +91,11 @@ class Http:
     ) -> None:
         self.service = settings.service(name)
         self.settings, self.limiter, self._client = settings, limiter, client
+        self._origins = {origin(url) for url in (self.service.url, *self.service.aliases)}
         self.login: Login | None = None
         # A small request that tells a broken service from one broken file.
         self.probe: Request | None = None
-        # What 403 means here: 401 for a bad token, 429 for a firewall's temper.
+        # What 403 means here: 401 for a bad token, 429 for a firewall that throttles.
         self.forbidden_means = 403
         self._given_up: list[str] = []  # what each failure since the last success was about
         self._renews_from = 0.0  # closed files must not cost a login each
@@ -101,18 +111,23 @@ class Http:
         return f"{self.service.url}/{path}"
 
     def find(self, request: Request, read: Callable[[bytes], Content]) -> Content | None:
-        """As `fetch`, but None for what is not there."""
+        """Return what `fetch` would, or None for what is not there."""
         try:
             return self.fetch(request, read)
         except NotThereError:
             return None
 
     def fetch(self, request: Request, read: Callable[[bytes], Content]) -> Content:
-        """`read(body)`. A body that makes it raise is fetched again."""
-        is_probe, is_patient = request == self.probe, len(self._given_up) < _PATIENCE
+        """Return `read(body)` of the reply. A body that makes `read` raise is fetched again.
+
+        Raises:
+            NotThereError: The service says that it has no such thing.
+            SourceError: Any other kind of it says nothing about what the service has.
+        """
+        is_probe, may_retry = request == self.probe, len(self._given_up) < _FAILURES_FOR_ONE_TRY
         try:
             content = self.attempt(
-                request, read, self.settings.attempts if is_patient or is_probe else 1
+                request, read, self.settings.attempts if may_retry or is_probe else 1
             )
         except CredentialError as error:
             if not is_probe and self._is_up():
@@ -120,12 +135,12 @@ class Http:
                 raise RequestError(
                     f"{self.url(request.path)}: not open to this account", 401
                 ) from None
-            raise self._shut(error) from None
+            raise self._mark_down(error) from None
         except RequestError as error:
             if not (is_probe and error.status == 403):
                 raise
             cause = f"{self.service.title} forbids access: {error}"
-            raise self._shut(
+            raise self._mark_down(
                 CredentialError(f"{cause}. {self.login.account.advice}")
                 if self.login
                 else ServiceDownError(cause)
@@ -134,9 +149,11 @@ class Http:
             day = re.search(r"\d{4}/\d{3}", request.path)
             self._given_up.append(day[0] if day else f"{request.path} {request.params}")
             # One broken day of a data center must not keep every run from the days after it.
-            is_hopeless = len(self._given_up) >= _HOPELESS and len(set(self._given_up)) >= 3
-            if is_probe or is_hopeless or (is_patient and not self._is_up()):
-                raise self._shut(
+            keeps_failing = (
+                len(self._given_up) >= _FAILURES_FOR_DOWN and len(set(self._given_up)) >= 3
+            )
+            if is_probe or keeps_failing or (may_retry and not self._is_up()):
+                raise self._mark_down(
                     ServiceDownError(f"{self.service.title} is down: {error}")
                 ) from None
             raise
@@ -144,26 +161,27 @@ class Http:
             self._given_up.clear()
         return content
 
-    def _shut(self, error: ServiceDownError) -> ServiceDownError:
+    def _mark_down(self, error: ServiceDownError) -> ServiceDownError:
         self.limiter.mark_down(self.service, str(error))
         return error
 
     def attempt(self, request: Request, read: Callable[[bytes], Content], times: int) -> Content:
-        """As `fetch`, without a verdict on the service."""
+        """Do as `fetch` does with so many tries, but do not take a failure for an outage."""
         start, bodies = self.url(request.path), _Bodies()
         url, step, redirects, refusals, failures = start, request, 0, 0, 0
         sent: Token | None = None
         refused: Token | None = None
         while True:
-            is_own = origin(url) in map(origin, (self.service.url, *self.service.aliases))
+            is_own = url == start or origin(url) in self._origins
             token = self.login.token(refused) if self.login and is_own else None
             reply, sent, refused = self._send(url, step, token), token or sent, None
-            trouble = reply.in_words(
-                request.is_secret, sent.secret.get_secret_value() if sent else ""
-            )
             meaning = reply.meaning(
                 self.forbidden_means if is_own else 401, request.may_be_page and is_own
             )
+            trouble = ""
+            if meaning is not Meaning.CONTENT:
+                secret = sent.secret.get_secret_value() if sent else ""
+                trouble = reply.in_words(request.is_secret, secret)
             match meaning:
                 case Meaning.MOVED if redirects < _MAX_REDIRECTS:
                     step = _redirected(step, reply.status, url, reply.location)
@@ -208,7 +226,8 @@ class Http:
                 ):
                     refused = sent
             if failures >= times:
-                raise GaveUpError(f"{start}: {trouble}" + f", {times} times" * (times > 1))
+                how_often = f", {times} times" if times > 1 else ""
+                raise GaveUpError(f"{start}: {trouble}{how_often}")
             self.back_off(failures)
 
     def back_off(self, failures: int) -> None:
@@ -221,7 +240,7 @@ class Http:
         try:
             self.attempt(self.probe, bytes, min(4, self.settings.attempts))
         except CredentialError as error:
-            raise self._shut(error) from None
+            raise self._mark_down(error) from None
         except GaveUpError:
             return False
         except (NotThereError, RequestError):
@@ -236,19 +255,20 @@ class Http:
         if request.password and origin(url) == origin(request.password[0]):
             headers["Authorization"] = request.password[1]
         seconds = self.settings.timeout_seconds
-        with self.limiter.turn(self.service) as turn:
+        if request.params:  # httpx would parse the whole address a second time to add them
+            url = f"{url}?{urlencode(request.params, doseq=True)}"
+        with self.limiter.slot(self.service) as slot:
             try:
                 with self._client.stream(
                     request.method,
                     url,
-                    params=request.params,
                     headers=headers,
                     data=request.form,
                     json=request.json,
                     timeout=httpx.Timeout(seconds, connect=min(seconds, 10)),
                 ) as response:
                     if response.status_code in (403, 429, 503):
-                        turn.pause = self._pause(response)
+                        slot.pause = self._pause(response)
                     body = self._body(response, time.monotonic() + 20 * seconds)
                     following = response.next_request
                     return Reply(
@@ -261,16 +281,17 @@ class Http:
                     )
             except (httpx.HTTPError, httpx.InvalidURL) as error:
                 # Only these two are sure not to repeat a header or a signed address.
-                is_plain = isinstance(error, httpx.NetworkError | httpx.TimeoutException)
-                return Reply(0, trouble=type(error).__name__ + f" ({error})" * is_plain)
+                if isinstance(error, httpx.NetworkError | httpx.TimeoutException):
+                    return Reply(0, trouble=f"{type(error).__name__} ({error})")
+                return Reply(0, trouble=type(error).__name__)
 
     def _pause(self, response: httpx.Response) -> float:
         if (seconds := retry_after(response.headers.get("Retry-After", ""))) is None:
             is_throttled = 429 in (response.status_code, self.forbidden_means)
-            return 4 * self.settings.backoff_seconds * is_throttled
+            return 4 * self.settings.backoff_seconds if is_throttled else 0.0
         if seconds > _MAX_PAUSE_SECONDS:
             cause = f"{self.service.title} asks to be left alone for {seconds / 60:.0f} minutes"
-            raise self._shut(ServiceDownError(cause))
+            raise self._mark_down(ServiceDownError(cause))
         return seconds
 
     def _body(self, response: httpx.Response, deadline: float) -> bytes:

@@ -4,6 +4,7 @@ import logging
 import threading
 from collections.abc import Iterable
 from functools import cache, cached_property
+from urllib.request import getproxies
 
 import httpx
 
@@ -15,6 +16,7 @@ from nmri.sources.net.rate_limiter import RateLimiterClient
 from nmri.sources.net.reachability import unreachable
 from nmri.sources.net.services import DownloadSettings
 from nmri.sources.net.tokens import Login, borrowed
+from nmri.sources.net.transport import DirectTransport
 from nmri.version import __version__
 
 _certificates = cache(httpx.create_ssl_context)  # loading them takes 30 ms
@@ -54,21 +56,19 @@ class Session:
 
     def unreachable(self, names: Iterable[str]) -> dict[str, str]:
         """Return the cause, by name, for each of these services that takes no connection."""
-        return unreachable(self._client, {name: self.settings.service(name).url for name in names})
+        urls = {name: self.settings.service(name).url for name in names}
+        with _new_client(None) as client:  # only httpx's own transport can stop before it sends
+            return unreachable(client, urls)
 
     def close(self) -> None:
-        self.limiter.closed.set()
+        self.limiter.close()
         if "_client" in self.__dict__:
             self._client.close()
 
     @cached_property
     def _client(self) -> httpx.Client:
-        for name in ("httpx", "httpcore"):  # they log signed addresses and headers
-            logging.getLogger(name).setLevel(logging.WARNING)
-        limits = httpx.Limits(max_connections=None, max_keepalive_connections=32)
-        return httpx.Client(
-            headers={"User-Agent": f"nmri/{__version__}"}, limits=limits, verify=_certificates()
-        )
+        has_proxy = any(getproxies().get(scheme) for scheme in ("http", "https", "all"))
+        return _new_client(None if has_proxy else DirectTransport(_certificates))
 
     def _anonymous(self, name: str) -> Http:
         return Http(name, self.settings, self._client, self.limiter)
@@ -80,3 +80,13 @@ class Session:
             raise CredentialError(f"{name} needs {account.title}. {account.advice}")
         issuer = account.login_service.name if account.login_service else name
         return credentials.login(self._anonymous(issuer), self.warnings)
+
+
+def _new_client(transport: httpx.BaseTransport | None) -> httpx.Client:
+    for name in ("httpx", "httpcore"):  # they log signed addresses and headers
+        logging.getLogger(name).setLevel(logging.WARNING)
+    headers = {"User-Agent": f"nmri/{__version__}"}
+    if transport:
+        return httpx.Client(headers=headers, transport=transport)
+    limits = httpx.Limits(max_connections=None, max_keepalive_connections=32)
+    return httpx.Client(headers=headers, limits=limits, verify=_certificates())

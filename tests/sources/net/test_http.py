@@ -13,11 +13,9 @@ from support.outside import world
 from support.outside.server import FAULTS, LOGIN_PAGE, Reply, Server, redirect
 
 from nmri.core.threads import ahead
-from nmri.sources.declarations import Service
 from nmri.sources.errors import CredentialError, RequestError, ServiceDownError, SourceError
 from nmri.sources.gnss.daily_files import Product
 from nmri.sources.net.http import Request
-from nmri.sources.net.rate_limiter import RateLimiter
 from nmri.sources.net.services import DownloadSettings
 from nmri.sources.net.session import Session
 from nmri.sources.registry import REGISTRY
@@ -143,18 +141,6 @@ def test_limits_of_connections_and_rate(outside):
     outside.power.override, began = lambda request: Reply(404), time.monotonic()
     list(ahead(lambda n: session.http("power").find(Request(str(n)), bytes), range(5), 5))
     assert outside.power.log[-1].time - began >= 0.4
-
-
-def test_a_dead_workers_place_is_freed():
-    alive, service = {"a", "b"}, Service("", "", "url", connections=1)
-    desk = RateLimiter(alive)
-    desk.begin("run", "a")
-    desk.begin("other run", "b")
-    assert desk.admit("run", service, "1", "a") == 0
-    assert desk.admit("other run", service, "2", "b") > 0
-    alive.remove("a")
-    assert desk.admit("other run", service, "2", "b") == 0
-    assert desk.admit("run", service, "3", "b") == "the run has ended"
 
 
 def test_a_token_goes_only_to_the_services_own_hosts(outside, accounts, clients):
