@@ -1,13 +1,14 @@
 """NASA POWER: daily weather anywhere, from MERRA-2, without an account."""
 
-import csv
 import re
 from datetime import date
 
+import numpy as np
+
+from nmri.core.arrays import Dates, Floats
 from nmri.core.records import Provider, Station
 from nmri.formats.columns import in_archive_unit
-from nmri.formats.dates import day_of_year
-from nmri.sources.environment.feed import DirectFeed, Series, on_days
+from nmri.sources.environment.feed import DirectFeed, Series
 from nmri.sources.net.http import Http, Request
 
 _PARAMETERS = {
@@ -59,26 +60,43 @@ def _request(cell: str, first: date, last: date) -> Request:
 
 
 def read_daily(body: bytes, first: date, last: date) -> Series:
+    """Return the days from `first` to `last` of a reply in CSV, in the archive's units."""
     header, mark, table = body.decode(errors="replace").partition("-END HEADER-")
     stated = re.search(r"through (\d\d)/(\d\d)/(\d{4})(?: in (\w+))?", header)
     if not (mark and stated):
         raise ValueError("it has no header with its dates")
     if stated[4] not in ("UTC", None):
         raise ValueError(f"its days are in {stated[4]}, not in UTC")
-    rows = {
-        day_of_year(int(row["YEAR"]), int(row["DOY"]))
-        if "DOY" in row
-        else date(int(row["YEAR"]), int(row["MO"]), int(row["DY"])): row
-        for row in csv.DictReader(table.split())
-    }
-    end = date(int(stated[3]), int(stated[1]), int(stated[2]))
-    if not table.endswith("\n") or max(rows, default=date.min) < min(end, last):
+    rows = [line.split(",") for line in table.split()]
+    if not table.endswith("\n") or len(rows) < 2:
         raise ValueError("it is cut off")
+    columns = dict(zip(rows[0], np.array(rows[1:], float).T, strict=True))
+    days, end = _days(columns), date(int(stated[3]), int(stated[1]), int(stated[2]))
+    if days.max() < np.datetime64(min(end, last)):
+        raise ValueError("it is cut off")
+    size, places = (last - first).days + 1, (days - np.datetime64(first)).astype(int)
+    is_wanted = (places >= 0) & (places < size)
     series = {}
     for parameter, variable in _PARAMETERS.items():
         if unit := re.search(rf"^{parameter} .*\((.*)\) *\r?$", header, re.MULTILINE):
-            values = on_days(first, last, {day: float(row[parameter]) for day, row in rows.items()})
+            values = np.full(size, np.nan)
+            values[places[is_wanted]] = columns[parameter][is_wanted]
             series[variable] = in_archive_unit(variable, values, unit[1])  # −999 is impossible
     if not series:
         raise ValueError("it has none of the parameters")
     return series
+
+
+def _days(columns: dict[str, Floats]) -> Dates:
+    """A reply gives the day of the year, or the month and its day, by the user's community."""
+    names = ("YEAR", "DOY") if "DOY" in columns else ("YEAR", "MO", "DY")
+    numbers = np.array([columns[name] for name in names])
+    if not ((numbers >= 1) & (numbers <= 9999) & (numbers == numbers.round())).all():
+        raise ValueError("it has an impossible date")
+    year, *month, day = numbers.astype(int)
+    years = (year - 1970).astype("datetime64[Y]")
+    periods = years.astype("datetime64[M]") + (month[0] - 1) if month else years
+    days: Dates = periods.astype("datetime64[D]") + (day - 1)
+    if ((days.astype(periods.dtype) != periods) | (days.astype(years.dtype) != years)).any():
+        raise ValueError("it has an impossible date")
+    return days
