@@ -30,9 +30,12 @@ def code_of(number):
 
 
 def place_of(code):
-    """Within a few degrees of ROVN, so that its sky fits."""
+    """Within a kilometre of ROVN, since a day is rejected if its ranges belie its position.
+
+    So all stations share one cell of weather; `fetching.py` gives the cost of each further cell.
+    """
     number = int(code, 16)
-    return Position(50 + number * 0.37 % 5, 2 + number * 0.91 % 8, 50.0)
+    return Position(52.6035 + number * 0.37 % 5 / 1000, 6.104 + number * 0.91 % 8 / 1000, 50.0)
 
 
 @lru_cache(1)
