@@ -1,19 +1,31 @@
 """Deriving a whole network: from a full archive in a folder to a published release.
 
-    python benchmarks/derive.py
+    python benchmarks/derive.py [PART]…
+
+growth  the time for a station-year may grow by half at four times the stations, or the years
+shares  the flow's share of the processor time, without and with reflector heights; 2 GB a process
+busy    of 50 workers that join after the run began, 25 have to be busy at once. Tasks mostly wait
 
 The stations are SIMULATED. Each day carries its equipment and signals, as days from RINEX do.
 The time is that of the flow, on an embedded cluster of two workers that is already up. Exits
-with 1 if the time for a station-year grows by more than half with stations or with years.
+with 1 if a target is missed.
 """
 
+import asyncio
+import multiprocessing
+import re
 import sys
 import tempfile
+import threading
 import time
 from datetime import date
+from pathlib import Path
 
 import numpy as np
+import psutil
 
+from nmri.core import progress
+from nmri.core.constants import N_SECTORS, N_TRACKS
 from nmri.core.geodesy import Position
 from nmri.core.records import Origin, Provider, Station, Status
 from nmri.flows.runtime.embedded import runtime
@@ -27,7 +39,25 @@ CLIMATES = (daily.PRAIRIE, daily.MOUNTAIN, daily.ALASKA, daily.CALIFORNIA, daily
 SIZES = [(275, 20), (1100, 5), (1100, 20)]
 
 
-def updates(number, code, place, first, last):
+def reflections(truth, seed):
+    """What the ground stage would have measured: a 2 m antenna, and noise on 60 tracks."""
+    random, size = np.random.default_rng(seed), truth.dates.size
+    height = 2 - np.nan_to_num(truth.environment.get("snow_depth", np.zeros(size)))
+    is_tracked = np.arange(N_TRACKS) % 2 * (np.arange(N_TRACKS) < 120)
+    return {
+        "n_arcs": np.full(size, 60),
+        "reflector_height": height + random.normal(0, 0.01, size),
+        "reflector_height_scatter": random.uniform(0.02, 0.04, size),
+        "reflector_height_sector": height[:, None] + random.normal(0, 0.02, (size, N_SECTORS)),
+        **{name: random.normal(10, 1, size) for name in ("snr_amplitude_l1", "adsnr_20")},
+        **{
+            name: (random.normal(100, 3, (size, N_TRACKS)) * is_tracked).astype(np.uint8)
+            for name in ("track_amplitude", "track_phase")
+        },
+    }
+
+
+def updates(number, code, place, first, last, ground=False):
     swaps = tuple(
         (date(year, 1 + number % 12, 9), 1.12) for year in range(first.year + 3, last.year, 7)
     )
@@ -43,41 +73,147 @@ def updates(number, code, place, first, last):
     swapped = np.searchsorted([day_index(day) for day, _ in swaps], days, "right") * (number % 2)
     values["receiver_serial"] = np.array(["SN1", "SN2", "SN3", "SN4"], object)[swapped]
     values["firmware"] = np.array([f"v{n}" for n in range(40)], object)[days // 400]
+    if ground:
+        values |= reflections(truth, number)
     yield Update(station, "mp1rms", days, {"mp1rms": truth.mp1rms, **values})
     providers = {f"{name}_source": np.full(days.size, Provider.POWER) for name in truth.environment}
     yield Update(station, "environment", days, truth.environment | providers)
 
 
-def fill(store, places, first, last):
+def fill(store, places, first, last, ground=False):
     archive, numbered = Archive(open_files(store)), list(enumerate(places.items()))
     for start in range(0, len(places), 128):
         some = numbered[start : start + 128]
-        archive.commit([u for n, station in some for u in updates(n, *station, first, last)], 0)
+        # With its tracks, a block's history is too large for one commit.
+        for part in [some[n : n + 16] for n in range(0, len(some), 16)] if ground else [some]:
+            archive.commit([u for n, s in part for u in updates(n, *s, first, last, ground)], 0)
+
+
+def network(store, stations, years, ground=False):
+    """The codes are shuffled, since an archive's order is not that of its releases."""
+    numbers = np.random.default_rng(0).permutation(stations)
+    places = {f"{number:04}": Position(40, -105, 0) for number in numbers}
+    # In another process, so that this one's peak of memory is the flow's.
+    arguments = store, places, date(2026 - years, 1, 1), date(2025, 12, 31), ground
+    filling = multiprocessing.get_context("spawn").Process(target=fill, args=arguments)
+    filling.start()
+    filling.join()
+    assert filling.exitcode == 0
+
+
+def publish(started, store):
+    from nmri.flows.import_tables import import_tables
+
+    run = started.run(import_tables, store=store, tables=[])
+    assert run.published and not run.failures
+    return run
+
+
+def growth(started):
+    costs = []
+    print("stations  years  seconds  ms per station-year  with an index")
+    for stations, years in SIZES:
+        with tempfile.TemporaryDirectory() as store:
+            network(store, stations, years)
+            start = time.perf_counter()
+            run = publish(started, store)
+            seconds = time.perf_counter() - start
+        costs.append(1000 * seconds / stations / years)
+        indexed = stations - run.counts.get("verdict_no_index", 0)
+        print(f"{stations:8}  {years:5}  {seconds:7.1f}  {costs[-1]:19.2f}  {indexed:13}")
+    ratios = costs[2] / costs[0], costs[2] / costs[1]
+    print(
+        "cost of a station-year at 4 times the stations: {:.2f}, the years: {:.2f}".format(*ratios)
+    )
+    return max(ratios) <= 1.5
+
+
+def shares_of(started, store):
+    """The flow's share of the processor time, and the largest process in MB."""
+    processes = [psutil.Process(), *psutil.Process().children(recursive=True)]
+    before = np.array([sum(process.cpu_times()[:2]) for process in processes])
+    publish(started, store)
+    seconds = np.array([sum(process.cpu_times()[:2]) for process in processes]) - before
+    statuses = (Path(f"/proc/{process.pid}/status").read_text() for process in processes)
+    sizes = [int(re.search(r"VmHWM:\s*(\d+)", status)[1]) >> 10 for status in statuses]
+    share = seconds[0] / seconds.sum()
+    print(
+        f"  the flow takes {seconds[0]:.1f} of {seconds.sum():.1f} s, or {share:.1%}, and "
+        f"{sizes[0]} MB; the largest process {max(sizes)} MB"
+    )
+    return share, max(sizes)
+
+
+def shares(started):
+    results = []
+    for stations, ground in [(1100, False), (384, True)]:
+        print(f"{stations:,} stations × 20 years, {'with' if ground else 'without'} the ground")
+        with tempfile.TemporaryDirectory() as store:
+            network(store, stations, 20, ground)
+            results.append(shares_of(started, store))
+    return all(share <= 0.1 and largest < 2000 for share, largest in results)
+
+
+def waiting_workers(scheduler, may_join, most):
+    """Fifty workers of one thread in one process. Each waits half a second for each station."""
+    from distributed import Worker
+
+    from nmri.tasks import derive
+
+    derive_batch, waiting, lock = derive.derive_batch, set(), threading.Lock()
+
+    def slowly(batch, *settings):
+        with lock:
+            waiting.add(threading.get_ident())
+            most.value = max(most.value, len(waiting))
+        time.sleep(len(batch.members) / 2)
+        with lock:
+            waiting.remove(threading.get_ident())
+        return derive_batch(batch, *settings)
+
+    async def serve():
+        options = {"nthreads": 1, "host": "127.0.0.1", "memory_limit": 0, "dashboard": False}
+        options["dashboard_address"] = "127.0.0.1:0"
+        await asyncio.gather(*(Worker(scheduler, **options) for _ in range(50)))
+        await asyncio.Event().wait()
+
+    derive.derive_batch = slowly
+    may_join.wait()
+    asyncio.run(serve())
+
+
+def busy(_started):
+    from distributed import LocalCluster
+
+    spawn = multiprocessing.get_context("spawn")
+    may_join, most = spawn.Event(), spawn.Value("i", 0)
+    options = {"host": "127.0.0.1", "scheduler_kwargs": {"dashboard_address": "127.0.0.1:0"}}
+    with (
+        tempfile.TemporaryDirectory() as store,
+        LocalCluster(n_workers=0, dashboard_address=None, **options) as cluster,
+        runtime(cluster.scheduler_address, None, verbose=False) as started,
+        progress.listening(lambda step, *_: step == "Deriving NMRI" and may_join.set()),
+    ):
+        network(store, 1100, 1)
+        arguments = cluster.scheduler_address, may_join, most
+        (workers := spawn.Process(target=waiting_workers, args=arguments)).start()
+        try:
+            publish(started, store)
+        finally:
+            workers.kill()
+    print(f"{most.value} of 50 workers were busy at once with 1,100 stations")
+    return most.value >= 25
 
 
 def main():
-    costs = []
+    parts = {part.__name__: part for part in (growth, shares, busy)}
     with runtime(None, workers=2, verbose=False) as started:
-        from nmri.flows.import_tables import import_tables
-
-        print("stations  years  seconds  ms per station-year  with an index")
-        for stations, years in [(4, 2), *SIZES]:  # the first only warms up
-            with tempfile.TemporaryDirectory() as store:
-                places = {f"{number:04}": Position(40, -105, 0) for number in range(stations)}
-                fill(store, places, date(2026 - years, 1, 1), date(2025, 12, 31))
-                start = time.perf_counter()
-                run = started.run(import_tables, store=store, tables=[])
-                seconds = time.perf_counter() - start
-            assert run.published and not run.failures
-            if (stations, years) in SIZES:
-                costs.append(1000 * seconds / stations / years)
-                indexed = stations - run.counts.get("verdict_no_index", 0)
-                print(f"{stations:8}  {years:5}  {seconds:7.1f}  {costs[-1]:19.2f}  {indexed:13}")
-    growth = costs[2] / costs[0], costs[2] / costs[1]
-    print(
-        "cost of a station-year at 4 times the stations: {:.2f}, the years: {:.2f}".format(*growth)
-    )
-    return int(max(growth) > 1.5)
+        with tempfile.TemporaryDirectory() as store:  # only to warm up
+            network(store, 4, 2, ground=True)
+            publish(started, store)
+        missed = [name for name in sys.argv[1:] or parts if not parts[name](started)]
+    print(f"Missed: {', '.join(missed)}" if missed else "All targets are met")
+    return int(bool(missed))
 
 
 if __name__ == "__main__":

@@ -53,6 +53,11 @@ class Cluster:
         )
         return future
 
+    def share(self, value: Any) -> Future[Any]:
+        """Send a bulky parameter once for several tasks. Unlike `scatter`, it outlives a worker."""
+        future: Future[Any] = self.client.submit(_Quote, value, pure=False)
+        return future
+
     def batches(
         self, items: Sequence[Item], largest: int, smallest: int = 1, more: int = 0
     ) -> Iterator[Sequence[Item]]:
@@ -77,11 +82,13 @@ class Cluster:
         on_crash: Callable[[Item, BaseException], Any] | None = None,
         most: int = 1024,
         in_order: bool = False,
+        is_full: Callable[[Iterable[Item]], bool] = lambda running: False,
     ) -> Iterator[Any]:
         """Yield the result of each item's task as it comes, or else `in_order` of the items.
 
         An item is taken only when the cluster has room for it, and at `most` so many are under
-        way. `on_crash` stands in for a task that raised, or that keeps dying with its worker.
+        way, and not while `is_full` says so of those that are. `on_crash` stands in for a task
+        that raised, or that keeps dying with its worker.
         """
         # Data goes with the task on purpose: workers may not be able to reach the store.
         warnings.filterwarnings("ignore", "Sending large graph")
@@ -96,6 +103,8 @@ class Cluster:
 
         while True:
             while len(running) + len(results) < min(2 * max(self.threads(), 1) + 1, most):
+                if is_full(item for _, item, _ in running.values()):
+                    break
                 if (following := next(numbered, None)) is None:
                     break
                 start(*following)

@@ -1,53 +1,59 @@
 """The stage that derives all stations anew, as the draft of a release."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import replace
 from functools import partial
-from typing import Any
+from typing import Any, NoReturn
 
+from distributed import Future
 from prefect import flow
 from prefect.runtime import flow_run
 
 from nmri.core import progress
-from nmri.errors import StoreError
+from nmri.errors import NmriError, StoreError
 from nmri.flows.runtime.context import Context, InProcess
-from nmri.pipeline.derive.blocks import Block, read_blocks, variables_read
+from nmri.pipeline.derive.blocks import StoredBlock, stored_blocks, variables_read
+from nmri.pipeline.derive.derived import Derived
 from nmri.pipeline.prepare.equipment import records_by_station
 from nmri.pipeline.titles import codes_title
 from nmri.settings import Work
 from nmri.store.archive import equipment
 from nmri.store.archive.commits import Archive
 from nmri.store.archive.losses import find_losses, require_every_chunk
-from nmri.store.archive.snapshot import snapshot_of
+from nmri.store.archive.packed_chunks import DamagedChunkError
+from nmri.store.archive.snapshot import Snapshot, snapshot_of
 from nmri.store.archive.state import State
 from nmri.store.files import Files
 from nmri.store.release import catalog
+from nmri.store.release.draft import ReleaseRows
 from nmri.store.release.stac import Json, Release
 from nmri.store.release.verify import damage_of_current
-from nmri.store.release.writer import ReleaseWriter
-from nmri.store.runs import Problem, Run, new_id
+from nmri.store.runs import Run, new_id
 from nmri.store.schema import day_at
+from nmri.store.spool import Spool
 from nmri.tasks.assets import DERIVED, making
 from nmri.tasks.derive import derive_stations
 
 _OF_GROUND = {"bare_month", "elevations"}  # the stage's settings that bear on deriving
-_MAX_BLOCKS = 8  # under way at once, each of some 100 MB
+_SMALLEST_BATCH = 24  # stations; with fewer, decoding their block would be most of the task
+BYTES_UNDER_WAY = 500 << 20  # Dask's scheduler holds a task's arguments until the task has ended
+_Batch = tuple[StoredBlock, range]  # and the places of some of its stations
 ADVICE = "If this is as it should be, publish it with --force, as in `nmri derive --force`"
 
 
 class Draft(InProcess):
-    """A release that is derived and not yet written. It has no writer if the current one stays."""
+    """A release that is derived and not yet written. It has no rows if the current one stays."""
 
-    __slots__ = ("current", "release", "state", "writer")
+    __slots__ = ("current", "release", "rows", "state")
 
     def __init__(
-        self, release: Release, current: Json | None, state: State, writer: ReleaseWriter | None
+        self, release: Release, current: Json | None, state: State, rows: ReleaseRows | None
     ) -> None:
-        self.release, self.current, self.state, self.writer = release, current, state, writer
+        self.release, self.current, self.state, self.rows = release, current, state, rows
 
     @property
     def title(self) -> str:
-        if self.current and not self.writer:
+        if self.current and not self.rows:
             return f"nothing new since {self.current['nmri:release']}"
         return f"release {self.release.id}"
 
@@ -77,36 +83,61 @@ def derive(context: Context, after: Sequence[object] = ()) -> Draft:
         run.warnings.append(f"release {current['nmri:release']} is damaged: {damage}")
 
     reading = partial(progress.report, "Reading the archive")
-    with snapshot_of(archive, variables_read(work), reading) as snapshot:
+    with snapshot_of(archive, variables_read(work.index), reading) as snapshot:
         release = _release_of(snapshot.state, files, work, digest, current)
         by_station, mismatches = records_by_station(records, release.stations)
         run.warnings += mismatches
-        writer = context.cleanup.enter_context(ReleaseWriter(files, release))
-        task = derive_stations.with_options(**making(files.url, *DERIVED))
+        rows = ReleaseRows(release, context.cleanup.enter_context(Spool()))
+        blocks, done = list(stored_blocks(snapshot, release, by_station)), 0
+        progress.report("Deriving NMRI", done, len(release.stations))
+        for derived in _on_workers(context, snapshot, blocks):
+            rows.add(derived.packed)
+            derived.add_to(run)
+            done += derived.verdicts.total()
+            progress.report("Deriving NMRI", done, len(release.stations))
+        return Draft(rows.release, current, snapshot.state, rows)
 
-        def blocks() -> Iterator[Block]:
-            for block, copied, crashes in read_blocks(snapshot, snapshot.state, by_station, work):
-                run.failures += [Problem(why, station=code) for code, why in crashes.items()]
-                for dataset, values in copied.items():
-                    writer.add(dataset, [station.code for station in block.stations], values)
-                yield block
 
-        def submit(block: Block) -> Any:
-            title = f"derive {codes_title(station.code for station in block.stations)}"
-            return context.cluster.submit(task, title=title, block=block, settings=work.index)
+def _on_workers(
+    context: Context, snapshot: Snapshot, blocks: Sequence[StoredBlock]
+) -> Iterator[Derived]:
+    """Derive each block in one task or, on a large cluster, in several that share its chunks."""
+    cluster, work = context.cluster, context.work
+    task = derive_stations.with_options(**making(context.archive.files.url, *DERIVED))
+    shared: dict[StoredBlock, Future[Any]] = {}
 
-        progress.report("Deriving NMRI", 0, len(release.stations))
-        for derived in context.cluster.fan_out(blocks(), submit, most=_MAX_BLOCKS):
-            for dataset, values in derived.values.items():
-                writer.add(dataset, derived.codes, values)
-            run.failures += [Problem(why, station=code) for code, why in derived.crashes.items()]
-            run.warnings += derived.warnings
-            verdicts = derived.values["nmri"]["verdict"]
-            run.count("stations", len(verdicts))
-            for verdict in verdicts:
-                run.count(f"verdict_{verdict.name.lower()}")
-            progress.report("Deriving NMRI", run.counts["stations"], len(release.stations))
-        return Draft(release, current, snapshot.state, writer)
+    def batches() -> Iterator[_Batch]:
+        left = sum(len(block.codes) for block in blocks)
+        for block in blocks:
+            left -= (size := len(block.codes))
+            more = min(left, size * BYTES_UNDER_WAY // max(block.size, 1))
+            for places in cluster.batches(range(size), size, _SMALLEST_BATCH, more):
+                yield block, range(places[0], places[-1] + 1)
+
+    def submit(batch: _Batch) -> Any:
+        block, places = batch
+        is_whole = len(places) == len(block.codes)
+        if not is_whole and (block not in shared or shared[block].status == "error"):
+            shared.clear()  # Dask keeps a block for as long as a task needs it
+            shared[block] = cluster.share(block.read())
+        return cluster.submit(
+            task,
+            title=f"derive {codes_title(block.codes[place] for place in places)}",
+            block=block.read() if is_whole else shared[block],
+            places=places,
+            index=work.index,
+            ground=work.ground,
+        )
+
+    def stop(_batch: _Batch, error: BaseException) -> NoReturn:
+        if isinstance(error, DamagedChunkError):
+            raise snapshot.damage(*error.args) from None
+        raise NmriError(f"a task failed: {error!r}") from error
+
+    def is_full(running: Iterable[_Batch]) -> bool:
+        return sum(block.size for block in {block for block, _ in running}) > BYTES_UNDER_WAY
+
+    return cluster.fan_out(batches(), submit, stop, is_full=is_full)
 
 
 def _release_of(

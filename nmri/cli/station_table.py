@@ -7,7 +7,7 @@ from nmri.core.locations import read_local
 from nmri.core.records import Station
 from nmri.errors import InputError
 from nmri.formats.tables import read_tables
-from nmri.pipeline.derive.index import table_history
+from nmri.pipeline.derive.history import table_history
 from nmri.pipeline.prepare.equipment import records_for_table
 from nmri.settings import Settings
 from nmri.vegetation.history import History

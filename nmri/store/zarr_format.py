@@ -7,7 +7,6 @@ each file whether it may be replaced.
 import itertools
 import json
 from collections.abc import Iterator, Mapping
-from functools import cache
 from typing import Any
 
 import numpy as np
@@ -53,23 +52,27 @@ def metadata_documents(
     return {key: json.dumps(document, indent=2).encode() for key, document in documents.items()}
 
 
-@cache
 def _encoding(variable: Variable) -> dict[str, Any]:
-    """An empty array's document, as zarr writes it. That is slow, and the same for every size."""
-    import zarr  # slow to import, and most commits leave the metadata alone
-    from zarr.codecs import GzipCodec
-
-    written: dict[str, Any] = {}
-    zarr.create_array(
-        zarr.storage.MemoryStore(written),
-        shape=(0,) * len(variable.dims),
-        chunks=variable.chunks,
-        dtype=variable.dtype,
-        fill_value=variable.fill,
-        compressors=GzipCodec(level=_GZIP_LEVEL),
-        dimension_names=variable.dims,
-    )
-    return dict(json.loads(written[METADATA].to_bytes()))
+    """An empty array's document. A test holds it to that of zarr, which is slow to import."""
+    if variable.dtype == TEXT:
+        cells: dict[str, Any] = {"name": "vlen-utf8", "configuration": {}}
+    elif variable.numpy_dtype.itemsize == 1:
+        cells = {"name": "bytes"}
+    else:
+        cells = {"name": "bytes", "configuration": {"endian": "little"}}
+    return {
+        "shape": [0] * len(variable.dims),
+        "data_type": variable.dtype,
+        "chunk_grid": {"name": "regular", "configuration": {"chunk_shape": list(variable.chunks)}},
+        "chunk_key_encoding": {"name": "default", "configuration": {"separator": "/"}},
+        "fill_value": "NaN" if variable.dtype.startswith("float") else variable.fill,
+        "codecs": [cells, {"name": "gzip", "configuration": {"level": _GZIP_LEVEL}}],
+        "attributes": {},
+        "dimension_names": list(variable.dims),
+        "zarr_format": 3,
+        "node_type": "array",
+        "storage_transformers": [],
+    }
 
 
 def chunk_key(variable: Variable, place: tuple[int, ...]) -> str:
@@ -96,7 +99,10 @@ def stamp_of(encoded: bytes) -> int:
     return int.from_bytes(encoded[4:8], "little")
 
 
-def decode(variable: Variable, encoded: bytes, shape: tuple[int, ...], name: str) -> Array:
+def decode(
+    variable: Variable, encoded: bytes | memoryview, shape: tuple[int, ...], name: str
+) -> Array:
+    """Return a chunk's cells, which cannot be written to. `name` is the file's, for an error."""
     try:
         raw = igzip.decompress(encoded)
         if variable.dtype == TEXT:

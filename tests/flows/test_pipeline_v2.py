@@ -1,6 +1,5 @@
 """v2 through the pipeline: the same values as `nmri index`, and all that only a store has."""
 
-from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -184,24 +183,3 @@ def test_weather_that_comes_late_settles_its_days(cli):
     assert last_flags() == {Flag.RAIN_UNSCREENED | Flag.SNOW_UNSCREENED | Flag.NO_SNOW_COVER}
     table[-5:].assign(mp1rms=np.nan, snow_cover=1).to_csv("late.csv", index=False)
     assert last_flags() == {Flag.SNOW}
-
-
-def test_a_station_that_crashes_the_index_stops_no_other(monkeypatch):
-    from nmri.pipeline.derive import index as derive
-    from nmri.pipeline.derive.blocks import read_blocks
-    from nmri.settings import Work
-    from nmri.vegetation.settings import IndexSettings
-
-    def fussy(history, settings, derive_index=derive.derive_index):
-        return derive_index(
-            replace(history, dates=None) if history.mp1rms[0] > 1 else history, settings
-        )
-
-    measure("GOOD", MP1RMS)
-    measure("EVIL", MP1RMS * 10)
-    monkeypatch.setattr(derive, "derive_index", fussy)
-    archive = Archive(open_files("store"))
-    ((block, _, _),) = read_blocks(archive, archive.state(), {}, Work())
-    derived = derive.derive_block(block, IndexSettings())
-    assert list(derived.crashes) == ["EVIL"]
-    assert np.isnan(derived.values["nmri"]["nmri"]).all(axis=1).tolist() == [False, True]

@@ -6,7 +6,7 @@ import numpy as np
 
 from nmri.core.geodesy import Position
 from nmri.formats.tables import read_tables
-from nmri.pipeline.derive.index import table_history
+from nmri.pipeline.derive.history import table_history
 from nmri.simulate import daily
 from nmri.vegetation.history import Environment, History
 from nmri.vegetation.index import derive_index

@@ -14,7 +14,7 @@ from support.stations import SITES, index_of, made_up, p041, simulated, starts
 
 from nmri.core.geodesy import Position
 from nmri.formats.tables import read_tables
-from nmri.pipeline.derive.index import table_history
+from nmri.pipeline.derive.history import table_history
 from nmri.simulate import daily
 from nmri.vegetation.bare_level import bare_level
 from nmri.vegetation.changes import Cause, Change, Witness

@@ -1,81 +1,71 @@
-"""A block of the archive's reflections, as a release's dataset `ground`."""
+"""A batch's snow depth and frozen soil, as a release's dataset `ground`."""
 
-from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import fields
-from typing import Any, NamedTuple
 
 import numpy as np
 
-from nmri.core.arrays import Array, Dates
-from nmri.core.records import Station
+from nmri.core.arrays import Array
+from nmri.pipeline.derive.batches import Batch, Reflections
 from nmri.pipeline.measure.reflections import unpacked_tracks
 from nmri.reflectometry.history import derive_ground
-from nmri.reflectometry.result import GroundDay, GroundSeries
+from nmri.reflectometry.result import GroundSeries
 from nmri.reflectometry.settings import GroundSettings
-from nmri.store.schema import ARCHIVE, RELEASE
-from nmri.vegetation.changes import Change, antenna_changes
+from nmri.store.runs import Problem
+from nmri.store.schema import ARCHIVE, ENVIRONMENT_NAMES, RELEASE
+from nmri.vegetation.changes import antenna_changes
 from nmri.vegetation.history import Environment
 
-GROUND_VARIABLES = tuple(field.name for field in fields(GroundDay))
-# Dataset, variable names and days, to the values of a block's stations.
-BlockReader = Callable[[str, Iterable[str], range], dict[str, Array]]
 
+def derive_snow_and_soil(
+    batch: Batch, reflections: Reflections, settings: GroundSettings
+) -> tuple[dict[str, Array], list[Problem]]:
+    """Return the dataset's variables, and any crashes.
 
-class GroundBlock(NamedTuple):
-    values: dict[str, Any]  # by variable, with an item for each station
-    crashes: dict[str, str]  # by station
-
-
-def derive_ground_block(
-    read: BlockReader,
-    stations: Sequence[Station],
-    days: range,
-    dates: Dates,
-    weather: Mapping[str, Array],
-    changes: Sequence[Sequence[Change]],
-    settings: GroundSettings,
-) -> GroundBlock | None:
-    """None if the block has no reflections. It is derived where it is read, since its tracks are
-    fifty times the size of what follows from them."""
-    measured = read("mp1rms", ["n_arcs"], days)["n_arcs"] >= 0
-    has_data = measured | ~np.isnan(weather["imported_height"])
-    if not has_data.any():
-        return None
-    first, last = np.flatnonzero(has_data.any(axis=0))[[0, -1]].tolist()
-    span, names = slice(first, last + 1), GROUND_VARIABLES
-    # Years of heights from a table must not cost a search for their tracks.
-    known = np.flatnonzero(measured.any(axis=0)).tolist() or [first]
-    raw_span = slice(known[0], known[-1] + 1)
-    raw = read("mp1rms", names, days[raw_span])
-    shapes = {1: [len(stations)], 2: [len(stations), len(days)]}
-    values = {v.name: v.blank(*shapes[len(v.dims)]) for v in RELEASE["ground"].data}
-    crashes = {}
-    for row in np.flatnonzero(has_data.any(axis=1)).tolist():
-        own = {
-            name: ARCHIVE["mp1rms"].variable(name).blank(1, len(days[span]))[0] for name in names
-        }
-        for name, series in own.items():
-            series[raw_span.start - first : raw_span.stop - first] = raw[name][row]
-        own |= unpacked_tracks(own["track_amplitude"], own["track_phase"])
-        heights, tabled = own["reflector_height"], weather["imported_height"][row, span]
-        own["reflector_height"] = np.where(np.isnan(heights), tabled, heights)
-        station, around = stations[row], {name: v[row, span] for name, v in weather.items()}
-        air = {name: around[name] for name in Environment.names() if name in around}
-        latitude = station.position.latitude if station.position else np.nan
+    A station that crashes keeps what was measured of it, and stops no other.
+    """
+    shape, days = (len(batch.members), batch.dates.size), reflections.with_heights
+    values = {v.name: v.blank(*shape[: len(v.dims)]) for v in RELEASE["ground"].data}
+    tabled, crashes = batch.daily("environment", "imported_height")[:, days], []
+    has_heights = (reflections.values["n_arcs"] >= 0).any(axis=1) | ~np.isnan(tabled).all(axis=1)
+    for row in np.flatnonzero(has_heights).tolist():
+        own = _measured(reflections, row, tabled[row])
         try:
-            derived = derive_ground(
-                dates[span],
-                own,
-                Environment.of(last + 1 - first, **air),
-                around["soil_temperature"],
-                bare_month=settings.month_at(station.code, latitude),
-                antenna_changes=antenna_changes(changes[row]),
-                elevations=settings.elevations,
-            )
+            series = _of_station(batch, row, days, own, settings)
         except Exception as error:
-            crashes[station.code] = f"deriving snow and soil failed: {error!r}"
+            code = batch.members[row].station.code
+            crashes.append(Problem(f"deriving snow and soil failed: {error!r}", station=code))
         else:
-            own |= {field.name: getattr(derived, field.name) for field in fields(GroundSeries)}
+            own |= {field.name: getattr(series, field.name) for field in fields(series)}
         for name in values.keys() & own.keys():
-            values[name][(row, span)[: values[name].ndim]] = own[name]
-    return GroundBlock(values, crashes)
+            values[name][(row, days)[: values[name].ndim]] = own[name]
+    return values, crashes
+
+
+def _measured(reflections: Reflections, row: int, tabled: Array) -> dict[str, Array]:
+    """Return a station's days, with the heights from a table where none was measured."""
+    first, days, own = reflections.with_heights.start, reflections.measured, {}
+    for name, values in reflections.values.items():
+        own[name] = ARCHIVE["mp1rms"].variable(name).blank(1, tabled.size)[0]
+        own[name][days.start - first : days.stop - first] = values[row]
+    heights = own["reflector_height"]
+    own["reflector_height"] = np.where(np.isnan(heights), tabled, heights)
+    return own | unpacked_tracks(own["track_amplitude"], own["track_phase"])
+
+
+def _of_station(
+    batch: Batch, row: int, days: slice, measured: dict[str, Array], settings: GroundSettings
+) -> GroundSeries:
+    member, dates = batch.members[row], batch.dates[days]
+    weather = {name: batch.daily("environment", name)[row, days] for name in ENVIRONMENT_NAMES}
+    air = {name: weather[name] for name in Environment.names() if name in weather}
+    logged = [change for record in member.records for change in record.changes]
+    latitude = member.station.position.latitude if member.station.position else np.nan
+    return derive_ground(
+        dates,
+        measured,
+        Environment.of(dates.size, **air),
+        weather["soil_temperature"],
+        bare_month=settings.month_at(member.station.code, latitude),
+        antenna_changes=antenna_changes([*logged, *batch.changes[row]]),
+        elevations=settings.elevations,
+    )

@@ -15,17 +15,26 @@ from nmri.store.schema import day_at
 _MIN_SHARE_KEPT = 0.8
 # One wild station must not hold up the network.
 _MAX_SHARE_IMPOSSIBLE = 0.01
+COUNTED = ("nmri", "mp1rms")
 
 
 @dataclass
 class Tally:
+    """What the checks and the catalog need to know of a release's values."""
+
     offset: float  # of the index
-    counts: dict[str, int] = field(default_factory=lambda: {"nmri": 0, "mp1rms": 0})
-    impossible: dict[str, int] = field(default_factory=lambda: {"nmri": 0, "mp1rms": 0})
+    counts: dict[str, int] = field(default_factory=lambda: dict.fromkeys(COUNTED, 0))
+    impossible: dict[str, int] = field(default_factory=lambda: dict.fromkeys(COUNTED, 0))
     providers: set[Provider] = field(default_factory=set)
-    by_station: dict[str, dict[str, int]] = field(
-        default_factory=lambda: {"nmri": {}, "mp1rms": {}}
-    )
+    by_station: dict[str, dict[str, int]] = field(default_factory=lambda: {n: {} for n in COUNTED})
+
+    def merge(self, other: "Tally") -> None:
+        """Add the tally of other stations."""
+        self.providers |= other.providers
+        for name in COUNTED:
+            self.counts[name] += other.counts[name]
+            self.impossible[name] += other.impossible[name]
+            self.by_station[name] |= other.by_station[name]
 
     def add_stations(self, name: str, codes: Sequence[str], values: Array) -> None:
         if name in self.by_station:
@@ -48,7 +57,10 @@ class Tally:
 def objections(
     release: Release, tally: Tally, current: Json | None, removed: Removed | None = None
 ) -> list[str]:
-    """A release may lack what was `removed` since the current one, and no more."""
+    """Return in words each reason not to put `release` in place of the `current` one.
+
+    A release may lack what was `removed` since the current one, and no more.
+    """
     ranges = {"nmri": "−1 to 1", "mp1rms": "0 to 100 m"}
     found = [
         f"{wild:,} of its {tally.counts[name]:,} values of {name} lie outside {ranges[name]}"

@@ -1,5 +1,6 @@
 """Releases beside other runs, and after damage, a loss or a removal."""
 
+import errno
 import json
 import shutil
 from datetime import date
@@ -7,12 +8,13 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from support.archives import DAYS, STORE, archive, commit, fed, imported, measured, table
+from support.archives import DAYS, STORE, archive, commit, fed, files_in, imported, measured, table
 
 import nmri
 from nmri.errors import StoreError
 from nmri.store.archive import snapshot
 from nmri.store.archive.commits import Archive
+from nmri.store.archive.packed_chunks import PackedChunks
 
 pytestmark = pytest.mark.usefixtures("services")
 
@@ -51,6 +53,54 @@ def test_a_damaged_release_is_replaced(cli):
     chunk().write_bytes(b"damaged")
     assert publishes(cli, "--force") and cli("verify", *STORE).status == 0
     assert not publishes(cli, "--force")
+
+
+def test_a_chunk_that_a_worker_cannot_decode_is_named_and_stops_the_release(cli):
+    commit(measured("AAAA"), fed("AAAA"))
+    chunk = Path("store/archive/environment.zarr/precipitation/c/0/9")
+    chunk.write_bytes(chunk.read_bytes()[:-9])
+    ended = cli("derive", *STORE, "--force")
+    assert ended.status == 1 and not Path("store/catalog.json").exists()
+    assert "is damaged" in ended.err and "it held precipitation of AAAA" in ended.err
+
+
+def test_publishing_is_tried_again_and_never_rewrites_a_whole_release(cli, monkeypatch):
+    commit(measured("AAAA"))
+    kind, when_published = type(archive().files), []
+    replace, write = kind._replace, kind._write
+
+    def losing_the_reply(files, key, *arguments):
+        is_replaced = replace(files, key, *arguments)
+        if key == "catalog.json" and not when_published:
+            when_published.append(files_in("store/releases"))
+            raise OSError(errno.EIO, "the reply was lost")
+        return is_replaced
+
+    def refusing_afterwards(files, key, data):
+        assert not (when_published and key.startswith("releases/"))
+        write(files, key, data)
+
+    monkeypatch.setattr(kind, "_replace", losing_the_reply)
+    monkeypatch.setattr(kind, "_write", refusing_afterwards)
+    assert publishes(cli) and when_published == [files_in("store/releases")]
+
+
+def test_a_large_cluster_gets_several_tasks_for_a_block(cli, monkeypatch):
+    from nmri.flows.runtime.fan_out import Cluster  # Prefect reads its settings on import
+
+    codes, titles, submit = [f"S{n:03}" for n in range(50)], [], Cluster.submit
+    commit(*(measured(code, value=0.3 + n / 1000) for n, code in enumerate(codes)))
+
+    def noting(cluster, task, **parameters):
+        titles.append(parameters["title"])
+        return submit(cluster, task, **parameters)
+
+    monkeypatch.setattr(Cluster, "threads", lambda cluster: 50)
+    monkeypatch.setattr(Cluster, "submit", noting)
+    assert publishes(cli)
+    assert titles == ["derive S000–S024", "derive S025–S049", "encode metadata", "encode S000–S049"]
+    released = nmri.open("store", "mp1rms").mp1rms[:, 0]
+    np.testing.assert_allclose(released, 0.3 + np.arange(50) / 1000, rtol=1e-6)
 
 
 def test_an_archive_from_before_the_release_is_published_only_by_force(cli):
@@ -112,7 +162,9 @@ def test_a_snapshot_reads_again_only_what_changed_and_then_stays(monkeypatch):
     with snapshot.snapshot_of(source, {"mp1rms": ["hours"], "environment": []}, report) as copy:
         commit(measured("AAAA", value=0.25))
         assert (copy.state.commit, len(copy.state.stations)) == (2, 2)
-        assert copy.read("mp1rms", ["hours"], range(1), DAYS)["hours"].tolist() == [[12] * 10]
+        assert PackedChunks(copy.chunks(0), [0]).read("mp1rms", "hours", DAYS).tolist() == [
+            [12] * 10
+        ]
     assert sorted(fetched) == [(0, 0), (0, 9)]
 
 
