@@ -12,6 +12,7 @@ Each command starts cold, on two workers. Exits with 1 if a target is missed.
 """
 
 import itertools
+import json
 import os
 import shutil
 import statistics
@@ -58,7 +59,14 @@ def warm_up(version, *options):
 def history(old):
     """By version, a folder with the same archive. It lacks yesterday, and the release made it."""
     folders = {old: Path("old").absolute(), CURRENT: Path("new").absolute()}
-    script = f"import operations; operations.history({str(folders[old])!r}, {STATIONS}, 20)"
+    places = {code: vars(loopback.place_of(code)) for code in codes(STATIONS).split(",")}
+    Path("places.json").write_text(json.dumps(places))
+    script = (
+        "import json, loopback, operations\n"
+        f"places = json.load(open({str(Path('places.json').absolute())!r}))\n"
+        "loopback.place_of = lambda code: loopback.Position(**places[code])\n"
+        f"operations.history({str(folders[old])!r}, {STATIONS}, 20)"
+    )
     assert old.start("-c", script, cwd=old.folder / "benchmarks").wait() == 0
     shutil.copytree(folders[old], folders[CURRENT])
     migrate(Archive(open_files(str(folders[CURRENT]))))  # once in a store's life, so not timed

@@ -133,7 +133,7 @@ def services(s3):
     """One Prefect server and cluster for all flows that run inside this process."""
     from nmri.flows.runtime.embedded import runtime
 
-    with runtime(scheduler=None, workers=2, verbose=False, events=True) as started:
+    with runtime(scheduler=None, workers=2, verbose=False) as started:
         os.environ["NMRI_SCHEDULER"] = started.scheduler()
         yield
 

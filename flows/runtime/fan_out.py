@@ -9,21 +9,15 @@ from typing import Any, TypeVar
 from distributed import Future, KilledWorker, as_completed
 from prefect import Task
 from prefect.client.schemas.objects import State, StateDetails
+from prefect.context import get_settings_context
 from prefect.states import Completed
-from prefect.utilities.annotations import quote
 
 from nmri.core import progress
 from nmri.errors import NmriError
+from nmri.tasks.sending import FixedSettings, Quote
 
 Item = TypeVar("Item")
 _RESUBMISSIONS, _WORKERLESS_SECONDS = 3, 900
-
-
-class _Quote(quote[Any]):
-    """Keeps Prefect from searching a value for futures. Its own `quote` is spoilt by pickling."""
-
-    def __getnewargs__(self) -> tuple[Any]:
-        return (self.unwrap(),)
 
 
 class Cluster:
@@ -31,7 +25,8 @@ class Cluster:
 
     def __init__(self, client: Any) -> None:
         """`client` is that of the flow's `DaskTaskRunner`."""
-        self.client = client
+        self.client, settings = client, get_settings_context()
+        self._settings = FixedSettings(profile=settings.profile, settings=settings.settings)
         self._threads, self._counted_at = 0, -math.inf
         self._finished: list[State[Any]] = []
 
@@ -47,10 +42,11 @@ class Cluster:
 
         The task runner's own `submit` would search bulky parameters, and have Dask hash them.
         """
-        given = {k: v if isinstance(v, Future) else _Quote(v) for k, v in parameters.items()}
-        future: Future[State[Any]] = self.client.submit(
-            task, parameters=given, return_type="state", pure=False
-        )
+        given = {k: v if isinstance(v, Future) else Quote(v) for k, v in parameters.items()}
+        with self._settings:
+            future: Future[State[Any]] = self.client.submit(
+                task, parameters=given, return_type="state", pure=False
+            )
         return future
 
     def share(self, value: Any) -> Future[Any]:

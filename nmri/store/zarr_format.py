@@ -49,7 +49,7 @@ def metadata_documents(
         "node_type": "group",
     }
     documents = {f"{name}/{METADATA}": array for name, array in arrays.items()} | {METADATA: root}
-    return {key: json.dumps(document, indent=2).encode() for key, document in documents.items()}
+    return {key: json.dumps(document).encode() for key, document in documents.items()}
 
 
 def _encoding(variable: Variable) -> dict[str, Any]:

@@ -21,7 +21,10 @@ from support.data import REPOSITORY, lacking
 from support.outside import world
 from support.outside.server import Reply, Server
 from support.outside.world import ago
+from support.prefect_graph import graph, lineage
 from support.stores import has_seaweedfs, s3_at
+
+from nmri.pipeline.titles import days_title
 
 
 def until(condition, seconds=300):
@@ -145,6 +148,7 @@ def test_scheduled_runs_on_a_separate_cluster(stack, outside):
         release.set()
     the_next_night_runs_and_the_dead_are_ended(stack, stalled)
     old_releases_are_pruned(stack)
+    a_run_shows_its_stages_edges_assets_and_failed_days(stack, outside)
     if sees_flow:  # this comes last, so that such a system still runs all the other checks
         lacking("this system does not let a worker's view of the disk be narrowed")
 
@@ -175,7 +179,7 @@ def workers_get_only_what_they_need(stack):
                 sees_flow |= any(Path(f"/proc/{child.pid}/root{stack.folder}/flow").iterdir())
     assert workers == 2 and addresses == {"127.0.0.1"}
     logs = stack.folder.glob("logs/worker-*.log")
-    assert "download_days" in "".join(path.read_text() for path in logs)
+    assert "measure earthscope-rinex2 " in "".join(path.read_text() for path in logs)
     return sees_flow
 
 
@@ -244,7 +248,11 @@ def the_next_night_runs_and_the_dead_are_ended(stack, dead):
     stack.ends(stack.run("nightly"), "COMPLETED")
     assert [stack.state(run)["type"] for run in dead] == ["CRASHED", "CRASHED"]
     unfinished = {"task_runs": {"state": {"type": {"any_": ["PENDING", "RUNNING"]}}}}
-    of_dead = {"flow_runs": {"id": {"any_": [run["id"] for run in dead]}}}
+    ids = [run["id"] for run in dead]
+    of_them = {"flow_runs": {"parent_flow_run_id": {"any_": ids}}}
+    stages = stack.api.post("/flow_runs/filter", json=of_them).json()
+    assert "CRASHED" in {stage["state_type"] for stage in stages} <= {"CRASHED", "COMPLETED"}
+    of_dead = {"flow_runs": {"id": {"any_": ids + [stage["id"] for stage in stages]}}}
     assert not stack.api.post("/task_runs/filter", json=unfinished | of_dead).json()
     assert "Measured 0" in stack.api.get("/artifacts/nmri-nightly/latest").json()["data"]
 
@@ -266,3 +274,49 @@ def old_releases_are_pruned(stack):
     stack.ends(stack.run("prune"), "COMPLETED")
     assert releases() == sorted({*firsts, before[-1]})
     assert "are whole" in stack.nmri("verify")
+
+
+def a_run_shows_its_stages_edges_assets_and_failed_days(stack, outside):
+    broken, api = f"sm06{ago(41):%j}0", stack.api
+    outside.cors.override = lambda request: Reply(200, b"?") if broken in request.path else None
+    chosen = {"stations": ["SM01", "SM06"], "start": str(ago(42)), "end": str(ago(40))}
+    run = stack.run("backfill", source=["cors"], environment=["power"], **chosen)
+    assert "with 1 failure" in stack.ends(run, "COMPLETED")
+
+    stages = graph(api, run, lambda steps: len(steps) >= 6)
+    assert {stage["step"]: stage["after"] for stage in stages.values()} == {
+        "prepare": set(),
+        "measure": {"prepare"},
+        "environment": {"prepare"},
+        "derive": {"measure", "environment"},
+        "check": {"derive"},
+        "publish": {"check"},
+    }
+    scope = f"SM01–SM06 {days_title(ago(42), ago(40))}"
+    measure, environment = stages[f"measure cors {scope}"], stages[f"environment power {scope}"]
+    assert environment["start_time"] < measure["end_time"]
+    assert graph(api, environment, lambda steps: "commit" in steps)
+    assert graph(api, stages["derive P041–SM06"], lambda steps: "derive" in steps)
+
+    tasks = graph(api, measure, lambda steps: len(steps) >= 3)
+    batch, commit = tasks[f"measure cors {scope}"], tasks[f"commit mp1rms {scope}"]
+    assert batch["after"] == {"orbits"} and commit["after"] == {"measure"}
+    state = api.get(f"/task_runs/{batch['id']}").json()["state"]
+    assert (state["name"], state["message"]) == ("DaysFailed", "1 of 6 station-days failed")
+    for task in (commit, *(stage for stage in stages.values() if stage["step"] == "publish")):
+        assert api.get(f"/task_runs/{task['id']}").json()["empirical_policy"]["retries"] == 2
+
+    of_run = {"artifacts": {"flow_run_id": {"any_": [run["id"]]}}}
+    artifacts = {a["type"]: a["data"] for a in api.post("/artifacts/filter", json=of_run).json()}
+    assert artifacts["progress"] == 100 and "5 done, 1 failed" in artifacts["markdown"]
+    assert "SM06" in artifacts["table"] and str(ago(41)) in artifacts["table"]
+    of_stage = {"logs": {"flow_run_id": {"any_": [run["id"], measure["id"]]}}}
+    lines = [line["message"] for line in api.post("/logs/filter", json=of_stage).json()]
+    assert any(line.startswith(f"SM06 {ago(41)} failed") for line in lines)
+
+    measured, derived = {"mp1rms", "environment"}, {"flags", "segments", "nmri"}
+    assert lineage(api, "s3://nmri/store") == {
+        **{name: set() for name in measured},
+        **dict.fromkeys(derived, measured),
+        "release": measured | derived,
+    }
