@@ -10,7 +10,7 @@ COPY pyproject.toml requirements.txt README.md ./
 COPY nmri nmri
 COPY flows flows
 COPY tasks tasks
-COPY infra/deploy.py infra/make_bucket.py infra/
+COPY infra/deploy.py infra/make_bucket.py infra/released_entry_points.py infra/
 # As constraints the pins fix every version, and bring in none of the tools for development.
 RUN pip install --no-cache-dir --constraint requirements.txt . \
     && useradd --create-home nmri

@@ -99,7 +99,7 @@ services:
   deploy:
     <<: *nmri
     restart: "no"
-    command: python /opt/nmri/infra/deploy.py
+    command: nmri deploy
     environment:
       <<: *prefect
       ALERT_WEBHOOK_URL: ${ALERT_WEBHOOK_URL:-}

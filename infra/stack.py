@@ -1,6 +1,6 @@
 """The parts of compose.yaml as plain processes on loopback, until Ctrl-C.
 
-    python infra/stack.py FOLDER [--workers N] [arguments of deploy.py]
+    python infra/stack.py FOLDER [--workers N] [flags of `nmri deploy`]
 
 FOLDER gets the database, the logs, and `flow/`, where runs look for `nmri.toml`. Without
 NMRI_STORE the store is in an S3 server: SeaweedFS, which keeps it in FOLDER, if `weed` is on PATH,
@@ -261,7 +261,7 @@ def run(stack: Stack, workers: int, for_deploy: list[str]) -> None:
     stack.wait_for("server", lambda: is_listening(port))
     stack.start(
         "deploy",
-        [sys.executable, HERE / "deploy.py", "--folder", stack.folder / "flow", *for_deploy],
+        [sys.executable, "-m", "nmri", "deploy", "--folder", stack.folder / "flow", *for_deploy],
     )
     stack.finish("deploy")
     # Each night that has piled up takes a process until it is dropped, hence the limit.

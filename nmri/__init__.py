@@ -10,6 +10,7 @@ from types import ModuleType
 from typing import TYPE_CHECKING
 
 from nmri.errors import NmriError
+from nmri.jobs import backfill, nightly
 from nmri.selection import decode_flags, flag_words, in_box, nearest
 from nmri.version import __version__
 
@@ -21,11 +22,13 @@ if TYPE_CHECKING:
 __all__ = [
     "NmriError",
     "__version__",
+    "backfill",
     "clocks",
     "decode_flags",
     "flag_words",
     "in_box",
     "nearest",
+    "nightly",
     "open",
     "plots",
     "reflectometry",

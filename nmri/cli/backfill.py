@@ -69,28 +69,28 @@ def backfill(
     verbose: options.Verbose = False,
 ) -> None:
     """Fetch and measure what the store lacks, then publish a release."""
-    from nmri.pipeline.prepare.dates import Redo
-    from nmri.settings import load_settings
-
-    settings = load_settings(
-        **_chosen(stations, more_stations, network),
+    settings = settings_of(
         store=store,
         source=source,
+        stations=_with_more(stations, more_stations),
+        network=network,
         orbits=orbits,
         environment=environment,
         bbox=bbox,
-        file_station=station,
+        station=station,
         start=start,
         end=end,
         scheduler=scheduler,
         workers=workers,
-        measure={"mask_deg": mask},
-        ground={"enabled": ground},
+        mask=mask,
+        ground=ground,
         equipment=equipment,
-        index={"algorithm": algorithm, "snow_months": snow_months, "azimuths": azimuths},
+        algorithm=algorithm,
+        snow_months=snow_months,
+        azimuths=azimuths,
     )
     options.check_period(settings.start, settings.end)
-    redo = Redo.ALL if remeasure else Redo.FAILED if retry_failed else Redo.NOTHING
+    redo = redo_of(retry_failed, remeasure)
     if dry_run:
         _dry_run(settings, redo)
     _run("backfill", settings, verbose, redo=redo, force=force)
@@ -113,19 +113,18 @@ def nightly(
     verbose: options.Verbose = False,
 ) -> None:
     """Catch up to yesterday, look again for late files and weather, then publish a release."""
-    from nmri.settings import load_settings
-
-    settings = load_settings(
-        **_chosen(stations, more_stations, network),
+    settings = settings_of(
         store=store,
         source=source,
+        stations=_with_more(stations, more_stations),
+        network=network,
         orbits=orbits,
         environment=environment,
         bbox=bbox,
-        file_station=station,
+        station=station,
         scheduler=scheduler,
         workers=workers,
-        ground={"enabled": ground},
+        ground=ground,
     )
     if dry_run:
         _dry_run(settings, None)
@@ -156,30 +155,39 @@ def derive(
     _run("derive", settings, verbose, force=force)
 
 
-def _chosen(
-    stations: list[str] | None, more: list[str] | None, network: list[str] | None
-) -> dict[str, Any]:
-    """A choice of stations by flag replaces the settings' choice, whichever way that was made."""
+def settings_of(**flags: Any) -> "Settings":
+    """The settings in force under these flags of `backfill` or `nightly`. None is not given."""
+    from nmri.settings import load_settings
+
+    stations, network = flags.pop("stations"), flags.pop("network")
+    if stations or network:  # either replaces the settings' choice, whichever way that was made
+        flags |= {"stations": stations or [], "network": network or []}
+    sections: dict[str, Any] = {
+        "file_station": flags.pop("station"),
+        "measure": {"mask_deg": flags.pop("mask", None)},
+        "ground": {"enabled": flags.pop("ground")},
+        "index": {name: flags.pop(name, None) for name in ("algorithm", "snow_months", "azimuths")},
+    }
+    return load_settings(**flags, **sections)
+
+
+def redo_of(retry_failed: bool, remeasure: bool) -> "Redo":
+    from nmri.pipeline.prepare.dates import Redo
+
+    return Redo.ALL if remeasure else Redo.FAILED if retry_failed else Redo.NOTHING
+
+
+def _with_more(stations: list[str] | None, more: list[str] | None) -> list[str]:
+    """`--stations P041 P042` leaves the later codes as arguments."""
     if more and not stations:
         raise NmriError(f"unexpected argument {more[0]!r}")
-    if not (stations or network):
-        return {}
-    return {"stations": [*(stations or ()), *(more or ())], "network": network or []}
+    return [*(stations or ()), *(more or ())]
 
 
 def _run(name: str, settings: "Settings", verbose: bool, **parameters: Any) -> NoReturn:
-    from nmri.cli.running import check_network, exit_status, flow_runtime, prepared, summarise
+    from nmri.cli.running import exit_status, flow_runtime, run_flow, summarise
 
-    store, settings = prepared(name, settings)
-    if name != "derive":
-        check_network(settings.work(), store)
-    with flow_runtime(settings, verbose) as runtime:
-        from nmri.flows.backfill import backfill
-        from nmri.flows.derive import derive
-        from nmri.flows.nightly import nightly
-
-        flow = {"backfill": backfill, "nightly": nightly, "derive": derive}[name]
-        run = runtime.run(flow, store=store, work=settings.work(), **parameters)
+    run = run_flow(name, settings, flow_runtime(settings, verbose), parameters)
     summarise(run)
     raise typer.Exit(exit_status(run))
 

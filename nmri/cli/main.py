@@ -9,6 +9,7 @@ import typer
 from nmri.cli import (
     backfill,
     clocks,
+    deploy,
     export,
     footprint,
     ground,
@@ -47,6 +48,7 @@ app.command("import")(pipeline.import_)
 app.command()(backfill.backfill)
 app.command()(backfill.nightly)
 app.command()(backfill.derive)
+app.command()(deploy.deploy)
 app.add_typer(plot.app, name="plot")
 app.command()(export.report)
 app.command()(export.export)

@@ -4,8 +4,9 @@ import signal
 import socket
 import sys
 from collections.abc import Callable, Iterator, Sequence
-from contextlib import closing, contextmanager, suppress
+from contextlib import AbstractContextManager, closing, contextmanager, suppress
 from importlib import import_module
+from typing import Any
 
 from nmri.cli.console import EXIT_PARTIAL, progress_bar, say, warn
 from nmri.core import progress
@@ -21,6 +22,22 @@ from nmri.store.release.catalog import read_catalog
 from nmri.store.runs import Run
 
 _SHOWN = 5
+
+
+def run_flow(
+    command: str,
+    settings: Settings,
+    services: AbstractContextManager[Runtime],
+    parameters: dict[str, Any],
+) -> Run:
+    """Run `backfill`, `nightly` or `derive`. The services start once the checks have passed."""
+    store, settings = prepared(command, settings)
+    if command != "derive":
+        check_network(settings.work(), store)
+    with services as started:
+        flow = getattr(import_module(f"nmri.flows.{command}"), command)
+        run: Run = started.run(flow, store=store, work=settings.work(), **parameters)
+    return run
 
 
 def checked_store(store: str | None) -> str:

@@ -44,12 +44,18 @@ def pip_install(what, target):
     )
 
 
-def run_demo_from_a_wheel(folder, environment):
-    build = [sys.executable, "-m", "hatchling", "build", "-t", "wheel", "-d", folder]
+def built(form, folder):
+    """Build a `wheel` or an `sdist` in the folder, and return its path."""
+    build = [sys.executable, "-m", "hatchling", "build", "-t", form, "-d", folder]
     subprocess.run(build, cwd=REPOSITORY, check=True, capture_output=True)
-    pip_install(next(folder.glob("*.whl")), folder / "site")
+    return next(folder.glob("*.whl" if form == "wheel" else "*.tar.gz"))
+
+
+def run_demo_from_a_wheel(folder, environment):
+    pip_install(built("wheel", folder), folder / "site")
     environment["PYTHONPATH"] += os.pathsep + str(folder / "site")
-    (folder / "tasks.py").write_text("raise SystemExit('a module of the user hid ours')")
+    for name in ("flows.py", "tasks.py"):
+        (folder / name).write_text("raise SystemExit('a module of the user hid ours')")
     command = [sys.executable, "site/bin/nmri", "demo"]
     ended = subprocess.run(command, env=environment, cwd=folder, capture_output=True, text=True)
     assert ended.returncode == 0, ended.stderr

@@ -77,7 +77,7 @@ def test_the_password_logs_in_and_shows_nowhere(locked_server, bare_environment)
     Path("abcd.csv").write_text("date,mp1rms\n2010-01-01,0.3\n")
     command = "import", "abcd.csv", "--store", "store", "--workers", "1", "--verbose"
     assert_hidden(said := output(0, "-m", "nmri", *command))
-    assert "Task run 'read_table_files" in said and "HTTP Request" in said
+    assert "Task run 'read 1 table" in said and "HTTP Request" in said
     assert "Unable to connect" not in said  # so the websocket for events has logged in too
 
     deploy = REPOSITORY / "infra/deploy.py"

@@ -2,7 +2,6 @@
 
 import os
 import re
-import shutil
 import signal
 import socket
 import subprocess
@@ -15,8 +14,7 @@ from pathlib import Path
 import numpy as np
 import psutil
 import pytest
-from support.data import REPOSITORY, lacking, open_plainly
-from support.stores import pip_install
+from support.data import open_plainly
 
 from nmri.core.records import Origin, Reason, Status
 from nmri.simulate.demo import BROKEN, RINEX_DAYS, simulations
@@ -59,18 +57,6 @@ def test_the_demo_from_a_wheel_finds_the_simulations_truth(demo):
         assert (station.verdict == Verdict.SUSPECT) == bool(site.per_degree), site.code
         found = segments.start.sel(station=site.code).dropna("segment_number").values[1:]
         assert found.astype("datetime64[D]").tolist() == [day for day, _ in site.swaps]
-
-
-def test_it_installs_from_a_git_url(tmp_path, bare_environment):
-    if not ((REPOSITORY / ".git").exists() and shutil.which("git")):
-        lacking("this is no git checkout, or git is not installed")
-    pip_install(f"git+{REPOSITORY.as_uri()}", "site")
-    bare_environment["PYTHONPATH"] += os.pathsep + str(tmp_path / "site")
-    script = (
-        "import nmri.cli.main, flows, tasks; print(nmri.__file__, flows.__file__, tasks.__file__)"
-    )
-    paths = subprocess.check_output([sys.executable, "-c", script], env=bare_environment, text=True)
-    assert paths.count(str(tmp_path / "site")) == 3
 
 
 @pytest.mark.parametrize(
