@@ -56,6 +56,7 @@ class Services:
                 "PREFECT_SERVER_DATABASE_CONNECTION_URL": f"sqlite+aiosqlite:///{scratch}/prefect.db",
                 "PREFECT_SERVER_DATABASE_MIGRATE_ON_START": "false",
                 "PREFECT_SERVER_REGISTER_BLOCKS_ON_START": "false",
+                "PREFECT_SERVER_MEMOIZE_BLOCK_AUTO_REGISTRATION": "false",
             }
         if events:
             arguments.append("--events")

@@ -44,7 +44,7 @@ DASK_SETTINGS = {
     "distributed.deploy.lost-worker-timeout": "1h",
 }
 # Dask opens a status port even without a dashboard; this keeps it on loopback.
-_ON_LOOPBACK = {"host": LOOPBACK, "dashboard": False, "dashboard_address": f"{LOOPBACK}:0"}
+_ON_LOOPBACK: Any = {"host": LOOPBACK, "dashboard": False, "dashboard_address": f"{LOOPBACK}:0"}
 # The scheduler needs these too, since it unpickles tasks.
 _CLUSTER_MODULES = ("prefect.task_engine", "nmri.flows.backfill", "nmri.flows.import_tables")
 
@@ -77,7 +77,8 @@ def _serve_prefect(listener: socket.socket, database: Path) -> None:
         app = create_app(ephemeral=True, webserver_only=True)
 
     async def serve() -> None:
-        await _make_database(database)
+        with quick_imports():
+            await _make_database(database)
         config = uvicorn.Config(app, log_level="warning", access_log=False)
         await uvicorn.Server(config).serve([listener])
 
@@ -105,7 +106,7 @@ def _serve_scheduler(parent: Connection) -> None:
     from distributed import Scheduler
 
     async def serve() -> None:
-        async with Scheduler(port=0, **_ON_LOOPBACK) as scheduler:  # type: ignore[no-untyped-call]
+        async with Scheduler(port=0, **_ON_LOOPBACK) as scheduler:
             parent.send(scheduler.address)
             await scheduler.finished()
 
