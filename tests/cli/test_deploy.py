@@ -1,5 +1,6 @@
 """`nmri deploy`. tests/infra/test_stack.py runs what it registers."""
 
+import socket
 import subprocess
 import sys
 from pathlib import Path
@@ -7,10 +8,22 @@ from pathlib import Path
 import pytest
 
 
-def test_it_registers_the_pool_the_deployments_and_the_alerts(services, cli, monkeypatch):
+@pytest.fixture
+def webhook(services, monkeypatch):
+    """A port of ours for the alerts, which are taken off the shared server afterwards."""
     from prefect import get_client
 
-    monkeypatch.setenv("ALERT_WEBHOOK_URL", "http://127.0.0.1:9/never-called")
+    with socket.socket() as held, get_client(sync_client=True) as client:
+        held.bind(("127.0.0.1", 0))
+        monkeypatch.setenv("ALERT_WEBHOOK_URL", f"http://127.0.0.1:{held.getsockname()[1]}")
+        yield
+        for automation in client.read_automations():
+            client.delete_automation(automation.id)
+
+
+def test_it_registers_the_pool_the_deployments_and_the_alerts(webhook, cli):
+    from prefect import get_client
+
     ended = cli("deploy", "--cron", "30 7 * * *")
     assert ended.status == 0 and "Alerts are on" in ended.out
     with get_client(sync_client=True) as client:
