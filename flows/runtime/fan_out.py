@@ -51,7 +51,7 @@ class Cluster:
 
     def share(self, value: Any) -> Future[Any]:
         """Send a bulky parameter once for several tasks. Unlike `scatter`, it outlives a worker."""
-        future: Future[Any] = self.client.submit(_Quote, value, pure=False)
+        future: Future[Any] = self.client.submit(Quote, value, pure=False)
         return future
 
     def batches(
