@@ -26,6 +26,7 @@ _LABELS = (
     "SYS / SCALE FACTOR",
     "COMMENT",
 )
+_ANY_LABEL = re.compile("|".join(map(re.escape, _LABELS)).encode())
 _END = re.compile(rb"END OF HEADER[^\n]*\n")
 _MAX_HEADER_BYTES = 1 << 20
 
@@ -87,6 +88,8 @@ def _records(records: bytes, first_line: int) -> Iterator[tuple[int, str, str]]:
     """Line number, label and content of each known record, continuation lines joined on."""
     found: list[tuple[int, str, str]] = []
     for number, raw in enumerate(records.split(b"\n"), first_line):
+        if not _ANY_LABEL.search(raw, 50):
+            continue
         line = decode_line(raw).rstrip()
         # Writers count UTF-8 in bytes or in characters, which moves the label.
         label = next((label for label in _LABELS if label in line[50:]), None)
@@ -104,6 +107,9 @@ def _records(records: bytes, first_line: int) -> Iterator[tuple[int, str, str]]:
 
 
 def _apply(header: Header, label: str, content: str, line: int) -> None:
+    if label == "COMMENT":
+        header.simulated |= content.startswith(SIMULATED_COMMENT)
+        return
     first, second, third = (" ".join(content[i : i + 20].split()) for i in (0, 20, 40))
     match label:
         case "CRINEX VERS   / TYPE":
@@ -112,8 +118,6 @@ def _apply(header: Header, label: str, content: str, line: int) -> None:
             header.version = float(first.replace(",", "."))
         case "MARKER NAME":
             header.marker = content.strip()
-        case "COMMENT":
-            header.simulated |= content.startswith(SIMULATED_COMMENT)
         case "REC # / TYPE / VERS":
             header.equipment = replace(
                 header.equipment, receiver_serial=first, receiver=second, firmware=third

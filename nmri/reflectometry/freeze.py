@@ -87,8 +87,7 @@ def soil_state(
     is_snowy = np.broadcast_to(np.asarray(snow, bool), len(angle)).copy()
     is_warm = np.broadcast_to(np.asarray(coldest, float) > _WARM_CELSIUS, len(angle)).copy()
     change = freezing_change(max(round(height, 1), 0.5), tuple(elevations))
-    logarithm = np.log(np.where(strength > 0, strength, np.nan))
-    state, confidence, flags = _follow(logarithm, angle, is_snowy, is_warm, *change)
+    state, confidence, flags = _follow(strength, angle, is_snowy, is_warm, *change)
     flags[is_warm & (state == _THAWED)] |= GroundFlag.TOO_WARM_TO_FREEZE.value
     # A lasting change that merely looks like freezing would otherwise stay certain for months.
     days = np.arange(len(state))
@@ -100,33 +99,41 @@ def soil_state(
 
 @compiled
 def _follow(
-    logarithm: Floats, phase: Floats, snow: Bools, warm: Bools, gain: float, turn: float
+    amplitude: Floats, phase: Floats, snow: Bools, warm: Bools, gain: float, turn: float
 ) -> tuple[Ints, Floats, Ints]:
+    """Each day's state, confidence and flags, if freezing adds `gain` to ln A and `turn` [rad] to
+    the phase. The days go in order, since each thawed one renews the reference for the next."""
     n_days, n_tracks = phase.shape
     state, flags = np.zeros(n_days, np.int64), np.zeros(n_days, np.int64)
     confidence = np.full(n_days, np.nan)
     usual_size, usual_phase = np.zeros(n_tracks), np.zeros(n_tracks)
     renewed, seen = np.full(n_tracks, -_STALE_DAYS), np.zeros(n_tracks)
     sizes, phases = np.zeros(n_tracks), np.zeros(n_tracks)
+    tracks = np.zeros(n_tracks, np.int64)  # the day's, and their departures from the reference
+    size_off, phase_off = np.zeros(n_tracks), np.zeros(n_tracks)
     unexplained, was_frozen = 0, False
     for day in range(n_days):
+        if snow[day]:
+            continue
         count, present = 0, 0
         for track in range(n_tracks):
-            if not np.isnan(logarithm[day, track] + phase[day, track]):
-                present += 1
-                if day - renewed[track] < _STALE_DAYS:
-                    sizes[count] = logarithm[day, track] - usual_size[track]
-                    phases[count] = _wrapped(phase[day, track] - usual_phase[track])
-                    count += 1
-        if snow[day] or present == 0:
+            tracks[present] = track
+            present += (amplitude[day, track] > 0) & ~np.isnan(phase[day, track])
+        if present == 0:
             continue
+        for track in tracks[:present]:
+            size_off[track] = np.log(amplitude[day, track]) - usual_size[track]
+            phase_off[track] = _wrapped(phase[day, track] - usual_phase[track])
+            if day - renewed[track] < _STALE_DAYS:
+                sizes[count], phases[count] = size_off[track], phase_off[track]
+                count += 1
         if warm[day]:
             state[day], confidence[day], unexplained, was_frozen = _THAWED, 1.0, 0, False
         elif count < _MIN_TRACKS:
             flags[day] = _FEW
         else:
-            size, size_error = _centre(sizes, count, _DRIFT[0])
-            angle, angle_error = _centre(phases, count, _DRIFT[1])
+            size, size_error = _centre(sizes[:count], _DRIFT[0])
+            angle, angle_error = _centre(phases[:count], _DRIFT[1])
             thawed = _density(size, size_error) * _density(angle, angle_error)
             other = 0.1 * _density(size, _OTHER[0]) * _density(angle, _OTHER[1])
             frozen = 0.0
@@ -145,44 +152,49 @@ def _follow(
                 confidence[day] = max(thawed, frozen) / (thawed + frozen + other)
         if state[day] == _FROZEN or 0 < unexplained < _PATIENCE:
             continue
-        for track in range(n_tracks):
-            if not np.isnan(logarithm[day, track] + phase[day, track]):
-                if day - renewed[track] < _STALE_DAYS:
-                    seen[track] += 1
-                elif was_frozen and count >= 1:
-                    continue  # a new track has to wait for the thaw
-                else:
-                    seen[track] = 1
-                weight = max(_MEMORY, 1 / seen[track])
-                usual_size[track] += weight * (logarithm[day, track] - usual_size[track])
-                usual_phase[track] += weight * _wrapped(phase[day, track] - usual_phase[track])
-                renewed[track] = day
+        for track in tracks[:present]:
+            if day - renewed[track] < _STALE_DAYS:
+                seen[track] += 1
+            elif was_frozen and count >= 1:
+                continue  # a new track has to wait for the thaw
+            else:
+                seen[track] = 1
+            weight = max(_MEMORY, 1 / seen[track])
+            usual_size[track] += weight * size_off[track]
+            usual_phase[track] += weight * phase_off[track]
+            renewed[track] = day
     return state, confidence, flags
 
 
 @compiled
 def _wrapped(angle: float) -> float:
-    return (angle + np.pi) % (2 * np.pi) - np.pi
+    """The angle [rad] within ±π. Most are there already, and a remainder is slow."""
+    shifted = angle + np.pi
+    return (shifted if 0 <= shifted < 2 * np.pi else shifted % (2 * np.pi)) - np.pi
 
 
 @compiled
 def _density(value: float, sigma: float) -> float:
-    """The normal one, less its constant."""
+    """The density of a normal distribution about zero, without its factor 1/√(2π)."""
     return float(np.exp(-0.5 * (value / sigma) ** 2) / sigma)
 
 
 @compiled
-def _centre(values: Floats, count: int, drift: float) -> tuple[float, float]:
-    """The median of the first values, and its standard error with the drift. It sorts them, by
-    insertion, which compiles in a fraction of the time that NumPy's sort takes."""
-    for done in range(1, count):
-        value, place = values[done], done
-        while place > 0 and values[place - 1] > value:
-            values[place] = values[place - 1]
-            place -= 1
-        values[place] = value
-    sigma = (values[3 * count // 4] - values[count // 4]) / 1.349
-    median = (values[count // 2] + values[(count - 1) // 2]) / 2
+def _centre(values: Floats, drift: float) -> tuple[float, float]:
+    """The median of the values, and its standard error with the `drift` added."""
+    # Each value is put in its place by counting the smaller ones. For a day's tracks that is
+    # quicker than a sort, both to run and to compile.
+    count, ordered = values.size, np.full(values.size, np.nan)
+    for value in values:
+        smaller = 0
+        for other in range(count):
+            smaller += values[other] < value
+        ordered[smaller] = value
+    for place in range(1, count):
+        if np.isnan(ordered[place]):  # equal values have all gone to the first of their places
+            ordered[place] = ordered[place - 1]
+    sigma = (ordered[3 * count // 4] - ordered[count // 4]) / 1.349
+    median = (ordered[count // 2] + ordered[(count - 1) // 2]) / 2
     return median, float(np.hypot(1.253 * sigma / np.sqrt(count), drift))
 
 
@@ -201,8 +213,9 @@ def running_correlation(first: ArrayLike, second: ArrayLike, *, days: int = 25) 
         sums: Floats = np.convolve(np.where(known, values, 0.0), np.ones(days))
         return sums[days // 2 : days // 2 + x.size]
 
-    n = np.where(total(known) >= 2 * days / 3, total(known), np.nan)
-    spreads = [total(v * v) - total(v) ** 2 / n for v in (x, y)]
+    pairs, sum_x, sum_y = total(known), total(x), total(y)
+    n = np.where(pairs >= 2 * days / 3, pairs, np.nan)
+    spreads = total(x * x) - sum_x**2 / n, total(y * y) - sum_y**2 / n
     varies = (spreads[0] > 1e-9) & (spreads[1] > 1e-9)
     scale = np.sqrt(np.where(varies, spreads[0] * spreads[1], np.nan))
-    return ((total(x * y) - total(x) * total(y) / n) / scale).clip(-1, 1)
+    return ((total(x * y) - sum_x * sum_y / n) / scale).clip(-1, 1)

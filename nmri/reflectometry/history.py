@@ -28,7 +28,20 @@ def derive_ground(
     antenna_changes: Sequence[date],
     elevations: tuple[float, float],
 ) -> GroundSeries:
-    """`days` holds the fields of `GroundDay` for consecutive `dates`, with time as first axis."""
+    """Return a station's daily snow depth, soil state and flags.
+
+    The depth comes first, by azimuth sector where a day has sectors. The soil is then judged on
+    the days without snow, since the signal does not reach it on the others.
+
+    Args:
+        dates: Consecutive days.
+        days: The fields of `GroundDay` for those dates, with time as the first axis.
+        weather: Temperatures, precipitation and snow cover; NaN where unknown.
+        soil_temperature: [°C]. The results are compared with it, and do not depend on it.
+        bare_month: The month, from 1 to 12, that gives the snow-free height.
+        antenna_changes: The first days of new antennas or masts.
+        elevations: The lowest and highest elevation [°] of the tracks.
+    """
     coldest, heights = weather.coldest(), days["reflector_height"]
     sectors = days["reflector_height_sector"]
     # One or two arcs may well have found another reflector.

@@ -11,6 +11,7 @@ from numpy.typing import ArrayLike
 from nmri.core.arrays import Bools, Dates, Floats, Ints
 from nmri.errors import NmriError
 from nmri.reflectometry.snowfall import LEAST_DEPTH, unlike_snow
+from nmri.vegetation.history import months_since_1970
 
 _MIN_BARE_DAYS = 5
 _OUTLYING = 0.5  # m from the other sectors' median, which drifts do not reach
@@ -89,12 +90,12 @@ def sure_snow(depth: Floats, uncertainty: Floats) -> Floats:
 
 
 def _of_one_antenna(days: Dates, heights: Floats, coldest: Floats, bare_month: int) -> SnowDepth:
-    years, months = np.divmod(days.astype("datetime64[M]").astype(int) - (bare_month - 1), 12)
+    years, months = np.divmod(months_since_1970(days) - (bare_month - 1), 12)
     bare, scatter = _snow_free(heights, years, months == 0)
     if np.isnan(bare).all():
         bare, scatter = _snow_free(heights, np.zeros_like(years), coldest > _WARM_CELSIUS)
     sectors = bare - heights
-    sectors[abs(sectors - np.nanmedian(sectors, axis=1, keepdims=True)) > _OUTLYING] = np.nan
+    sectors[abs(sectors - _known_median(sectors)[:, None]) > _OUTLYING] = np.nan
     depth, count = np.nanmean(sectors, axis=1), np.count_nonzero(~np.isnan(sectors), axis=1)
     # One or two sectors say little of their own spread, so it is at least the usual one.
     spread = np.nanstd(sectors, axis=1, ddof=1)
@@ -109,18 +110,27 @@ def _of_one_antenna(days: Dates, heights: Floats, coldest: Floats, bare_month: i
 
 def _snow_free(heights: Floats, years: Ints, is_bare: Bools) -> tuple[Floats, float]:
     """Day × sector, and the scatter [m] of the bare days around it."""
-    known, bare = np.unique(years), np.full(heights.shape, np.nan)
+    known, year_of_day = np.unique(years, return_inverse=True)
     levels = np.full((known.size, heights.shape[1]), np.nan)
+    bare_heights, bare_years = heights[is_bare], years[is_bare]
     for row, year in enumerate(known):
-        own = heights[is_bare & (years == year)]
-        enough = np.count_nonzero(~np.isnan(own), axis=0) >= _MIN_BARE_DAYS
-        levels[row, enough] = np.nanmedian(own[:, enough], axis=0) if enough.any() else np.nan
-    for sector, own in enumerate(levels.T):
+        own = bare_heights[bare_years == year].T
+        if (enough := np.count_nonzero(~np.isnan(own), axis=1) >= _MIN_BARE_DAYS).any():
+            levels[row, enough] = _known_median(own[enough])
+    for own in levels.T:
         if (has := np.flatnonzero(~np.isnan(own))).size:
-            nearest = has[abs(known[:, None] - known[has]).argmin(axis=1)]
-            bare[:, sector] = own[nearest][np.searchsorted(known, years)]
-    departures = np.nanmean((bare - heights)[is_bare], axis=1)
+            own[:] = own[has[abs(known[:, None] - known[has]).argmin(axis=1)]]
+    bare = levels[year_of_day]
+    departures = np.nanmean(bare[is_bare] - bare_heights, axis=1)
     return bare, _MAD_TO_SIGMA * float(np.nanmedian(abs(departures)))
+
+
+def _known_median(table: Floats) -> Floats:
+    """Each row's median without its NaN. `np.nanmedian` takes ten times as long on short rows."""
+    ordered, rows = np.sort(table, axis=1), np.arange(len(table))  # NaN sorts last
+    count = np.count_nonzero(~np.isnan(ordered), axis=1)
+    medians: Floats = (ordered[rows, (count - 1) // 2] + ordered[rows, count // 2]) / 2
+    return medians
 
 
 def _after_sinking(depth: Floats, years: Ints) -> Bools:

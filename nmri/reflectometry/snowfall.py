@@ -3,8 +3,6 @@
 Snow rises in frost or by a jump, and melts in warmth. Plants rise slowly, and in warmth.
 """
 
-import math
-
 import numpy as np
 
 from nmri.core.arrays import Bools, Dates, Floats, Ints
@@ -34,7 +32,7 @@ def unlike_snow(days: Dates, depth: Floats, coldest: Floats, months: Ints) -> Bo
 
 
 def _beyond_snow(days: Dates, depth: Floats, coldest: Floats, is_summer: Bools) -> Bools:
-    """Follows the most snow that can be lying."""
+    """The days whose `depth` [m] is well above the most snow that can be lying."""
     measured, found = np.flatnonzero(~np.isnan(depth)), np.zeros(depth.size, bool)
     if not (depth[measured] > LEAST_DEPTH).any():
         return found
@@ -50,18 +48,35 @@ def _beyond_snow(days: Dates, depth: Floats, coldest: Floats, is_summer: Bools) 
     gaps = np.diff(days[measured].astype(int), prepend=days[0].astype(int) - _GROWING_DAYS)
     jumps = _JUMP + _GROWTH * np.minimum(gaps, _GROWING_DAYS)
 
-    snow, before = 0.0, 0.0
-    series = measured, depth[measured], lowest, lately, melt, jumps, is_summer[measured]
-    for day, level, cold, recent, melted, jump, summer in zip(
+    level = depth[measured]
+    rise, is_unknown = np.diff(level, prepend=0.0), np.isnan(lately)
+    may_lie = is_unknown & ~is_summer[measured]
+    falls = np.where(
+        is_unknown,
+        may_lie & (rise > jumps),
+        (lowest <= _FROST) | ((lately <= _SNOWFALL) & (rise > jumps)),
+    )
+    snow = _most_snow(level, rise, melt, falls, may_lie)
+    found[measured] = (level > LEAST_DEPTH) & (snow < np.minimum(level / 2, _CERTAIN))
+    return found
+
+
+def _most_snow(level: Floats, rise: Floats, melt: Floats, falls: Bools, may_lie: Bools) -> Floats:
+    """The most snow [m] that can be lying on each measured day.
+
+    The `rise` [m] of the `level` [m] counts as snow on the days that it `falls`, and on those that
+    it `may_lie` if there is some already. Snow loses the `melt` [m], and stays under the level.
+    """
+    # Deep snow keeps some slack, or the noise of the heights would wear it down.
+    slack = level + LEAST_DEPTH * (level > _CERTAIN)
+    snow, by_day = 0.0, []
+    series = level, slack, rise, melt, falls, may_lie
+    for top, loose_top, risen, melted, is_fresh, lasts in zip(
         *(values.tolist() for values in series), strict=True
     ):
-        rise, before = level - before, level
-        if math.isnan(recent):
-            is_snow = not summer and (rise > jump or snow > LEAST_DEPTH)
-        else:
-            is_snow = cold <= _FROST or (recent <= _SNOWFALL and rise > jump)
-        # Deep snow keeps some slack, or the noise of the heights would wear it down.
-        most = level + LEAST_DEPTH * (level > _CERTAIN and not is_snow)
-        snow = max(min(snow + rise * is_snow - melted, most), 0.0)
-        found[day] = level > LEAST_DEPTH and snow < min(level / 2, _CERTAIN)
-    return found
+        if is_fresh or (lasts and snow > LEAST_DEPTH):
+            snow = max(min(snow + risen - melted, top), 0.0)
+        elif snow:
+            snow = max(min(snow - melted, loose_top), 0.0)
+        by_day.append(snow)
+    return np.array(by_day)
