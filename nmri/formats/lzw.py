@@ -22,7 +22,7 @@ def decompress(data: bytes, limit: int) -> bytes | None:
     """
     if len(data) < _HEADER_BYTES or not 9 <= (max_bits := data[2] & 0x1F) <= 16:
         raise ValueError("its header is damaged")
-    codes = _words(np.frombuffer(data[_HEADER_BYTES:] + bytes(_WORD), np.uint8))
+    codes = _words(np.frombuffer(data + bytes(_WORD), np.uint8, offset=_HEADER_BYTES))
     n_bits, has_clear = 8 * (len(data) - _HEADER_BYTES), bool(data[2] & 0x80)
     room = _USUAL_RATIO * len(data)
     while True:

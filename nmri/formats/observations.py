@@ -14,7 +14,7 @@ from nmri.formats import rinex_kernels as kernels
 from nmri.formats.rinex_damage import Gap, is_epoch_line, leave_out_damage, line_at, next_start
 from nmri.formats.rinex_header import Header, read_header, with_records
 
-_PART = 1 << 22
+_PART = 1 << 16  # bytes
 _FILE_START = re.compile(rb".{60}(CRINEX VERS|RINEX VERSION)")
 _HEADER_LINES = re.compile(rb"(.{60}[A-Z#][A-Z0-9 #/:,()-]{6,19} *\r?\n)+")
 _MATTERS = re.compile(rb"TYPES|SCALE FACTOR|APPROX POSITION")

@@ -21,6 +21,10 @@ goes back to the caller, since it may bring a new header. So does a damaged epoc
 offset of its epoch line, and the caller finds the place to go on from. What is read of one
 column never depends on which others are wanted.
 
+The two readers share one file with their helpers on purpose. Numba renews a function's cached
+machine code only when that function's own file changes, so a helper in another file could change
+while its callers went on running the old one.
+
 Formats: RINEX 2.11, 3.05 and 4.00, and Compact RINEX 1.0 and 3.0 (Hatanaka 2008).
 """
 

@@ -142,7 +142,7 @@ def _select(observations: Observations, types: _Types) -> Signals:
         places = [n for n, name in enumerate(names) if n == 0 or name in observations.types]
         columns = [first, *(observations.column(names[n]) for n in places[1:])]
         values, choice = choose_by_arc(time, prn, columns, is_phase)
-        return values, np.array(places)[choice]
+        return values, choice if len(places) == 1 else np.array(places)[choice]
 
     # teqc takes the civil code for each observation that lacks the precise one.
     precise, civil = map(observations.column, types.usual()[:2])
@@ -179,7 +179,8 @@ def _select(observations: Observations, types: _Types) -> Signals:
 
 
 def _named(names: Sequence[str], places: Ints, minor_share: float) -> str:
-    counts = np.bincount(places, minlength=len(names))
+    """The names of the types that have more than `minor_share` of the rows, such as "P1/C1"."""
+    counts = [np.count_nonzero(places == place) for place in range(len(names))]
     return "/".join(n for n, c in zip(names, counts, strict=True) if c > minor_share * places.size)
 
 
@@ -195,5 +196,6 @@ def _lack(code: Floats, phase1: Floats, phase2: Floats, declared: Collection[str
 
 
 def _distinct(time: Floats) -> Floats:
-    """Sorted and without repeats. Dropping the runs first leaves little to sort."""
-    return np.unique(time[np.flatnonzero(np.diff(time, prepend=-np.inf))])
+    """The times, sorted and without repeats. Dropping the runs first leaves little to sort."""
+    firsts = np.concatenate([time[:1], time[1:][time[1:] != time[:-1]]])
+    return firsts if (firsts[1:] > firsts[:-1]).all() else np.unique(firsts)

@@ -15,7 +15,8 @@ if sys.version_info >= (3, 14):
 else:
     from backports import zstd
 
-_FEED_BYTES, _PART_BYTES = 1 << 20, 32 << 20
+# A usual day is fed at once and comes out as one part, which then needs no joining.
+_FEED_BYTES, _PART_BYTES = 8 << 20, 32 << 20
 # Beyond this much, a stream is first only counted, so that too large a one costs no memory.
 _TRUSTED_BYTES = 128 << 20
 _LZMA_MEMORY_BYTES = 256 << 20  # the strongest preset of xz needs 65 MiB
