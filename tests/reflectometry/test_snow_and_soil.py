@@ -13,6 +13,8 @@ from support.snr import simulated_snr, snr_text
 
 from nmri import reflectometry as gnss
 from nmri.reflectometry import Ground, GroundFlag, Snow, Soil, SoilState
+from nmri.reflectometry.freeze import _centre
+from nmri.reflectometry.snow import _known_median
 
 YEARS = np.arange("2019-08-01", "2021-08-01", dtype="datetime64[D]")
 
@@ -28,6 +30,16 @@ def test_niwot_ridge(cli):
     print(f"{len(both)} days: r {correlation:.3f}, RMS {rms:.3f} m, bias {error.mean():.3f} m")
     assert ended.status == 0 and len(both) >= 80 and correlation >= 0.97 and rms <= 0.16
     assert Path("n.png").exists() and (both.gps_snow_depth_uncertainty > 0).all()
+
+
+def test_the_median_of_sectors_passes_over_the_missing_ones():
+    table = np.array([[3, np.nan, 1, 8], [4, 1, 2, 9], [np.nan, 5, np.nan, np.nan], [np.nan] * 4])
+    np.testing.assert_array_equal(_known_median(table), [3, 3, 5, np.nan])
+
+
+def test_the_centre_of_tracks_counts_each_of_equal_values():
+    median, error = _centre(np.array([7.0, 2, 2, 9, 4, 2, 7, 7]), 0.0)
+    assert median == 5.5 and error == pytest.approx(1.253 * (7 - 2) / 1.349 / np.sqrt(8))
 
 
 def between(first, last):
