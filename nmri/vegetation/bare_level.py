@@ -9,7 +9,7 @@ is the receiver's part alone.
 Levels are logarithms of MP1rms, so sizes are shares. Times are in years.
 """
 
-from typing import NamedTuple
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -30,11 +30,21 @@ _BEND_VARIANCES = np.array(list(_BENDS))[:, None, None] ** 2
 _PRIOR = np.outer(list(_SLOPES.values()), list(_BENDS.values()))
 
 
-class BareLevel(NamedTuple):
-    """For each day of a segment."""
+@dataclass(frozen=True)
+class BareLevel:
+    level: Floats  # for each day
+    _knots: Floats  # the days between which the level is a line
+    _ageing: "_Ageing"
 
-    level: Floats
-    sigma: Floats  # its standard error, which grows toward the ends
+    @property
+    def sigma(self) -> Floats:
+        """The standard error of each day's `level`."""
+        # Bare ground is by definition the mean over the years at hand, so that mean's own error
+        # counts only as far as the coming years may move it.
+        years = (self._knots[-1] - self._knots[0]) / YEAR
+        lasting = WANDER**2 * 2 * _WANDER_YEARS / (years + _COMING_YEARS)
+        sigma = np.sqrt((self._ageing.variance() - lasting).clip(min=_WINDOW_ERROR**2))
+        return np.interp(np.arange(self.level.size), self._knots, sigma)
 
 
 def bare_level(level: Floats, share: float) -> BareLevel:
@@ -44,7 +54,7 @@ def bare_level(level: Floats, share: float) -> BareLevel:
     """
     days = np.flatnonzero(~np.isnan(level))
     knots = np.linspace(days[0], days[-1], 2 + (days[-1] - days[0]) // 30)
-    every_day, windows = np.arange(level.size), _Windows(days, share)
+    every_day, windows = np.arange(float(level.size)), _Windows(days, share)
     # Ranked by their own values, the highest days would be those that noise has raised.
     fitted, smooth = np.zeros(level.size), running_mean(level, _SMOOTHING_DAYS)
     for _ in range(_ROUNDS):
@@ -53,11 +63,7 @@ def bare_level(level: Floats, share: float) -> BareLevel:
         when, seen = windows.mean(highest), windows.mean(level[highest])
         ageing = _Ageing((when - days[0]) / YEAR, seen, (knots - days[0]) / YEAR)
         fitted = np.interp(every_day, knots, ageing.level)
-    # Bare ground is by definition the mean over the years at hand, so that mean's own error counts
-    # only as far as the coming years may move it.
-    lasting = WANDER**2 * 2 * _WANDER_YEARS / (np.ptp(days) / YEAR + _COMING_YEARS)
-    sigma = np.sqrt((ageing.variance() - lasting).clip(min=_WINDOW_ERROR**2))
-    return BareLevel(fitted, np.interp(every_day, knots, sigma))
+    return BareLevel(fitted, knots, ageing)
 
 
 class _Windows:
@@ -113,11 +119,13 @@ class _Ageing:
         nature = WANDER**2 * np.exp(-abs(when[:, None] - when) / _WANDER_YEARS)
         noise = nature + _WINDOW_ERROR**2 * np.eye(when.size)
         self._covariance = _level_and_bend(when[:, None], when) + noise
-        self._wanted, self._cross = wanted, _level_and_bend(wanted[:, None], when)
+        self._when, self._wanted = when, wanted
         departure = seen - (usual := seen.sum() / seen.size)
         solved = np.linalg.solve(self._covariance, np.array([departure, when]).T[None])
         fit, lever = (when @ solved).T
-        without_slope, of_time = (self._cross @ solved).transpose(2, 0, 1)
+        of_level = _UNKNOWN_LEVEL**2 * solved.sum(axis=1, keepdims=True)
+        of_bend = _BEND_VARIANCES * (_walk(wanted[:, None], when) @ solved)
+        without_slope, of_time = (of_level + of_bend).transpose(2, 0, 1)
 
         slope_variance = 1 / (1 / _SLOPE_VARIANCES + lever)  # once the levels are seen
         slope = slope_variance * fit
@@ -133,10 +141,11 @@ class _Ageing:
 
     def variance(self) -> Floats:
         """The square of the standard error of `level`."""
-        gain = self._cross @ np.linalg.inv(self._covariance)
+        cross = _level_and_bend(self._wanted[:, None], self._when)
+        gain = cross @ np.linalg.inv(self._covariance)
         prior = _level_and_bend(self._wanted, self._wanted)[:, 0]
         of_slope = self._slope_variance[..., None] * self._time_left**2
-        within = (prior - (gain * self._cross).sum(axis=-1) + of_slope).clip(min=0)
+        within = (prior - (gain * cross).sum(axis=-1) + of_slope).clip(min=0)
         between = (self._means - self._mean) ** 2
         variance: Floats = (self._weights * (within + between)).sum(axis=(0, 1))
         return variance
@@ -144,7 +153,11 @@ class _Ageing:
 
 def _level_and_bend(first: Floats, second: Floats) -> Floats:
     """For each size of bend, the covariance of a receiver without slope between two times."""
+    return _UNKNOWN_LEVEL**2 + _BEND_VARIANCES * _walk(first, second)
+
+
+def _walk(first: Floats, second: Floats) -> Floats:
+    """The covariance between two times of a level whose slope is a random walk of unit size."""
     early, late = np.minimum(first, second), np.maximum(first, second)
-    walk = early**2 * (3 * late - early) / 6
-    covariance: Floats = _UNKNOWN_LEVEL**2 + _BEND_VARIANCES * walk
+    covariance: Floats = early**2 * (3 * late - early) / 6
     return covariance

@@ -29,7 +29,7 @@ _WHOLE_YEAR_DAYS, _MIN_DAYS_OF_A_YEAR, _MIN_DAYS = 330, 60, 5
 # The least uncertainty of `max`, as a share of it: our choice, checked on simulations.
 _SETTLED, _UNDETRENDED, _BY_SEASON, _UNKNOWN_SEASON = 0.004, 0.012, 0.018, 0.05
 _TIE = 1e-7  # tables are rounded, so values do fall on a mid-range
-WHOLE_YEARS = (Reference.LARGEST_25_PERCENT, Reference.LARGEST_5_PERCENT)
+_WHOLE_YEARS = (Reference.LARGEST_25_PERCENT, Reference.LARGEST_5_PERCENT)
 
 
 def normalise(mp1rms: Floats, mp1rms_max: float | Floats) -> Floats:
@@ -99,10 +99,10 @@ def trend(day: Floats, mp1rms: Floats, baseline: bool) -> float:
         x = x - x.mean()
         return float(x @ (y - y.mean()) / (x @ x)) if x.size > 1 else 0.0
 
-    slope = slope_of(day, mp1rms)
+    slope, from_middle = slope_of(day, mp1rms), day - day.mean()
     for _ in range(3 if baseline else 0):
-        level = mp1rms - slope * (day - day.mean())
-        bare = _bare_half(level)
+        level = mp1rms - slope * from_middle
+        bare = _bare_half(level).nonzero()[0]
         slope += slope_of(day[bare], level[bare])
     return slope
 
@@ -150,26 +150,39 @@ def _middle(mp1rms: Floats) -> int:
     return round(days.mean()) if days.size else 0
 
 
+def has_whole_year(mp1rms: Floats, measured: Bools) -> bool:
+    """Whether a segment has seen enough of all seasons to show its own bare ground."""
+    if np.count_nonzero(~np.isnan(mp1rms)) < _MIN_DAYS_OF_A_YEAR:
+        return False
+    # Outages do not count toward a year, but days under snow do: nothing was missed on them.
+    days = np.flatnonzero(measured)
+    months = np.flatnonzero(np.bincount((days / (YEAR / 12)).astype(int)))
+    months_seen = np.count_nonzero(np.bincount(months % 12))
+    return bool(days[-1] - days[0] + 1 >= _WHOLE_YEAR_DAYS and months_seen >= _MONTHS_OF_A_YEAR)
+
+
+def shows_a_trend(mp1rms: Floats, measured: Bools, baseline: bool) -> bool:
+    """Whether a segment with a whole year is long enough to tell a trend from the seasons."""
+
+    def span(days: Bools) -> int:
+        return days.size - int(days.argmax()) - int(days[::-1].argmax())
+
+    # A long winter at either end adds nothing to what a line can be fitted to.
+    has_values = span(~np.isnan(mp1rms)) - 1 >= 1.25 * YEAR
+    return has_values and span(measured) >= _YEARS_TO_DETREND[baseline] * YEAR
+
+
 def _fit_alone(mp1rms: Floats, measured: Bools, first_day: int, origin: int, baseline: bool) -> Fit:
     known = ~np.isnan(mp1rms)
     day, values = first_day + np.flatnonzero(known).astype(float), mp1rms[known]
     if values.size < _MIN_DAYS:
         return Fit()
     share = bare_share(baseline)
-    # Outages do not count toward a year, but days under snow do: nothing was missed on them.
-    measured_days = np.flatnonzero(measured)
-    span = measured_days[-1] - measured_days[0] + 1
-    months_seen = np.count_nonzero(np.bincount((measured_days / (YEAR / 12)).astype(int) % 12))
-    if (
-        span < _WHOLE_YEAR_DAYS
-        or months_seen < _MONTHS_OF_A_YEAR
-        or values.size < _MIN_DAYS_OF_A_YEAR
-    ):
+    if not has_whole_year(mp1rms, measured):
         largest = mean_of_largest(values, share)
         return Fit(0.0, origin, largest, _UNKNOWN_SEASON, Reference.PART_OF_A_YEAR)
 
-    # A long winter at either end adds nothing to what a line can be fitted to.
-    is_long = span >= _YEARS_TO_DETREND[baseline] * YEAR and day[-1] - day[0] >= 1.25 * YEAR
+    is_long = shows_a_trend(mp1rms, measured, baseline)
     slope = trend(day, values, baseline) if is_long else 0.0
     largest = mean_of_largest(values - slope * (day - origin), share)
     reference = Reference.LARGEST_25_PERCENT if baseline else Reference.LARGEST_5_PERCENT
@@ -178,7 +191,7 @@ def _fit_alone(mp1rms: Floats, measured: Bools, first_day: int, origin: int, bas
 
 def max_uncertainty(mp1rms: Floats, segment: slice, fit: Fit) -> float:
     """The standard error of a segment's `max`, as a share of it."""
-    if fit.reference not in WHOLE_YEARS:
+    if fit.reference not in _WHOLE_YEARS:
         return fit.uncertainty
     baseline = fit.reference is Reference.LARGEST_25_PERCENT
     day = segment.start + np.flatnonzero(~np.isnan(mp1rms[segment]))

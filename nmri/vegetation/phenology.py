@@ -3,7 +3,7 @@
 import numpy as np
 
 from nmri.core.arrays import Bools, Dates, Floats
-from nmri.vegetation.result import NO_DATE, Season
+from nmri.vegetation.result import Season
 from nmri.vegetation.series import YEAR, padded, quantile, running_mean, spread, usual_year
 from nmri.vegetation.settings import IndexSettings
 from nmri.vegetation.variants import interpolated
@@ -51,11 +51,11 @@ def find_seasons(
     longer = padded(smooth, 2 * 366, 2 * 366)
     is_seen = np.pad(spread(kept, _SEEN_DAYS, _SEEN_DAYS), 2 * 366)
     found = []
-    for opening in np.arange(low_day - YEAR, smooth.size, YEAR).round().astype(int):
+    for opening in np.arange(low_day - YEAR, smooth.size, YEAR).round().astype(int).tolist():
         days = slice(opening + 2 * 366, opening + 2 * 366 + 365)
         marks = _season(longer[days], is_seen[days], round((peak_day - low_day) % YEAR), share)
         if marks is not None and marks[-1] >= least_amplitude:
-            found.append((int(opening), *marks))
+            found.append((opening, *marks))
     if not found:
         return []
 
@@ -66,15 +66,13 @@ def find_seasons(
     # Leap years move a date by a day, so a usual peak at New Year would fall now in one year and
     # now in the other. Years are counted from the first peak instead.
     first_year = (dates[0] + peak_day).item().year
+    when = dates[0] + (openings + measures[:3]).astype("timedelta64[D]")  # NaN becomes no date
     seasons = []
-    for row, opening in enumerate(openings.astype(int)):
+    for row, opening in enumerate(openings.astype(int).tolist()):
         year = first_year + round((opening + (peak_day - low_day) % YEAR - peak_day) / YEAR)
-        first, top, last = (
-            NO_DATE if np.isnan(day) else dates[0] + opening + int(day) for day in measures[:3, row]
-        )
         is_provisional = bool(provisional[max(opening, 0) : opening + 365].any())
-        anomalies = (measures - means)[:, row].tolist()
-        length, size = measures[3:, row].tolist()
+        (first, top, last), (length, size) = when[:, row], measures[3:, row].tolist()
+        anomalies = (measures[:, row] - means[:, 0]).tolist()
         seasons.append(Season(year, first, top, last, length, size, is_provisional, *anomalies))
     return seasons
 

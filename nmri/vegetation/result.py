@@ -166,7 +166,8 @@ class Index:
 
 
 def flagged(where: Array, flag: IntFlag) -> Ints:
-    return np.where(where, int(flag), 0)
+    """The flag's number on the days `where` it applies, and 0 on the others."""
+    return np.multiply(where.astype(bool, copy=False), int(flag), dtype=np.int64)
 
 
 def flag_names(flags: IntFlag) -> list[str]:

@@ -1,6 +1,7 @@
 """Small operations on daily series in which NaN means missing.
 
-They are plain NumPy, since loading Numba takes as long as deriving twenty stations.
+They are plain NumPy. Compiled, they would save a station some milliseconds, and loading Numba
+would cost every command that derives an index about a second.
 """
 
 import numpy as np
@@ -42,9 +43,13 @@ def padded(values: Floats, before: int, after: int) -> Floats:
 
 def spread(marked: Bools, before: int, after: int) -> Bools:
     """The marked days, with `before` days ahead of each and `after` days following."""
-    if not marked.any():
-        return np.zeros(marked.size, bool)
-    return window_sum(marked, after, before) > 0
+    wide, width = np.zeros(marked.size + before + after, bool), 1
+    wide[: marked.size] = marked
+    while width <= before + after:  # each pass doubles the days that a mark covers
+        shift = min(width, before + after + 1 - width)
+        wide[shift:] = wide[shift:] | wide[:-shift]
+        width += shift
+    return wide[before : before + marked.size]
 
 
 def median(values: Floats) -> float:
@@ -56,7 +61,8 @@ def median(values: Floats) -> float:
 def quantile(values: Floats, share: float) -> float:
     """The quantile of one value or more, without NaN. It is `np.quantile` without its checks."""
     rank, fraction = divmod((values.size - 1) * share, 1)
-    low, high = np.sort(values)[[int(rank), min(int(rank) + 1, values.size - 1)]].tolist()
+    ordered = np.sort(values)
+    low, high = ordered.item(int(rank)), ordered.item(min(int(rank) + 1, values.size - 1))
     step: float = high - low
     return float(low + step * fraction if fraction < 0.5 else high - step * (1 - fraction))
 
@@ -121,9 +127,9 @@ def bridged(values: Floats) -> Floats:
 
 def nearest_known(known: Bools) -> tuple[Ints, Ints]:
     """For each day the last known day up to it (or −1), and the next from it (or the length)."""
-    day = np.arange(known.size)
-    before = np.maximum.accumulate(np.where(known, day, -1))
-    return before, np.minimum.accumulate(np.where(known, day, known.size)[::-1])[::-1]
+    days = np.concatenate([[-1], known.nonzero()[0], [known.size]])
+    gaps = days[1:] - days[:-1]
+    return days[:-1].repeat(gaps)[1:], days[1:].repeat(gaps)[:-1]
 
 
 def robust_sigma(values: Floats) -> float:

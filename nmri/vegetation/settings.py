@@ -66,7 +66,9 @@ class IndexSettings(BaseModel):
         ge=0,
         examples=["0.1"],
     )
-    max_outage_days: int = _setting(14, "v2, v3: iNMRI bridges no longer outage", ge=0)
+    max_outage_days: int = _setting(
+        14, "v2, v3: iNMRI is interpolated across outages of up to this many days", ge=0
+    )
     season_share: float = _setting(
         0.25, "v2, v3: the share of its amplitude at which a season starts and ends", gt=0, lt=1
     )

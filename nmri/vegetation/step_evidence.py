@@ -4,6 +4,7 @@ Levels are logarithms of MP1rms, so sizes are shares. NaN marks days that are no
 """
 
 from collections.abc import Sequence
+from itertools import accumulate, pairwise
 from typing import NamedTuple
 
 import numpy as np
@@ -145,10 +146,8 @@ def ordinary_changes(measures: Measures, stretches: Sequence[slice]) -> Ordinary
     ]
     years = [year[~np.isnan(year)] for year in years]
     fullest = max(year.size for year in years)
-    ranges = sorted(
-        np.ptp(running_median(y, SHORT)) for y in years if y.size >= max(fullest / 2, 30)
-    )
-    seasons = float(ranges[(len(ranges) - 1) // 2]) if ranges else np.inf
+    ranges = _ranges([y for y in years if y.size >= max(fullest / 2, 30)])
+    seasons = ranges[(len(ranges) - 1) // 2] if ranges else np.inf
     return Ordinary(
         noise=noise,
         inflation=float(np.fmax(robust_sigma(scores), 1.0)),
@@ -156,6 +155,17 @@ def ordinary_changes(measures: Measures, stretches: Sequence[slice]) -> Ordinary
         drift=drift - float(np.clip(drift, -_UNNOTICED_DRIFT, _UNNOTICED_DRIFT)),
         large=max(_LEAST_LARGE_STEP, _LARGE_STEP_RANGES * seasons),
     )
+
+
+def _ranges(years: Sequence[Floats]) -> list[float]:
+    """The range of each year's running median, from the smallest to the largest."""
+    if not years:
+        return []
+    medians = running_median(np.concatenate(years), SHORT)
+    edges = pairwise(accumulate((year.size for year in years), initial=0))
+    # The windows that reach into the next year are left out.
+    own = (medians[first : stop - SHORT + 1] for first, stop in edges)
+    return sorted(float(year.max() - year.min()) for year in own)
 
 
 class Evidence(NamedTuple):

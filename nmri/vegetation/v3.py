@@ -12,7 +12,7 @@ import numpy as np
 from nmri.core.arrays import Floats
 from nmri.vegetation import normalisation as norm
 from nmri.vegetation.assessment import assess_by_segment
-from nmri.vegetation.bare_level import bare_level
+from nmri.vegetation.bare_level import BareLevel, bare_level
 from nmri.vegetation.history import History
 from nmri.vegetation.phenology import seasons_of
 from nmri.vegetation.result import NO_DATE, Days, Flag, Index, Reference, Segment, flagged
@@ -36,7 +36,10 @@ def index_v3(history: History, settings: IndexSettings) -> Index:
     baseline = norm.has_baseline(
         np.divide(*norm.detrended(mp1rms, segments, rough)), dates, history.latitude < 0
     )
-    bare, bare_sigma, fits = _bare_levels(mp1rms, screened, history, baseline)
+    bare, fits, curves = _bare_levels(mp1rms, screened, history, baseline)
+    bare_sigma = norm.by_day(segments, [fit.uncertainty for fit in fits])
+    for own, curve in curves:
+        bare_sigma[own] = curve.sigma
     nmri = norm.normalise(mp1rms, bare)
     kept = ~np.isnan(nmri)
 
@@ -84,7 +87,7 @@ def index_v3(history: History, settings: IndexSettings) -> Index:
             trend_origin=dates[(own.start + own.stop - 1) // 2] if fit.reference else NO_DATE,
             baseline=baseline,
             provisional=fit.provisional,
-            reference=Reference.BENDING if fit.reference in norm.WHOLE_YEARS else fit.reference,
+            reference=fit.reference,
             mp1rms_max=mean,
             mp1rms_max_uncertainty=mean * float(bare_sigma[own].mean()),
             n_days=int(kept[own].sum()),
@@ -107,22 +110,27 @@ def index_v3(history: History, settings: IndexSettings) -> Index:
 
 def _bare_levels(
     mp1rms: Floats, screened: Screened, history: History, baseline: bool
-) -> tuple[Floats, Floats, list[norm.Fit]]:
-    """Each day's bare level [m], its standard error as a share, and v2's fits.
+) -> tuple[Floats, list[norm.Fit], list[tuple[slice, BareLevel]]]:
+    """Return each day's bare level [m], each segment's fit, and the curves of those that bend.
 
     A segment that has not seen a whole year keeps v2's constant, which is set by the usual season.
     """
-    segments = screened.segments
-    fits = norm.fit_segments(mp1rms, screened.measured, history.dates, segments, baseline)
-    bare = norm.by_day(segments, [fit.mp1rms_max for fit in fits])
-    sigma = norm.by_day(segments, [fit.uncertainty for fit in fits])
-    for own, fit in zip(segments, fits, strict=True):
-        if fit.reference in norm.WHOLE_YEARS:
-            found = bare_level(np.log(mp1rms[own]), norm.bare_share(baseline))
-            bare[own], sigma[own] = np.exp(found.level), found.sigma
-    return bare, sigma, fits
+    segments, measured = screened.segments, screened.measured
+    bends = [norm.has_whole_year(mp1rms[own], measured[own]) for own in segments]
+    fits = [norm.Fit()] * len(segments)
+    if not all(bends):
+        fits = norm.fit_segments(mp1rms, measured, history.dates, segments, baseline)
+    bare, curves = norm.by_day(segments, [fit.mp1rms_max for fit in fits]), []
+    for number, own in enumerate(segments):
+        if bends[number]:
+            curve = bare_level(np.log(mp1rms[own]), norm.bare_share(baseline))
+            is_long = norm.shows_a_trend(mp1rms[own], measured[own], baseline)
+            fits[number] = norm.Fit(reference=Reference.BENDING, provisional=not is_long)
+            bare[own] = np.exp(curve.level)
+            curves.append((own, curve))
+    return bare, fits, curves
 
 
 def _mean_and_trend(bare: Floats) -> tuple[float, float]:
-    """Of a segment's bare level, in m and in m a year."""
+    """Return the mean [m] and the trend [m/year] of a segment's bare level."""
     return float(bare.mean()), float(bare[-1] - bare[0]) / max(bare.size - 1, 1) * YEAR

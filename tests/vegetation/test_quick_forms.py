@@ -12,7 +12,7 @@ from nmri.vegetation import bare_level, series
 from nmri.vegetation.assessment import ndvi_agreement
 from nmri.vegetation.history import months_since_1970
 from nmri.vegetation.plant_steps import _shape
-from nmri.vegetation.step_evidence import local_jumps
+from nmri.vegetation.step_evidence import _ranges, local_jumps
 
 
 def noise(size, missing=0.0, seed=0):
@@ -33,6 +33,32 @@ def test_running_means_and_bridges_are_those_of_pandas(size, missing):
     means = values.rolling(5, min_periods=2, center=True).mean()
     assert_allclose(series.running_mean(values.to_numpy(), 2, min_days=2), means, atol=1e-12)
     assert_allclose(series.bridged(values.to_numpy()), values.interpolate(limit_direction="both"))
+
+
+@pytest.mark.parametrize(("size", "before", "after"), list(product([0, 2, 90], [0, 1, 8], [0, 4])))
+def test_a_mark_spreads_to_the_days_in_its_reach(size, before, after):
+    marked = noise(size) > 1.3
+    expected = [marked[max(day - after, 0) : day + before + 1].any() for day in range(size)]
+    assert_array_equal(series.spread(marked, before, after), expected)
+
+
+@pytest.mark.parametrize(
+    ("known", "before", "after"),
+    [
+        ([], [], []),
+        ([0, 0], [-1, -1], [2, 2]),
+        ([1, 0, 1], [0, 0, 2], [0, 2, 2]),
+        ([0, 1, 1, 0], [-1, 1, 2, 2], [1, 1, 2, 4]),
+    ],
+)
+def test_the_nearest_known_days(known, before, after):
+    assert_array_equal(series.nearest_known(np.array(known, bool)), [before, after])
+
+
+def test_a_years_range_owes_nothing_to_the_next_year():
+    years = [noise(40), 50 + 3 * noise(31, seed=1)]
+    expected = [np.ptp(series.running_median(year, 7)) for year in years]
+    assert _ranges(years) == sorted(expected)
 
 
 @pytest.mark.parametrize("size", [1, 2, 7, 100])
