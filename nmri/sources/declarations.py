@@ -136,7 +136,7 @@ class DataCenter:
         is_default: Whether a run that names no source uses it, given its account.
         has_orbits: Whether the client has `orbits`.
         has_weather: Whether the client finds RINEX weather files.
-        places_stations: Whether its list is fetched for the positions of stations that are given
+        lists_positions: Whether its list is fetched for the positions of stations that are given
             by code. Otherwise only `--bbox` and `--network` need the list.
         site_list: A wider list than the client's `stations`.
         networks: The names that it adds to `--network`.
@@ -149,7 +149,7 @@ class DataCenter:
     is_default: bool = False
     has_orbits: bool = False
     has_weather: bool = False
-    places_stations: bool = False
+    lists_positions: bool = False
     site_list: SiteList | None = None
     networks: tuple[Network, ...] = ()
 

@@ -101,7 +101,7 @@ SOURCES = (
         is_default=True,
         has_orbits=True,
         has_weather=True,
-        places_stations=True,
+        lists_positions=True,
         site_list=SiteList(EARTHSCOPE_SITES, "nmri.sources.gnss.networks:sites"),
         networks=(
             Network(

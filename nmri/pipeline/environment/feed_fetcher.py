@@ -84,14 +84,14 @@ class FeedFetcher:
         for name, values in series.items():
             if (known := ~np.isnan(values)).any():
                 cells = {name: values[known], f"{name}_source": np.full(known.sum(), feed.provider)}
-                station = Station(code, attributes=feed.notes(cell))
+                station = Station(code, attributes=feed.attributes(cell))
                 self._updates.append(
                     Update(station, "environment", days[known], cells, replaces=self._replaces)
                 )
                 self._waiting += int(known.sum())
                 answered = max(answered, int(days[known][-1]))
         age = day_index(asked_on) - days
-        is_settled = (age >= feed.settle_days) & ((days <= answered) | (age >= feed.patience_days))
+        is_settled = (age >= feed.settle_days) & ((days <= answered) | (age >= feed.max_stall_days))
         self._settled[f"{code} {cell}"].append(days[is_settled])
         if self._waiting > _COMMIT_VALUES or time.monotonic() > self._last_commit + _COMMIT_SECONDS:
             self.commit()

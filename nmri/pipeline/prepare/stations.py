@@ -144,7 +144,7 @@ def choose_stations(
             position = known[code].position or station_list.by_code[code].position
             station_list.by_code[code] = replace(station_list.by_code[code], position=position)
     if any(station.position is None for station in station_list.by_code.values()):
-        station_list.learn(lists.stations() if asked.box or asked.networks else lists.places())
+        station_list.learn(lists.stations() if asked.box or asked.networks else lists.positions())
     run.warnings += lists.warnings
     run.failures += [Problem(cause, "read_error") for cause in lists.failures]
     if is_open and asked.box:

@@ -31,10 +31,12 @@ TERRA_MAY_END = _PRODUCTS["VJ110A1.002"][2]
 
 
 class SnowCover(Feed):
+    """Daily snow cover of one product. It is ordered for many stations, and collected later."""
+
     variables = ("snow_cover",)
     # An order may hold 3.5 million values, and each layer comes with two of quality flags.
     max_points, max_days = 400, 2500
-    latency_days, settle_days, patience_days = 2, 14, 90
+    latency_days, settle_days, max_stall_days = 2, 14, 90
 
     def __init__(self, http: Http, product: str = PRODUCTS[0]) -> None:
         super().__init__(http)

@@ -27,7 +27,7 @@ class Feed(ABC):
     latency_days: int  # younger days are not there yet
     settle_days: int  # younger days may still be revised
     # A service may stall, so days after its last value are asked for until they are this old.
-    patience_days = 365
+    max_stall_days = 365
     warnings: Sequence[str] = ()
     bridged_days = 31  # two periods with no more between them are fetched as one
 
@@ -59,7 +59,7 @@ class Feed(ABC):
         """Return the first and last day that the feed can have."""
         return date.min, date.max
 
-    def notes(self, cell: str) -> tuple[tuple[str, str], ...]:
+    def attributes(self, cell: str) -> tuple[tuple[str, str], ...]:
         """Return the attributes to keep with a station that has values from this cell."""
         return ()
 

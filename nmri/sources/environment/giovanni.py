@@ -41,6 +41,8 @@ _SAMPLE = "39.9375,-105.1875", date(2020, 7, 1), date(2020, 7, 1)
 
 
 class Nldas(DirectFeed):
+    """NLDAS-2's hourly series at a grid cell, made into daily values."""
+
     provider = Provider["NLDAS"]
     max_days, latency_days, settle_days = 8000, 4, 30  # a request may have 200,000 hours
 
@@ -84,7 +86,7 @@ class Nldas(DirectFeed):
             sizes[times.size] += 1
             # Rows end early where the model does, and then at the same hour each time.
             end = times[-1] if times.size else np.datetime64(first)
-            is_recent = end > np.datetime64("now") - np.timedelta64(self.patience_days, "D")
+            is_recent = end > np.datetime64("now") - np.timedelta64(self.max_stall_days, "D")
             if is_short and not (
                 is_recent and sizes[times.size] >= min(3, self.http.settings.attempts)
             ):

@@ -23,6 +23,8 @@ _Pixels = dict[date, dict[str, int]]  # by composite and band
 
 
 class Ndvi(DirectFeed):
+    """MODIS's NDVI at a station's pixel, on the day on which each value was observed."""
+
     variables = ("ndvi",)
     max_days, latency_days, settle_days = 3660, 0, 64
 

@@ -21,6 +21,8 @@ _LATITUDE_STEP, _LONGITUDE_STEP = 0.5, 0.625
 
 
 class Power(DirectFeed):
+    """Daily temperature and precipitation in a cell of 0.5° × 0.625°."""
+
     name, provider, variables = "power", Provider["POWER"], tuple(_PARAMETERS.values())
     # The last months come from a quicker model, which MERRA-2 then replaces.
     max_days, latency_days, settle_days = 3660, 2, 100

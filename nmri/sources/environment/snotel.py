@@ -29,6 +29,8 @@ class Site:
 
 
 class Snotel(DirectFeed):
+    """Daily snow and soil temperature. The cell of a station is a SNOTEL site."""
+
     name, provider = "snotel", Provider["SNOTEL"]
     variables = (*_SNOW.values(), "soil_temperature")
     max_days, latency_days, settle_days = 3660, 1, 30  # a request may have 500,000 values
@@ -68,7 +70,7 @@ class Snotel(DirectFeed):
     def requests_for(self, n_days: int) -> int:
         return 2
 
-    def notes(self, cell: str) -> tuple[tuple[str, str], ...]:
+    def attributes(self, cell: str) -> tuple[tuple[str, str], ...]:
         return (("snotel_used", cell),)
 
     def fetch(self, cell: str, first: date, last: date) -> Series:

@@ -25,7 +25,7 @@ class StationWeather(DirectFeed):
         *(f"station_temperature_{statistic}" for statistic in ("mean", "min", "max")),
         "station_precipitation",
     )
-    max_days, latency_days, patience_days, bridged_days = 1, 1, 0, 0
+    max_days, latency_days, max_stall_days, bridged_days = 1, 1, 0, 0
 
     def __init__(self, name: str, files: DailyFiles) -> None:
         super().__init__(files.http)
@@ -60,6 +60,7 @@ class StationWeather(DirectFeed):
 
 
 def daily_weather(files: Sequence[Weather], first: date, last: date) -> Series:
+    """Return each day's temperatures and rain; NaN where the records cover too few hours."""
     if not files:
         return {}
     times, days = np.concatenate([file.times for file in files]), days_from(first, last)

@@ -20,6 +20,8 @@ _COORDINATES = re.compile(rf"^ *(\w{{4}}) +[\d.]+{_ANGLE}([NS]){_ANGLE}([EW]) +(
 
 
 class Cors(DailyFiles):
+    """The client of NOAA's bucket, which has a folder for each day and station."""
+
     def __init__(self, http: Http) -> None:
         super().__init__(http)
         self._probe = http.probe = Request("rinex/2016/076/brdc0760.16n.gz")

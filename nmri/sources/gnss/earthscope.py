@@ -38,6 +38,8 @@ _USUAL_ORBIT_STATIONS = ("ab11", "ab14", "p041")
 
 
 class EarthScope(DailyFiles):
+    """The client of EarthScope's files. Every request needs an account's token."""
+
     def __init__(self, http: Http) -> None:
         super().__init__(http)
         self._probe = http.probe = Request("rinex/qc/2012/180/p0411800.12S")

@@ -24,6 +24,8 @@ class SourceFile:
 
 
 class Folder:
+    """A source of the user's own files, on a disk or in a bucket."""
+
     def __init__(self, location: str, may_be_template: bool = True) -> None:
         root, self._template = split_template(location) if may_be_template else (location, [])
         self.url = normalise(root)
@@ -123,7 +125,8 @@ class Folder:
             except OSError as error:
                 if not within:
                     raise
-                self.unreadable += [f"{folder}: {error.strerror}"] * (folder.name != "lost+found")
+                if folder.name != "lost+found":
+                    self.unreadable.append(f"{folder}: {error.strerror}")
                 continue
             for entry in (entry for entry in entries if not entry.name.startswith(".")):
                 if entry.is_symlink() and not Path(entry).exists():

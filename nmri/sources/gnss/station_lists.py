@@ -111,9 +111,9 @@ class StationLists:
             found += self.surveyed(name) + [site.station for site in self.sites(name)]
         return found + [site.station for sites in self._sites.values() for site in sites]
 
-    def places(self) -> list[Station]:
+    def positions(self) -> list[Station]:
         """Return the stations of the lists that are worth fetching for positions alone."""
-        names = [name for name in self.data_centers if REGISTRY.data_centers[name].places_stations]
+        names = [name for name in self.data_centers if REGISTRY.data_centers[name].lists_positions]
         return [station for name in names for station in self.surveyed(name)]
 
     def permanent(self, first: date, last: date) -> list[str]:

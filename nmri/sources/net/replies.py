@@ -18,6 +18,8 @@ MISREADINGS = (InputError, ValueError, LookupError, TypeError, AttributeError, O
 
 
 class Meaning(Enum):
+    """What a reply tells its caller to do next."""
+
     CONTENT = auto()
     MOVED = auto()
     WEB_PAGE = auto()
@@ -29,6 +31,8 @@ class Meaning(Enum):
 
 @dataclass(frozen=True)
 class Reply:
+    """What came back for one request, or the `trouble` that kept a reply from coming."""
+
     status: int  # 0 if none came
     body: bytes = b""
     location: str = ""
@@ -73,6 +77,7 @@ def retry_after(header: str) -> float | None:
 
 
 def misreading(error: Exception) -> str:
+    """Return in words why a body could not be read."""
     if isinstance(error, InputError):
         return error.cause if error.line is None else f"line {error.line}: {error.cause}"
     is_worded = type(error) is ValueError

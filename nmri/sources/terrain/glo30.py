@@ -165,7 +165,8 @@ class _Remote:
                 trouble = f"HTTP {error.response.status_code}"
             except httpx.HTTPError as error:
                 trouble = f"{type(error).__name__} ({error})"
-        raise SourceError(f"{self.url}: {trouble}" + f", {attempts} times" * (attempts > 1))
+        how_often = f", {attempts} times" if attempts > 1 else ""
+        raise SourceError(f"{self.url}: {trouble}{how_often}")
 
     def _request(self, start: int, end: int) -> bytes:
         headers = {"Range": f"bytes={start}-{end - 1}", "Accept-Encoding": "identity"}
