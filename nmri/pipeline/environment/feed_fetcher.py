@@ -43,11 +43,12 @@ class FeedFetcher:
         # Two feeds of one provider cannot tell their values apart; the first keeps them.
         shares_provider = any(other.provider is feed.provider for other in self.better)
         open_to = list(self._replaces - ({feed.provider} if shares_provider else set()))
+        are_up = [f for f in self.better if not f.http.limiter.why_down(f.http.service)]
         for start in range(0, len(stations), STATION_CHUNK):
             rows, found = range(start, start + STATION_CHUNK), []
             for row, station in enumerate(stations[start : rows.stop]):
                 if station.code in periods and (cell := feed.cell(station)):
-                    stop = min(periods[station.code].stop, last + 1, self._horizon(station))
+                    stop = min(periods[station.code].stop, last + 1, self._horizon(station, are_up))
                     period = range(max(periods[station.code].start, first), stop)
                     is_settled = self._known_settled.days(f"{station.code} {cell}", period)
                     days = np.array(period)[~is_settled | self._asks_again]
@@ -64,13 +65,9 @@ class FeedFetcher:
                 if (days := days[is_open[row, days - span.start]]).size:
                     yield code, cell, days
 
-    def _horizon(self, station: Station) -> int:
+    def _horizon(self, station: Station, better: Sequence[Feed]) -> int:
         """The first day that is too young. What a better feed is about to bring is left to it."""
-        waits = [self.feed.latency_days] + [
-            other.latency_days
-            for other in self.better
-            if not other.http.limiter.why_down(other.http.service) and other.reaches(station)
-        ]
+        waits = [self.feed.latency_days] + [f.latency_days for f in better if f.reaches(station)]
         return day_index(self.today) - max(waits) + 1
 
     def spans(self, days: Ints) -> Iterator[range]:
