@@ -59,6 +59,8 @@ def _answer_parent() -> None:
         os.kill(os.getpid(), signal.SIGTERM)
 
     signal.signal(signal.SIGTERM, signal.default_int_handler)
+    if not os.isatty(2):  # Jupyter sets this, and its cell would fill with a bar's every frame
+        os.environ.pop("FORCE_COLOR", None)
     with os.fdopen(os.dup(1), "wb") as answers:
         os.dup2(2, 1)  # the pipe is for the answer alone
         command, settings, verbose, parameters = pickle.load(sys.stdin.buffer)
