@@ -44,7 +44,8 @@ class BareLevel:
         years = (self._knots[-1] - self._knots[0]) / YEAR
         lasting = WANDER**2 * 2 * _WANDER_YEARS / (years + _COMING_YEARS)
         sigma = np.sqrt((self._ageing.variance() - lasting).clip(min=_WINDOW_ERROR**2))
-        return np.interp(np.arange(self.level.size), self._knots, sigma)
+        by_day: Floats = np.interp(np.arange(self.level.size), self._knots, sigma)
+        return by_day
 
 
 def bare_level(level: Floats, share: float) -> BareLevel:
@@ -153,7 +154,8 @@ class _Ageing:
 
 def _level_and_bend(first: Floats, second: Floats) -> Floats:
     """For each size of bend, the covariance of a receiver without slope between two times."""
-    return _UNKNOWN_LEVEL**2 + _BEND_VARIANCES * _walk(first, second)
+    covariance: Floats = _UNKNOWN_LEVEL**2 + _BEND_VARIANCES * _walk(first, second)
+    return covariance
 
 
 def _walk(first: Floats, second: Floats) -> Floats:

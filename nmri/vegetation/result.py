@@ -167,7 +167,8 @@ class Index:
 
 def flagged(where: Array, flag: IntFlag) -> Ints:
     """The flag's number on the days `where` it applies, and 0 on the others."""
-    return np.multiply(where.astype(bool, copy=False), int(flag), dtype=np.int64)
+    flags: Ints = np.multiply(where.astype(bool, copy=False), int(flag), dtype=np.int64)
+    return flags
 
 
 def flag_names(flags: IntFlag) -> list[str]:

@@ -58,7 +58,8 @@ class Jumps(NamedTuple):
         """A few days tell their own noise poorly, so the station's has an equal say."""
         variance = (self.noise**2 + typical_noise**2) / 2 * self.leverage**2
         gaps = self.days - np.concatenate([[0], self.days[:-1]])
-        return np.sqrt(variance + (_GAP_DRIFT * gaps) ** 2)
+        sigma: Floats = np.sqrt(variance + (_GAP_DRIFT * gaps) ** 2)
+        return sigma
 
 
 def local_jumps(values: Floats) -> Jumps:
