@@ -1,13 +1,37 @@
-"""The processor time of one SIMULATED station's 20 years, by each algorithm, as a ratio to v2's."""
+"""The processor time of deriving one SIMULATED station's 20 years, as a ratio to v2's.
+
+It times each algorithm of the index, and snow and soil.
+"""
 
 import time
 from datetime import date
+from functools import partial
 
+import numpy as np
+
+from nmri.core.constants import N_SECTORS, N_TRACKS
 from nmri.core.geodesy import Position
+from nmri.reflectometry.history import derive_ground
 from nmri.simulate import daily
 from nmri.vegetation.history import Environment, History
 from nmri.vegetation.index import derive_index
 from nmri.vegetation.settings import IndexSettings
+
+
+def reflections(truth: daily.Simulation) -> dict[str, np.ndarray]:
+    """Heights that follow the snow, and tracks that follow the frost. Half the tracks are seen."""
+    random, size = np.random.default_rng(0), truth.dates.size
+    warmth = truth.environment["temperature_mean"]
+    sectors = 2 - truth.snow_depth[:, None] + random.normal(0, 0.03, (size, N_SECTORS))
+    frost = np.where(np.arange(N_TRACKS) % 2, 0.15 * (warmth < 0)[:, None], np.nan)
+    return {
+        "reflector_height": sectors.mean(axis=1),
+        "reflector_height_sector": sectors,
+        "track_amplitude": 10 * np.exp(frost + random.normal(0, 0.05, frost.shape)),
+        "track_phase": random.normal(0, 0.05, frost.shape) - frost,
+        "adsnr_20": warmth / 10 + random.normal(size=size),
+        "swe_separable": np.full(size, -1),
+    }
 
 
 def main() -> None:
@@ -18,11 +42,25 @@ def main() -> None:
     history = History(
         truth.dates, truth.mp1rms, Environment.of(truth.dates.size, **truth.environment)
     )
-    seconds = {"v1": float("inf"), "v2": float("inf"), "v3": float("inf")}
+    steps = {
+        name: partial(derive_index, history, IndexSettings(algorithm=name))
+        for name in ("v1", "v2", "v3")
+    }
+    steps["snow and soil"] = partial(
+        derive_ground,
+        truth.dates,
+        reflections(truth),
+        history.environment,
+        truth.environment["temperature_mean"],
+        bare_month=9,
+        antenna_changes=[],
+        elevations=(5.0, 25.0),
+    )
+    seconds = dict.fromkeys(steps, float("inf"))
     for _ in range(10):
         for name, best in seconds.items():
             start = time.thread_time()
-            derive_index(history, IndexSettings(algorithm=name))
+            steps[name]()
             seconds[name] = min(best, time.thread_time() - start)
     for name, best in seconds.items():
         print(f"{name}: {1000 * best:.0f} ms, {best / seconds['v2']:.2f} times v2's")
