@@ -58,7 +58,7 @@ def _encode_outline(outline: Outline) -> EncodedFiles:
     release, encoded = outline.release, EncodedFiles()
     coordinates = _coordinates(outline)
     for name in release.datasets:
-        dataset, files = with_attributes(RELEASE[name], release.stations), {}
+        dataset, files = with_attributes(RELEASE[name], release.stations), dict[str, bytes]()
         for variable in dataset.coordinates:
             values = np.array(coordinates[variable.name], variable.numpy_dtype)
             files |= _chunks(name, variable, values)
