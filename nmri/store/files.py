@@ -158,12 +158,13 @@ class _Folder(Files):
         return content, hashlib.sha256(content).hexdigest()
 
     def _write(self, key: str, data: bytes) -> None:
-        self._put(key, data, lambda: True)
+        # No file of a release is ever replaced, and the lock would be half the cost of writing one.
+        self._put(key, data, None if key.startswith("releases/") else lambda: True)
 
     def _replace(self, key: str, data: bytes, version: str | None) -> bool:
         return self._put(key, data, lambda: self.read_versioned(key)[1] == version)
 
-    def _put(self, key: str, data: bytes, allowed: Callable[[], bool]) -> bool:
+    def _put(self, key: str, data: bytes, allowed: Callable[[], bool] | None) -> bool:
         path = Path(self.url, key)
         path.parent.mkdir(parents=True, exist_ok=True)
         draft = path.with_name(f".{uuid.uuid4().hex}.tmp")
@@ -172,6 +173,9 @@ class _Folder(Files):
                 file.write(data)
                 file.flush()
                 os.fsync(file.fileno())
+            if allowed is None:
+                draft.replace(path)
+                return True
             # The lock spans only the comparison and the rename, so a slow run holds nobody up.
             with FileLock(Path(self.url, ".lock"), timeout=600, poll_interval=0.002):
                 if not allowed():
