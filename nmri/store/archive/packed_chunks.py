@@ -10,7 +10,6 @@ from nmri.errors import StoreError
 from nmri.store import zarr_format as zf
 from nmri.store.archive.chunks import Chunk
 from nmri.store.schema import ARCHIVE
-from nmri.store.text_runs import decode_runs
 
 
 class DamagedChunkError(Exception):
@@ -43,6 +42,8 @@ class PackedChunks:
 
     def read_text(self, dataset: str, name: str, days: range) -> tuple[Array, Array]:
         """Return a variable's distinct texts, and by station and day the number of each cell's."""
+        from nmri.store.text_runs import decode_runs  # it loads Numba, which tables do not need
+
         numbers, box = {"": 0}, np.zeros((len(self._rows), len(days)), np.int32)
         for chunk, data, within_chunk, within_box in self._overlaps(dataset, name, days):
             with _decoding(chunk):
