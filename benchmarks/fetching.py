@@ -13,7 +13,6 @@ from datetime import timedelta
 
 import dask
 import loopback
-import numpy as np
 from commands import HERE, server
 from distributed import Client, LocalCluster
 
@@ -31,7 +30,7 @@ from nmri.sources.net.services import DownloadSettings
 from nmri.tasks.access import Access, flow_clients, worker_clients
 from nmri.tasks.allocator import keep_freed_memory
 
-DAY, FILES, THREADS, REQUESTS, ROUNDS = loopback.MODEL_DAY, 64, 9, 1100, 3
+DAY, FILES, THREADS, REQUESTS, ROUNDS = loopback.MODEL_DAY, 32, 9, 1100, 11
 
 
 def processor_ms(steps, count):
@@ -42,8 +41,11 @@ def processor_ms(steps, count):
 
 
 def on_worker(access):
-    """The milliseconds for a file over HTTP and in a plain loop, the least of some rounds."""
-    keep_freed_memory()
+    """The milliseconds for a file over HTTP and in a plain loop, in the median round.
+
+    A round takes both in quick succession, so that their ratio holds on a busy machine too.
+    """
+    keep_freed_memory()  # this script has imported the tasks before there was a worker
     (remote,), center = remotes_named("cors"), worker_clients(access).data_center("cors")
     orbits = Orbits({DAY: day_orbits(center.orbits(DAY), start_of(DAY))}, {})
     settings = Measuring()
@@ -60,7 +62,7 @@ def on_worker(access):
             yield measure_files(job, [file], orbits.tables[DAY], settings).outcome
 
     rounds = [[processor_ms(way(), FILES) for way in (fetched, plain)] for _ in range(ROUNDS)]
-    return np.min(rounds, axis=0)
+    return sorted(rounds, key=lambda both: both[0] / both[1])[ROUNDS // 2]
 
 
 def small_requests(clients):
