@@ -229,7 +229,7 @@ def _hiding(folder: Path) -> list[str]:
     prefix = [
         "unshare",
         "--mount",
-        *["--map-root-user"] * bool(os.geteuid()),
+        *(["--map-root-user"] if os.geteuid() else []),
         "sh",
         "-c",
         script,

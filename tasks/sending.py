@@ -8,8 +8,10 @@ from typing import Any
 from prefect.context import SettingsContext
 from prefect.utilities.annotations import quote
 
+_quote: Any = quote  # mypy fails on a subclass of this generic tuple
 
-class Quote(quote[Any]):
+
+class Quote(_quote):  # type: ignore[misc]
     """Keeps Prefect from searching a value for futures. Its own `quote` is spoilt by pickling."""
 
     def __getnewargs__(self) -> tuple[Any]:

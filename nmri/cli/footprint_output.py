@@ -36,13 +36,15 @@ def summary(found: Footprint, station: Station) -> str:
         return "\n".join(lines)
     spots = found.hot_spots
     lines += ["", f"Hot spots within {found.radius:g} m: {len(spots)}, of {_area(spots):,.0f} m²"]
-    lines += ["      area  distance  azimuth  below antenna    delay  grazing"] * bool(spots)
+    if spots:
+        lines.append("      area  distance  azimuth  below antenna    delay  grazing")
     lines += [
         f"{spot.area:7,.0f} m²{spot.distance:8.0f} m{spot.azimuth:8.0f}°{spot.drop:13.1f} m"
         f"{spot.delay:7.1f} m{spot.grazing:8.0f}°"
         for spot in spots[:_LISTED]
     ]
-    lines += [f"and {len(spots) - _LISTED} smaller ones"] * (len(spots) > _LISTED)
+    if len(spots) > _LISTED:
+        lines.append(f"and {len(spots) - _LISTED} smaller ones")
     return "\n".join(lines)
 
 

@@ -42,7 +42,7 @@ def measured_days(daily: xr.Dataset) -> xr.Dataset:
 
 def csv_of(daily: xr.Dataset) -> bytes:
     """The columns of `nmri export`, less the ones that the page states once."""
-    kept = ("station", "time", *["simulated"] * bool(daily["simulated"]))
+    kept = ("station", "time", "simulated") if daily["simulated"] else ("station", "time")
     names = (*USUAL_VARIABLES, *GROUND_VARIABLES) if _has_ground(daily) else USUAL_VARIABLES
     lean = daily[list(names)].drop_vars([n for n in daily.coords if n not in kept])
     lean = lean.copy(data={name: variable.values.round(5) for name, variable in lean.items()})
