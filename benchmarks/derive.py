@@ -155,7 +155,8 @@ def shares(started):
 
 
 def waiting_workers(scheduler, may_join, most):
-    """Fifty workers of one thread in one process. Each waits half a second for each station."""
+    """Fifty workers of one thread in one process. Each waits a second for each station."""
+    import dask
     from distributed import Worker
 
     from nmri.tasks import derive
@@ -166,7 +167,7 @@ def waiting_workers(scheduler, may_join, most):
         with lock:
             waiting.add(threading.get_ident())
             most.value = max(most.value, len(waiting))
-        time.sleep(len(batch.members) / 2)
+        time.sleep(len(batch.members))
         with lock:
             waiting.remove(threading.get_ident())
         return derive_batch(batch, *settings)
@@ -178,6 +179,10 @@ def waiting_workers(scheduler, may_join, most):
         await asyncio.Event().wait()
 
     derive.derive_batch = slowly
+    # Fifty workers that watch themselves would keep one process busy.
+    quiet = {"admin.tick.interval": "5s", "admin.system-monitor.interval": "60s"}
+    quiet |= {"worker.profile.enabled": False, "admin.system-monitor.gil.enabled": False}
+    dask.config.set({f"distributed.{name}": value for name, value in quiet.items()})
     may_join.wait()
     asyncio.run(serve())
 

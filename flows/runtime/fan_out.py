@@ -3,6 +3,8 @@
 import math
 import time
 import warnings
+import weakref
+from collections import Counter
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from typing import Any, TypeVar
 
@@ -29,6 +31,7 @@ class Cluster:
         self._settings = FixedSettings(profile=settings.profile, settings=settings.settings)
         self._threads, self._counted_at = 0, -math.inf
         self._finished: list[State[Any]] = []
+        self._placed = weakref.WeakKeyDictionary[Future[Any], str]()  # with the worker's address
 
     def threads(self) -> int:
         """How many tasks the cluster can work on at once, as of the last half second."""
@@ -37,16 +40,25 @@ class Cluster:
             self._counted_at = time.monotonic()
         return self._threads
 
-    def submit(self, task: Task[..., Any], **parameters: Any) -> Future[State[Any]]:
+    def submit(
+        self, task: Task[..., Any], spread: bool = False, **parameters: Any
+    ) -> Future[State[Any]]:
         """Start a task. A parameter may be the future of another task.
+
+        Dask queues all tasks that need one result at the worker that has it, and is slow to move
+        them. With `spread`, this one goes to the worker that has the fewest such tasks.
 
         The task runner's own `submit` would search bulky parameters, and have Dask hash them.
         """
         given = {k: v if isinstance(v, Future) else Quote(v) for k, v in parameters.items()}
+        worker = self._least_busy() if spread else None
+        place = {"workers": [worker], "allow_other_workers": True} if worker else {}
         with self._settings:
             future: Future[State[Any]] = self.client.submit(
-                task, parameters=given, return_type="state", pure=False
+                task, parameters=given, return_type="state", pure=False, **place
             )
+        if worker:
+            self._placed[future] = worker
         return future
 
     def share(self, value: Any) -> Future[Any]:
@@ -78,7 +90,7 @@ class Cluster:
         on_crash: Callable[[Item, BaseException], Any] | None = None,
         most: int = 1024,
         in_order: bool = False,
-        is_full: Callable[[Iterable[Item]], bool] = lambda running: False,
+        is_full: Callable[[list[Item]], bool] = lambda running: False,
     ) -> Iterator[Any]:
         """Yield the result of each item's task as it comes, or else `in_order` of the items.
 
@@ -99,7 +111,7 @@ class Cluster:
 
         while True:
             while len(running) + len(results) < min(2 * max(self.threads(), 1) + 1, most):
-                if is_full(item for _, item, _ in running.values()):
+                if is_full([item for _, item, _ in running.values()]):
                     break
                 if (following := next(numbered, None)) is None:
                     break
@@ -128,6 +140,11 @@ class Cluster:
         """The tasks that have ended since the last call, for the `wait_for` of what follows."""
         finished, self._finished = self._finished, []
         return finished
+
+    def _least_busy(self) -> str | None:
+        threads: dict[str, int] = self.client.nthreads()
+        busy = Counter(worker for future, worker in self._placed.items() if not future.done())
+        return min(threads, key=lambda worker: busy[worker] / threads[worker], default=None)
 
     def _result(self, future: Any) -> Any:
         state = future.result()

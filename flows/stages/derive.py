@@ -1,6 +1,6 @@
 """The stage that derives all stations anew, as the draft of a release."""
 
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from functools import partial
 from typing import Any, NoReturn
@@ -122,6 +122,7 @@ def _on_workers(
             shared[block] = cluster.share(block.read())
         return cluster.submit(
             task,
+            spread=not is_whole,
             title=f"derive {codes_title(block.codes[place] for place in places)}",
             block=block.read() if is_whole else shared[block],
             places=places,
@@ -134,8 +135,10 @@ def _on_workers(
             raise snapshot.damage(*error.args) from None
         raise NmriError(f"a task failed: {error!r}") from error
 
-    def is_full(running: Iterable[_Batch]) -> bool:
-        return sum(block.size for block in {block for block, _ in running}) > BYTES_UNDER_WAY
+    def is_full(running: list[_Batch]) -> bool:
+        # Batches take long, so few wait their turn, and the rest are left for workers that join.
+        size = sum(block.size for block in {block for block, _ in running})
+        return size > BYTES_UNDER_WAY or len(running) >= cluster.threads() + 2
 
     return cluster.fan_out(batches(), submit, stop, is_full=is_full)
 
