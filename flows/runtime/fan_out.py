@@ -143,7 +143,7 @@ class Cluster:
 
     def _least_busy(self) -> str | None:
         threads: dict[str, int] = self.client.nthreads()
-        busy = Counter(worker for future, worker in self._placed.items() if not future.done())
+        busy = Counter(at for future, at in self._placed.items() if future.status == "pending")
         return min(threads, key=lambda worker: busy[worker] / threads[worker], default=None)
 
     def _result(self, future: Any) -> Any:
