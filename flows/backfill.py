@@ -1,14 +1,11 @@
 """The flow that fills a store for chosen stations and dates."""
 
-from typing import Any
-
 from prefect import flow
-from prefect.client.schemas.objects import State
 from prefect_dask import DaskTaskRunner
 
 from nmri.core import wall_clock
 from nmri.flows.runtime.context import run_context
-from nmri.flows.runtime.record import final_state
+from nmri.flows.runtime.record import Ending, final_state
 from nmri.flows.stages.derive import derive
 from nmri.flows.stages.environment import start_environment
 from nmri.flows.stages.measure import measure
@@ -20,7 +17,7 @@ from nmri.settings import Work
 
 
 @flow(name="nmri-backfill", task_runner=DaskTaskRunner(), persist_result=False)
-def backfill(store: str, work: Work, redo: Redo = Redo.NOTHING, force: bool = False) -> State[Any]:
+def backfill(store: str, work: Work, redo: Redo = Redo.NOTHING, force: bool = False) -> Ending:
     """Measure the sources' new or changed station-days, add their environment, and publish."""
     with run_context("backfill", store, work, force) as context:
         prepared = prepare(context, backfill_dates(work, wall_clock.today(), redo))

@@ -15,6 +15,7 @@ from nmri.errors import NmriError
 from nmri.flows.backfill import backfill as plain_backfill
 from nmri.flows.nightly import nightly as plain_nightly
 from nmri.flows.runtime.processes import DASK_SETTINGS, LOOPBACK
+from nmri.flows.runtime.record import Ending
 from nmri.flows.runtime.unattended import one_at_a_time, watched
 from nmri.pipeline.prepare.dates import Redo
 from nmri.pipeline.prepare.remembered_settings import with_remembered
@@ -37,7 +38,7 @@ def _task_runner() -> Any:
 
 @flow(name="nmri-nightly", task_runner=_task_runner(), persist_result=False)
 @one_at_a_time
-def nightly() -> State[Any]:
+def nightly() -> Ending:
     """Catch up from what the store lacks, look again for late files and weather, and publish."""
     return _run(plain_nightly.fn, load_settings())
 
@@ -53,7 +54,7 @@ def backfill(
     source: list[str] | None = None,
     environment: list[str] | None = None,
     redo: Redo = Redo.NOTHING,
-) -> State[Any]:
+) -> Ending:
     """Fetch and measure what the store lacks of these stations and dates, and publish."""
     chosen = {"stations": stations or [], "network": network or []} if stations or network else {}
     settings = load_settings(

@@ -6,14 +6,13 @@ from pathlib import Path
 from typing import Any
 
 from prefect import flow
-from prefect.client.schemas.objects import State
 from prefect_dask import DaskTaskRunner
 
 from nmri.core import progress
 from nmri.core.locations import read_local
 from nmri.errors import InputError, NmriError
 from nmri.flows.runtime.context import Context, run_context
-from nmri.flows.runtime.record import final_state
+from nmri.flows.runtime.record import Ending, final_state
 from nmri.flows.stages import publish as stages
 from nmri.flows.stages.derive import derive
 from nmri.pipeline.prepare.equipment import commit_equipment
@@ -36,7 +35,7 @@ def import_tables(
     work: Work | None = None,
     publish: bool = True,
     force: bool = False,
-) -> State[Any]:
+) -> Ending:
     """Import PBO H2O files and users' tables. A bad one is left out, and the others go in."""
     work = work or Work()
     with run_context("import", store, work, force, tables=tables, station=station) as context:

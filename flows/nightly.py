@@ -1,14 +1,11 @@
 """The flow that keeps a store up to date. It differs from a backfill only in its dates."""
 
-from typing import Any
-
 from prefect import flow
-from prefect.client.schemas.objects import State
 from prefect_dask import DaskTaskRunner
 
 from nmri.core import wall_clock
 from nmri.flows.runtime.context import run_context
-from nmri.flows.runtime.record import final_state
+from nmri.flows.runtime.record import Ending, final_state
 from nmri.flows.stages.derive import derive
 from nmri.flows.stages.environment import start_environment
 from nmri.flows.stages.measure import measure
@@ -20,7 +17,7 @@ from nmri.settings import Work
 
 
 @flow(name="nmri-nightly", task_runner=DaskTaskRunner(), persist_result=False)
-def nightly(store: str, work: Work) -> State[Any]:
+def nightly(store: str, work: Work) -> Ending:
     """Fetch and measure the days since the last complete run, then publish."""
     with run_context("nightly", store, work) as context:
         prepared = prepare(context, nightly_dates(context.archive, work, wall_clock.today()))

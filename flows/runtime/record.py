@@ -5,7 +5,7 @@ import time
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from dataclasses import asdict
-from typing import Any
+from typing import Any, TypeAlias
 
 from prefect import get_run_logger
 from prefect.artifacts import (
@@ -24,6 +24,9 @@ from nmri.store.archive.commits import Archive
 from nmri.store.runs import Run, recorded
 
 _TABLE_ROWS = 1000
+# What a flow returns. It is text, since a flow is pickled with its annotations for each task, and
+# the class `State[Any]` unpickles only in a process that has imported Prefect in the same order.
+Ending: TypeAlias = "State[Any]"
 
 
 @contextmanager

@@ -11,12 +11,12 @@ from itertools import islice
 from typing import Any
 
 from prefect import flow
-from prefect.client.schemas.objects import State
 from prefect.states import Completed
 
 from nmri.core import progress
 from nmri.core.records import Reason, Status
 from nmri.flows.runtime.context import Context
+from nmri.flows.runtime.record import Ending
 from nmri.flows.stages.prepare import Titles
 from nmri.pipeline.measure.committing import Committer
 from nmri.pipeline.measure.folder_plan import FolderPlanner
@@ -44,7 +44,7 @@ _LOGGED_FAILURES = 20  # of each batch; the record has them all
     validate_parameters=False,
     persist_result=False,
 )
-def measure(context: Context, titles: Titles) -> State[Any]:
+def measure(context: Context, titles: Titles) -> Ending:
     """Take the sources in the user's order, each for what the earlier ones lack."""
     scope, run = context.scope, context.run
     run.count("measured", 0)

@@ -279,7 +279,7 @@ def test_care_of_what_is_no_store(cli):
 def test_progress_tells_the_time_left():
     lines, now = [], [0.0]
     listener = progress.as_lines(lines.append, lambda: now[0])
-    for now[0], done in [(0, 0), (10, 5), (600, 300)]:
+    for now[0], done in [(0, 0), (9, 5), (600, 300)]:
         listener("Measuring", done, 9300)
     assert lines == ["Measuring...", "Measuring: 300 of 9,300, about 5 h left"]
 
