@@ -10,6 +10,7 @@ from functools import partial
 from itertools import islice
 from typing import Any
 
+from distributed import Future
 from prefect import flow
 from prefect.states import Completed
 
@@ -38,13 +39,20 @@ _COMMIT_SECONDS, _COMMIT_SIZE = 60, 2000  # a result takes some 20 kB to commit
 _LOGGED_FAILURES = 20  # of each batch; the record has them all
 
 
+def measure(context: Context, titles: Titles) -> Ending:
+    """Run the stage and return its state, by which Prefect draws the edge to what follows."""
+    state = _measure(context, titles, return_state=True)
+    state.result()  # raises what the stage raised
+    return state
+
+
 @flow(
     name="nmri-measure",
     flow_run_name="measure {titles.sources} {titles.stations} {titles.days}",
     validate_parameters=False,
     persist_result=False,
 )
-def measure(context: Context, titles: Titles) -> Ending:
+def _measure(context: Context, titles: Titles) -> Ending:
     """Take the sources in the user's order, each for what the earlier ones lack."""
     scope, run = context.scope, context.run
     run.count("measured", 0)
@@ -58,9 +66,7 @@ def measure(context: Context, titles: Titles) -> Ending:
     scope.end_measuring()
     days, failed = counted(run.counts["measured"], "station-day"), run.counts.get("failed", 0)
     name = "SomeDaysFailed" if failed else "Completed"
-    return Completed(
-        name=name, message=f"Measured {days}; {failed:,} failed", data=dict(run.counts)
-    )
+    return Completed(name=name, message=f"Measured {days}; {failed:,} failed")
 
 
 def _measure_source(context: Context, planner: Planner) -> None:
@@ -107,6 +113,7 @@ def _measure_jobs(
         codes, period = codes_title(j.station for j in jobs), days_title(jobs[0].day, jobs[-1].day)
         return cluster.submit(
             measure_days,
+            spread=isinstance(orbits, Future),
             title=f"measure {source_title(source.name)} {codes} {period}",
             jobs=jobs,
             orbits=orbits,

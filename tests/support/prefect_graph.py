@@ -8,6 +8,7 @@ def graph(api, run, is_whole):
     deadline = time.monotonic() + 120
     while True:
         nodes = dict(api.get(f"/flow_runs/{run['id']}/graph-v2").raise_for_status().json()["nodes"])
+        nodes = {id: node for id, node in nodes.items() if not node["encapsulating"]}
         for node in nodes.values():
             node["name"] = node["label"].partition(" / ")[2] or node["label"]
             node["step"] = node["name"].split()[0]
