@@ -292,11 +292,11 @@ def a_run_shows_its_stages_edges_assets_and_failed_days(stack, outside):
         "check": {"derive"},
         "publish": {"check"},
     }
-    scope = f"SM01–SM06 {days_title(ago(42), ago(40))}"
+    scope = f"SM01-SM06 {days_title(ago(42), ago(40))}"
     measure, environment = stages[f"measure cors {scope}"], stages[f"environment power {scope}"]
     assert environment["start_time"] < measure["end_time"]
     assert graph(api, environment, lambda steps: "commit" in steps)
-    assert graph(api, stages["derive P041–SM06"], lambda steps: "derive" in steps)
+    assert graph(api, stages["derive P041-SM06"], lambda steps: "derive" in steps)
 
     tasks = graph(api, measure, lambda steps: len(steps) >= 3)
     batch, commit = tasks[f"measure cors {scope}"], tasks[f"commit mp1rms {scope}"]
