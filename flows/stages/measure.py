@@ -6,18 +6,18 @@ Folders and services differ in how their days are planned and their bytes fetche
 import math
 import time
 from collections.abc import Iterable, Iterator, Sequence
+from contextlib import suppress
 from functools import partial
 from itertools import islice
 from typing import Any
 
 from distributed import Future
-from prefect import flow
-from prefect.states import Completed
+from prefect import flow, get_client
+from prefect.runtime import flow_run
 
 from nmri.core import progress
 from nmri.core.records import Reason, Status
 from nmri.flows.runtime.context import Context
-from nmri.flows.runtime.record import Ending
 from nmri.flows.stages.prepare import Titles
 from nmri.pipeline.measure.committing import Committer
 from nmri.pipeline.measure.folder_plan import FolderPlanner
@@ -39,20 +39,13 @@ _COMMIT_SECONDS, _COMMIT_SIZE = 60, 2000  # a result takes some 20 kB to commit
 _LOGGED_FAILURES = 20  # of each batch; the record has them all
 
 
-def measure(context: Context, titles: Titles) -> Ending:
-    """Run the stage and return its state, by which Prefect draws the edge to what follows."""
-    state = _measure(context, titles, return_state=True)
-    state.result()  # raises what the stage raised
-    return state
-
-
 @flow(
     name="nmri-measure",
     flow_run_name="measure {titles.sources} {titles.stations} {titles.days}",
     validate_parameters=False,
     persist_result=False,
 )
-def _measure(context: Context, titles: Titles) -> Ending:
+def measure(context: Context, titles: Titles) -> dict[str, int]:
     """Take the sources in the user's order, each for what the earlier ones lack."""
     scope, run = context.scope, context.run
     run.count("measured", 0)
@@ -64,9 +57,11 @@ def _measure(context: Context, titles: Titles) -> Ending:
         else:
             _measure_source(context, ServicePlanner(scope, source))
     scope.end_measuring()
-    days, failed = counted(run.counts["measured"], "station-day"), run.counts.get("failed", 0)
-    name = "SomeDaysFailed" if failed else "Completed"
-    return Completed(name=name, message=f"Measured {days}; {failed:,} failed")
+    if failed := run.counts.get("failed", 0):
+        # The stage has done its work and ends green, so its name has to tell.
+        with suppress(Exception), get_client(sync_client=True) as client:
+            client.set_flow_run_name(flow_run.id, f"{flow_run.name}: {failed:,} failed")
+    return dict(run.counts)
 
 
 def _measure_source(context: Context, planner: Planner) -> None:

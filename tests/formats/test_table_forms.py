@@ -12,7 +12,7 @@ from nmri.formats import sheets, splitting, tables
 from nmri.formats.equipment import read_equipment
 from nmri.formats.station_list import read_station_list
 from nmri.formats.tables import read_tables
-from nmri.pipeline.measure import committing
+from nmri.pipeline import tables as importing
 from nmri.pipeline.tables import read_table_updates
 from nmri.store.archive.commits import Archive
 from nmri.store.files import open_files
@@ -158,12 +158,12 @@ def test_limits(module, limit, message, monkeypatch):
 
 
 def test_a_table_committed_in_portions_is_whole(monkeypatch):
-    monkeypatch.setattr(committing, "_PORTION_VALUES", 1)
+    monkeypatch.setattr(importing, "_PORTION_VALUES", 1)
     values = 0.1 + np.arange(600).reshape(300, 2) / 1000
     rows = [f"P{n:03},2012-01-0{d + 1},{values[n, d]}\n" for d in range(2) for n in range(300)]
     table = read_table_updates(f"station,date,mp1rms\n{''.join(rows)}".encode(), "t.csv", None)
     archive, run = Archive(open_files("store")), Run("", "", {})
-    committing.commit_tables(archive, [table], {}, run)
+    importing.commit_tables(archive, [table], {}, run)
     first = day_index(date(2012, 1, 1))
     stored = archive.read("mp1rms", ["mp1rms", "source"], range(300), range(first, first + 2))
     np.testing.assert_allclose(stored["mp1rms"], values, rtol=1e-6)

@@ -293,7 +293,8 @@ def a_run_shows_its_stages_edges_assets_and_failed_days(stack, outside):
         "publish": {"check"},
     }
     scope = f"SM01-SM06 {days_title(ago(42), ago(40))}"
-    measure, environment = stages[f"measure cors {scope}"], stages[f"environment power {scope}"]
+    measure = stages[f"measure cors {scope}: 1 failed"]
+    environment = stages[f"environment power {scope}"]
     assert environment["start_time"] < measure["end_time"]
     assert graph(api, environment, lambda steps: "commit" in steps)
     assert graph(api, stages["derive P041-SM06"], lambda steps: "derive" in steps)
