@@ -23,6 +23,7 @@ import time
 from contextlib import suppress
 from functools import cache
 from pathlib import Path
+from unittest.mock import patch
 
 import loopback
 import numpy as np
@@ -59,7 +60,7 @@ def warm_up(version, *options):
 def history(old):
     """By version, a folder with the same archive. It lacks yesterday, and the release made it."""
     folders = {old: Path("old").absolute(), CURRENT: Path("new").absolute()}
-    places = {code: vars(loopback.place_of(code)) for code in codes(STATIONS).split(",")}
+    places = {code: loopback.place_of(code)._asdict() for code in codes(STATIONS).split(",")}
     Path("places.json").write_text(json.dumps(places))
     script = (
         "import json, loopback, operations\n"
@@ -112,7 +113,8 @@ def ground(_old):
     warm_up(CURRENT, "--ground")
     with tempfile.TemporaryDirectory() as store:
         operations.history(store, STATIONS, 20, ground=True)
-        cost = CURRENT.run(store, *NIGHT, "--ground", "--algorithm", "v3")
+        with patch.dict(os.environ, NMRI_INDEX__ALGORITHM="v3"):
+            cost = CURRENT.run(store, *NIGHT, "--ground")
     assert cost.record["counts"]["done"] == STATIONS and cost.record["published"]
     share = cost.flow / cost.processor
     print(f"A night with --ground: {cost}\n  {operations.steps(cost)}; the flow takes {share:.1%}")
@@ -178,14 +180,17 @@ def table(old):
 
 
 def busy_threads(version, store, *arguments):
-    """The median over 30 seconds, from 15 seconds after the first batch began."""
+    """The median over 20 seconds, from 15 seconds after the first batch began."""
     workers = version.start(HERE / "waiting_workers.py", stdout=subprocess.PIPE, text=True)
-    address, quiet = workers.stdout.readline().strip(), {"stderr": subprocess.DEVNULL}
-    run = version.start("-m", "nmri", *arguments, "--store", store, "--scheduler", address, **quiet)
+    address = workers.stdout.readline().strip()
+    command = "-m", "nmri", *arguments, "--store", store, "--scheduler", address
+    run = version.start(*command, stderr=subprocess.PIPE, text=True)
     try:
-        counts = map(int, itertools.islice(workers.stdout, 600))
-        counts = itertools.dropwhile(lambda count: not count, counts)
-        return statistics.median(itertools.islice(counts, 30, 90))
+        lines = itertools.takewhile(lambda _: run.poll() is None, workers.stdout)
+        counts = itertools.dropwhile(lambda count: not count, map(int, lines))
+        counts = list(itertools.islice(counts, 30, 70))
+        assert run.poll() is None, run.stderr.read()
+        return statistics.median(counts)
     finally:
         for process in (*run.children(recursive=True), run, workers):
             with suppress(psutil.NoSuchProcess):

@@ -28,7 +28,7 @@ class Cost:
 
     clock: float
     flow: float
-    workers: float  # the two busiest of the other processes
+    workers: float  # the last two processes to start, in either version
     services: float  # the rest: Prefect's server and Dask's scheduler
     largest_mb: int
     record: dict
@@ -79,7 +79,7 @@ class Version:
             clock = time.perf_counter() - began
             log.seek(0)
             assert process.wait() == 0, log.read()
-        files, flow, others = open_files(store), seconds.pop(process.pid), sorted(seconds.values())
+        files, flow, others = open_files(store), seconds.pop(process.pid), list(seconds.values())
         record = json.loads(files.read(f"runs/{files.names('runs')[-1]}"))
         return Cost(clock, flow, sum(others[-2:]), sum(others[:-2]), largest, record)
 

@@ -6,7 +6,6 @@ this checkout and the released commit alike.
 """
 
 import asyncio
-import itertools
 import logging
 import threading
 import time
@@ -19,11 +18,12 @@ busy, call_task = set(), prefect.task_engine.call_with_parameters
 
 
 def wait_instead(function, parameters):
-    if not function.__name__.startswith(("measure_days", "download_days", "derive_")):
+    name = function.__name__.lstrip("_")
+    if not name.startswith(("measure_days", "download_days", "derive_")):
         return call_task(function, parameters)
     busy.add(threading.get_ident())
     time.sleep(WAIT_SECONDS)
-    if function.__name__.startswith("derive_"):
+    if name.startswith("derive_"):
         threading.Event().wait()  # a release cannot be made of nothing
     busy.remove(threading.get_ident())
     # No outcomes. The released commit has them in a wrapper, like its jobs.
@@ -34,11 +34,10 @@ async def main():
     options = {"host": "127.0.0.1", "dashboard": False, "dashboard_address": "127.0.0.1:0"}
     async with Scheduler(**options) as scheduler:
         print(scheduler.address, flush=True)
-        while not scheduler.tasks:
-            await asyncio.sleep(0.1)
-        for number in itertools.count():
-            if number < 10:
-                await Worker(scheduler.address, nthreads=5, memory_limit=0, **options)
+        while True:
+            if (scheduler.tasks or scheduler.workers) and len(scheduler.workers) < 50:
+                for _ in range(5):
+                    await Worker(scheduler.address, nthreads=1, memory_limit=0, **options)
             print(len(busy), flush=True)
             await asyncio.sleep(0.5)
 

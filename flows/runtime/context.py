@@ -7,6 +7,7 @@ from typing import Any
 from prefect import get_run_logger
 from prefect.context import FlowRunContext
 
+from nmri.flows.runtime.embedded import server_outage_explained
 from nmri.flows.runtime.fan_out import Cluster
 from nmri.flows.runtime.record import reported
 from nmri.pipeline.prepare.notices import notices
@@ -53,5 +54,9 @@ def run_context(
     context = Context(store, work, measures, force)
     settings = arguments | work.model_dump(mode="json", include=None if measures else DERIVING)
     said = notices(command, context.changes, work)
-    with reported(command, context.archive, settings, said) as context.run, context.cleanup:
+    with (
+        reported(command, context.archive, settings, said) as context.run,
+        context.cleanup,
+        server_outage_explained(),
+    ):
         yield context

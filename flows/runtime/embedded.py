@@ -135,7 +135,8 @@ class Runtime:
         if self.given_scheduler:
             check_scheduler(address)
         on_cluster = flow.with_options(task_runner=ClusterRunner(address=address))
-        state = on_cluster(**parameters, return_state=True)
+        with server_outage_explained():
+            state = on_cluster(**parameters, return_state=True)
         if self.sends_events and not self.given_scheduler:
             flush_workers(address)
         result = state.result(raise_on_failure=False, _sync=True)
@@ -170,6 +171,8 @@ def runtime(
             stack.callback(services.stop)
             if services.api_url:
                 assign({"PREFECT_API_URL": services.api_url})
+        if not has_server and (context := sys.modules.get("prefect.context")):
+            context.refresh_global_settings_context()  # it has read its settings already
         yield Runtime(scratch, services, scheduler, verbose, events)
 
 
@@ -246,6 +249,20 @@ def _default_workers() -> int:
 def _is_local(address: str) -> bool:
     host = urlsplit(address if "://" in address else f"tcp://{address}").hostname or ""
     return host in ("localhost", "::1") or host.startswith("127.")
+
+
+@contextmanager
+def server_outage_explained() -> Iterator[None]:
+    """The services' clients raise errors of their own, so one of httpx's is from Prefect's."""
+    import httpx
+
+    try:
+        yield
+    except httpx.TransportError as error:
+        raise NmriError(
+            f"the Prefect server cannot be reached ({type(error).__name__}); what was committed "
+            "is kept"
+        ) from None
 
 
 def check_prefect() -> None:

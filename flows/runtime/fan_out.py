@@ -110,7 +110,8 @@ class Cluster:
             finished.add(future)  # type: ignore[no-untyped-call]
 
         while True:
-            while len(running) + len(results) < min(2 * max(self.threads(), 1) + 1, most):
+            window = 2 * max(self.threads(), 1) + 1
+            while len(running) < window and len(running) + len(results) < min(4 * window, most):
                 if is_full([item for _, item, _ in running.values()]):
                     break
                 if (following := next(numbered, None)) is None:

@@ -19,7 +19,7 @@ from prefect.states import Completed, Failed
 
 from nmri.core import progress
 from nmri.core.threads import in_background
-from nmri.pipeline.summary import as_text, counted, markdown, summary_lines
+from nmri.pipeline.summary import as_text, counted, encodable, markdown, summary_lines
 from nmri.store.archive.commits import Archive
 from nmri.store.runs import Run, recorded
 
@@ -50,7 +50,7 @@ def reported(
 def final_state(run: Run) -> State[Any]:
     """A few bad files are normal. A run with faults ends as failed, so that alerts fire."""
     if run.faults:
-        return Failed(data=run, message="; ".join(run.faults))
+        return Failed(data=run, message=encodable("; ".join(run.faults)))
     failures = counted(len(run.failures), "failure")
     return Completed(data=run, message=f"Release {run.release}, with {failures}")
 

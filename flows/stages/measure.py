@@ -69,7 +69,8 @@ def _measure_source(context: Context, planner: Planner) -> None:
     for plan in planner.plans():
         waiting, last_commit = list[Outcome](), time.monotonic()
         progress.report(planner.step, done, planner.total)
-        for outcomes in with_second_tries(planner, plan, partial(_measure_jobs, context, planner)):
+        measure_jobs = partial(_measure_jobs, context, planner, plan.is_ordered)
+        for outcomes in with_second_tries(planner, plan, measure_jobs):
             _log_failures(context, outcomes)
             waiting += outcomes
             done += len(outcomes)
@@ -81,7 +82,12 @@ def _measure_source(context: Context, planner: Planner) -> None:
 
 
 def _measure_jobs(
-    context: Context, planner: Planner, days: Iterator[list[Job]], count: int, with_spares: bool
+    context: Context,
+    planner: Planner,
+    in_order: bool,
+    days: Iterator[list[Job]],
+    count: int,
+    with_spares: bool,
 ) -> Iterator[list[Outcome]]:
     """Fan out `count` jobs, which come day by day. The batches of a period share its orbits."""
     cluster, source, access = context.cluster, planner.source, _access(context)
@@ -122,7 +128,7 @@ def _measure_jobs(
     def on_crash(item: tuple[Sequence[Job], Any], error: BaseException) -> list[Outcome]:
         return [failure(job, Reason.READ_ERROR, f"its task crashed: {error!r}") for job in item[0]]
 
-    return cluster.fan_out(batches(count), submit, on_crash)
+    return cluster.fan_out(batches(count), submit, on_crash, in_order=in_order)
 
 
 def _survey(

@@ -112,6 +112,11 @@ def markdown(run: Run) -> str:
     )
 
 
+def encodable(text: str) -> str:
+    """A file's name may hold bytes that are no UTF-8. They are written as escapes."""
+    return text.encode(errors="backslashreplace").decode()
+
+
 def as_text(text: str) -> str:
     """Names of files and services' messages must not become markup."""
-    return re.sub(r"[\\`*_\[\]<>&#|~!]", r"\\\g<0>", " ".join(text.split()))
+    return re.sub(r"[\\`*_\[\]<>&#|~!]", r"\\\g<0>", " ".join(encodable(text).split()))

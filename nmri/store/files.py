@@ -158,7 +158,7 @@ class _Folder(Files):
         return content, hashlib.sha256(content).hexdigest()
 
     def _write(self, key: str, data: bytes) -> None:
-        # No file of a release is ever replaced, and the lock would be half the cost of writing one.
+        # Only one run ever writes to a release, and the lock would be half the cost of a file.
         self._put(key, data, None if key.startswith("releases/") else lambda: True)
 
     def _replace(self, key: str, data: bytes, version: str | None) -> bool:

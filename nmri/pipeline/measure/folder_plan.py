@@ -152,7 +152,9 @@ class FolderPlanner(Planner):
             found = compared(period, redo)
             refusals |= dict.fromkeys(found.refusals)  # against the stations of earlier periods
             self._hours, self._waiting = {}, {(job.station, job.day) for job, _ in found.waiting}
-            yield Plan(found.commit, len(found.jobs), by_day(found.jobs), found.waiting)
+            placed = {s.code for s in self.scope.archive.state().stations if s.position}
+            is_ordered = any(job.station not in placed for job in found.jobs)
+            yield Plan(found.commit, len(found.jobs), by_day(found.jobs), found.waiting, is_ordered)
             for (code, day), hours in self._hours.items():
                 if hours < _ALL_HOURS and (code, day - timedelta(days=1)) not in self._hours:
                     self._corrected.update(self._running_on_into(day, code))

@@ -96,6 +96,8 @@ def needs_work(stored: Mapping[str, Array], offer: Offer, settings: Measuring, r
     # Any RINEX file of such a day would meet the same gap in the orbits, whichever source has it.
     waits = (stored["awaited_satellites"] != 0) & ~is_out_of_date
     waits &= has_rinex and redo is not Redo.ALL
+    if offer.origin is None and redo is Redo.FAILED:
+        waits &= ~is_unsolved  # a folder's file costs no request
     is_worth_a_look = (is_unsolved & (redo is Redo.FAILED)) | (waits & is_own & ~was_tried)
     needs = is_out_of_date | ((is_worth_a_look | offer.is_unsettled) & can_improve)
     return Needs(needs & ~waits, needs & waits, is_out_of_date)

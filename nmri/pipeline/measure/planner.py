@@ -25,6 +25,8 @@ class Plan:
     days: Iterator[list[Job]]  # the jobs, day by day; there may be millions
     # The days that were rejected for want of some satellites' orbits, with those satellites.
     waiting: Sequence[tuple[Job, frozenset[int]]] = ()
+    # A new station gets the name and position of its first file, so that has to be committed first.
+    is_ordered: bool = False
 
 
 class Planner(ABC):

@@ -93,7 +93,8 @@ class ServicePlanner(Planner):
 
         self.total = int(np.count_nonzero(needs))
         self.columns = np.flatnonzero(needs.any(axis=0)).tolist()
-        yield Plan(state.commit, self.total, map(jobs_of, self.columns), waiting)
+        is_ordered = not all(s.position and (s.name or s.code in rows) for s in stations)
+        yield Plan(state.commit, self.total, map(jobs_of, self.columns), waiting, is_ordered)
 
     def _settled_days(
         self, stations: Sequence[Station], placed: Sequence[int], days: range
@@ -148,7 +149,8 @@ class ServicePlanner(Planner):
             # A service in trouble may answer everything with 404.
             is_sound = self.scope.clients.serves_its_sample(self._remote.service)
             doubt = f"{name} fails its check, so what it lacks is asked for again"
-            if is_sound or outcomes[-1].measurement.status is Status.DONE:
+            last_asked = max(outcomes, key=lambda outcome: outcome.key[::-1])
+            if is_sound or last_asked.measurement.status is Status.DONE:
                 self._settled.add(settled)
             elif doubt not in run.warnings:
                 run.warnings.append(doubt)

@@ -10,6 +10,7 @@ from nmri.core.arrays import Ints
 from nmri.core.records import Multipath, Provider, Reason, Station, Status, as_bits
 from nmri.pipeline.measure.jobs import Outcome
 from nmri.pipeline.measure.reflections import ground_cells
+from nmri.pipeline.summary import encodable
 from nmri.store.archive.merge import Update
 from nmri.store.archive.precedence import Ranking
 from nmri.store.schema import ARCHIVE, day_index
@@ -43,7 +44,7 @@ def _cells(outcome: Outcome, source: str) -> dict[str, Any]:
         **vars(result.equipment),
         **_multipath_cells(result.teqc, ""),
         **_multipath_cells(result.arc, "_arc"),
-        "detail": "; ".join(filter(None, (result.detail, *result.warnings))),
+        "detail": encodable("; ".join(filter(None, (result.detail, *result.warnings)))),
         "source": source,
         "inputs": outcome.inputs,
         **({"awaited_satellites": as_bits(awaited)} if awaited else {}),

@@ -6,6 +6,7 @@ httpx's work, and so does any connection through a proxy.
 """
 
 import http.client
+import io
 import selectors
 import ssl
 import threading
@@ -14,6 +15,7 @@ from collections import defaultdict
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from functools import partial
+from typing import Any
 
 import httpx
 
@@ -72,7 +74,7 @@ class DirectTransport(httpx.BaseTransport):
             )
         except http.client.InvalidURL:
             raise httpx.InvalidURL("it is no host's name") from None
-        connection.timeout = seconds
+        connection.timeout, connection.response_class = seconds, _Reply
         with _explained(connection, httpx.ConnectTimeout, httpx.ConnectError):
             connection.connect()
         return connection
@@ -93,6 +95,21 @@ class DirectTransport(httpx.BaseTransport):
                 self._idle[host].append((connection, time.monotonic()))
                 return
         connection.close()
+
+
+class _WholeLines(io.BufferedReader):
+    def readline(self, size: int | None = -1, /) -> bytes:
+        if not (line := super().readline(size)).endswith(b"\n"):
+            raise http.client.IncompleteRead(line)
+        return line
+
+
+class _Reply(http.client.HTTPResponse):
+    """`http.client` would take a header or a chunk's size that is cut off for a whole one."""
+
+    def __init__(self, *arguments: Any, **options: Any) -> None:
+        super().__init__(*arguments, **options)
+        self.fp = _WholeLines(self.fp.detach())
 
 
 class _Body(httpx.SyncByteStream):

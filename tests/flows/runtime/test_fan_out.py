@@ -75,3 +75,13 @@ def test_batches_hold_each_item_once_and_are_enough_for_the_cluster(count, n_thr
     batches = list(cluster.batches(range(count), largest=256, smallest=8))
     assert [item for batch in batches for item in batch] == list(range(count))
     assert len(batches) >= n_threads and max(map(len, batches)) <= 256
+
+
+def test_in_order_a_slow_batch_comes_first_while_the_others_go_on(threads, cluster):
+    def releasing_at_the_tenth(number):
+        if number == 10:
+            released.set()
+        return submit(cluster, quick if number else held, number)
+
+    threads.scale(1)
+    assert list(cluster.fan_out(range(12), releasing_at_the_tenth, in_order=True)) == [*range(12)]

@@ -52,6 +52,11 @@ def test_a_day_that_lacks_some_orbits_waits_for_them(origin):
     assert found.once_orbits_come and not found.now
 
 
+def test_a_folders_day_without_enough_orbits_is_retried_on_request():
+    lacking = {"status": Status.REJECTED, "reason": Reason.NO_ORBITS, "awaited_satellites": 1}
+    assert needs(None, lacking, redo=Redo.FAILED).now and not needs(None, lacking).now
+
+
 def test_a_service_is_asked_again_for_a_short_day_until_it_is_settled():
     assert needs(Origin.RINEX, {"hours": 20}, is_unsettled=True).now
     assert not needs(Origin.RINEX, {"hours": 20}).now

@@ -69,6 +69,8 @@ def test_each_framing_is_read_and_a_closed_connection_is_not_used_again(reply):
         OK + b"no header\r\nContent-Length: 9\r\n\r\nbody",
         b"body",
         b"",
+        b"HTTP/1.1 302 Found\r\nLocation: /half/an/add",
+        OK + b"Transfer-Encoding: chunked\r\n\r\n00000003\r\nabc\r\n0000",
     ],
 )
 def test_a_body_that_may_be_cut_off_is_an_error(reply):
