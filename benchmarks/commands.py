@@ -79,7 +79,8 @@ class Version:
             clock = time.perf_counter() - began
             log.seek(0)
             assert process.wait() == 0, log.read()
-        files, flow, others = open_files(store), seconds.pop(process.pid), list(seconds.values())
+        files, flow = open_files(store), seconds.pop(process.pid)
+        others = [spent for _, spent in sorted(seconds.items()) if spent >= 0.1]
         record = json.loads(files.read(f"runs/{files.names('runs')[-1]}"))
         return Cost(clock, flow, sum(others[-2:]), sum(others[:-2]), largest, record)
 

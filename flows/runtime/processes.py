@@ -21,7 +21,7 @@ import sys
 import threading
 import traceback
 from collections.abc import Callable, Iterator
-from contextlib import closing, contextmanager, suppress
+from contextlib import closing, contextmanager, nullcontext, suppress
 from importlib import import_module
 from multiprocessing.connection import Connection, wait
 from multiprocessing.process import BaseProcess
@@ -75,11 +75,17 @@ def _serve_prefect(listener: socket.socket, database: Path) -> None:
         from prefect.server.api.server import create_app
 
         app = create_app(ephemeral=True, webserver_only=True)
+    turn = asyncio.Lock()
+
+    async def one_at_a_time(scope: Any, receive: Any, send: Any) -> None:
+        """SQLite refuses the second of two writers, and its client then waits for seconds."""
+        async with turn if scope["type"] == "http" else nullcontext():
+            await app(scope, receive, send)
 
     async def serve() -> None:
         with quick_imports():
             await _make_database(database)
-        config = uvicorn.Config(app, log_level="warning", access_log=False)
+        config = uvicorn.Config(one_at_a_time, log_level="warning", access_log=False)
         await uvicorn.Server(config).serve([listener])
 
     asyncio.run(serve())

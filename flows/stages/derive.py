@@ -44,12 +44,13 @@ ADVICE = "If this is as it should be, publish it with --force, as in `nmri deriv
 class Draft(InProcess):
     """A release that is derived and not yet written. It has no rows if the current one stays."""
 
-    __slots__ = ("current", "release", "rows", "state")
+    __slots__ = ("current", "is_written", "release", "rows", "state")
 
     def __init__(
         self, release: Release, current: Json | None, state: State, rows: ReleaseRows | None
     ) -> None:
         self.release, self.current, self.state, self.rows = release, current, state, rows
+        self.is_written = False
 
     @property
     def title(self) -> str:

@@ -16,7 +16,7 @@ from nmri.store.release import catalog
 from nmri.store.release.checks import objections
 from nmri.store.release.draft import ReleaseRows
 from nmri.store.release.encoding import EncodedFiles
-from nmri.store.release.writer import is_written, write_release
+from nmri.store.release.writer import write_release
 from nmri.tasks.assets import making
 from nmri.tasks.common import STEP, WRITING
 from nmri.tasks.derive import encode_release
@@ -51,8 +51,9 @@ def _publish(context: Context, draft: Draft) -> None:
         return
     files, run, release = context.archive.files, context.run, draft.release
     # A try that failed may have published it all the same, and then no file of it may change.
-    if not is_written(files, release):
+    if not draft.is_written:
         write_release(files, release, _encoded(context.cluster, draft.rows))
+        draft.is_written = True
     run.published = catalog.publish(files, release)
     run.release = release.id
     if not run.published and (current := catalog.read_catalog(files)):

@@ -27,6 +27,7 @@ from nmri.errors import StoreError
 
 Item = TypeVar("Item")
 Result = TypeVar("Result")
+_QUEUES: dict[str, threading.Lock] = {}  # by folder
 
 _THREADS = 8
 # Without these a browser would download a bucket's pages instead of showing them.
@@ -177,7 +178,9 @@ class _Folder(Files):
                 draft.replace(path)
                 return True
             # The lock spans only the comparison and the rename, so a slow run holds nobody up.
-            with FileLock(Path(self.url, ".lock"), timeout=600, poll_interval=0.002):
+            # This process's threads queue at a lock of their own, since that one has to be polled.
+            queue = _QUEUES.setdefault(self.url, threading.Lock())
+            with queue, FileLock(Path(self.url, ".lock"), timeout=600, poll_interval=0.002):
                 if not allowed():
                     return False
                 draft.replace(path)

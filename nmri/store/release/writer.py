@@ -38,11 +38,6 @@ def write_release(files: Files, release: Release, parts: Iterable[EncodedFiles])
     files.write(f"{folder}/{CATALOG_KEY}", catalog)
 
 
-def is_written(files: Files, release: Release) -> bool:
-    """Whether a release is whole in its folder. From then on none of its files may change."""
-    return files.read(f"{release_folder(release.id)}/{CATALOG_KEY}") is not None
-
-
 def _write(files: Files, folder: str, part: EncodedFiles, key: str) -> None:
     files.write(f"{folder}/{key}", part.contents[key].tobytes())
     if key in part.decoded:

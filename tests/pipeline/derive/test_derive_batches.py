@@ -19,7 +19,7 @@ from nmri.store.archive.snapshot import snapshot_of
 from nmri.store.release.draft import ReleaseRows
 from nmri.store.release.encoding import encode_part
 from nmri.store.release.stac import Release
-from nmri.store.release.writer import is_written, write_release
+from nmri.store.release.writer import write_release
 from nmri.store.schema import RELEASE, day_at
 from nmri.store.spool import Spool
 
@@ -114,7 +114,7 @@ def test_a_release_that_lacks_a_block_is_not_whole():
     release, (outline, _), _ = encoded("a")
     with pytest.raises(StoreError, match=f"{len(DAYS)} values of mp1rms were written and 0 read"):
         write_release(archive().files, release, [outline])
-    assert not is_written(archive().files, release)
+    assert not list(Path("store").glob("releases/*/catalog.json"))
 
 
 @pytest.mark.parametrize("key", ["mp1rms.zarr/mp1rms/c/0/0", "nmri.zarr/zarr.json"])
@@ -132,4 +132,4 @@ def test_a_file_that_the_store_drops_or_changes_is_found(monkeypatch, key, is_dr
     monkeypatch.setattr(files, "write", write)
     with pytest.raises(StoreError, match=f"{key} does not read back"):
         write_release(files, release, parts)
-    assert not is_written(files, release)
+    assert not list(Path("store").glob("releases/*/catalog.json"))
