@@ -49,7 +49,7 @@ def get(*replies, context=None, client=None):
         OK + b"Content-Length: 4\r\n\r\nbody",
         OK + b"Transfer-Encoding: chunked\r\n\r\n1\r\nb\r\n3\r\nody\r\n0\r\n\r\n",
         OK + b"\r\nbody",
-        OK + b"Content-Encoding: gzip\r\n\r\n" + gzip.compress(b"body"),
+        OK + b"Content-Encoding: gzip\r\n\r\n" + gzip.compress(b"body", mtime=0),
     ],
 )
 def test_each_framing_is_read_and_a_closed_connection_is_not_used_again(reply):
