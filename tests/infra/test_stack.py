@@ -248,11 +248,7 @@ def the_next_night_runs_and_the_dead_are_ended(stack, dead):
     stack.ends(stack.run("nightly"), "COMPLETED")
     assert [stack.state(run)["type"] for run in dead] == ["CRASHED", "CRASHED"]
     unfinished = {"task_runs": {"state": {"type": {"any_": ["PENDING", "RUNNING"]}}}}
-    ids = [run["id"] for run in dead]
-    of_them = {"flow_runs": {"parent_flow_run_id": {"any_": ids}}}
-    stages = stack.api.post("/flow_runs/filter", json=of_them).json()
-    assert "CRASHED" in {stage["state_type"] for stage in stages} <= {"CRASHED", "COMPLETED"}
-    of_dead = {"flow_runs": {"id": {"any_": ids + [stage["id"] for stage in stages]}}}
+    of_dead = {"flow_runs": {"id": {"any_": [run["id"] for run in dead]}}}
     assert not stack.api.post("/task_runs/filter", json=unfinished | of_dead).json()
     assert "Measured 0" in stack.api.get("/artifacts/nmri-nightly/latest").json()["data"]
 

@@ -122,6 +122,25 @@ def test_a_sweep_ends_only_the_runs_that_should_have_given_a_sign(
     assert states_after_a_sweep() == ["Crashed", "Cancelled", "Crashed", "Crashed", "Running"]
 
 
+def test_a_dead_runs_stages_and_their_tasks_end_with_it(deploy, client, liveness):
+    from prefect.states import Running
+
+    from nmri.flows.runtime.unattended import sweep
+    from nmri.flows.stages.measure import measure
+    from nmri.tasks.measure import measure_days
+
+    def task_of(run):
+        return client.create_task_run(measure_days, run.id, "0", state=Running())
+
+    dead = client.create_flow_run_from_deployment(deploy().id, labels={liveness.BEAT_LABEL: 7})
+    client.set_flow_run_state(dead.id, Running(), force=True)
+    stage = client.create_flow_run(measure, state=Running(), parent_task_run_id=task_of(dead).id)
+    batch = task_of(stage)
+    assert sweep(return_state=True).is_completed()
+    assert client.read_flow_run(stage.id).state_name == "Crashed"
+    assert client.read_task_run(batch.id).state_name == "Crashed"
+
+
 def test_a_run_that_was_only_cut_off_comes_back(client, liveness):
     from prefect.states import Crashed
 
