@@ -98,7 +98,7 @@ def test_a_large_cluster_gets_several_tasks_for_a_block(cli, monkeypatch):
     monkeypatch.setattr(Cluster, "threads", lambda cluster: 50)
     monkeypatch.setattr(Cluster, "submit", noting)
     assert publishes(cli)
-    assert titles == ["derive S000–S024", "derive S025–S049", "encode metadata", "encode S000–S049"]
+    assert titles == ["derive S000-S024", "derive S025-S049", "encode metadata", "encode S000-S049"]
     released = nmri.open("store", "mp1rms").mp1rms[:, 0]
     np.testing.assert_allclose(released, 0.3 + np.arange(50) / 1000, rtol=1e-6)
 
