@@ -24,7 +24,9 @@ from nmri.vegetation.result import Verdict
 def test_the_demo_from_a_wheel_finds_the_simulations_truth(demo):
     printed, errors = ((demo / name).read_text() for name in ("stdout", "stderr"))
     assert list((demo / "site/nmri").rglob("*.nbi")), "the wheel's kernels did not run"
-    assert "SIMULATED" in printed and len(errors.splitlines()) < 12
+    # A step that lasts ten seconds tells how far it has come, so those lines depend on the machine.
+    lines = [line for line in errors.splitlines() if not re.match(r"[\w ]+: \d+ of \d+", line)]
+    assert "SIMULATED" in printed and len(lines) < 12
     assert not list((demo / "tmp").iterdir())
     snippet = [line.strip() for line in printed.splitlines() if line.startswith("    ")]
     names = {}
