@@ -96,3 +96,7 @@ def main() -> None:
         sys.exit(EXIT_FAILURE if ended.code == _TYPER_USAGE_ERROR else ended.code)
     except KeyboardInterrupt:
         sys.exit(EXIT_INTERRUPTED)
+    finally:
+        # If Ctrl-C came within an `exec`, as imports have many, CPython counts it as unhandled and
+        # ends by the signal instead of our status. Any later `exec` makes it forget that.
+        exec("")
