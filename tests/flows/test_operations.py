@@ -63,7 +63,7 @@ def test_missed_nights_and_late_files_heal_by_themselves(cli, outside, monkeypat
     )  # yesterday's is not out yet
     assert last_run()["seconds"]["Deriving NMRI"] > 0
     with get_client(sync_client=True) as client:
-        assert any(last_run()["id"] in artifact.data for artifact in client.read_artifacts())
+        assert any(last_run()["id"] in str(artifact.data) for artifact in client.read_artifacts())
     said = cli("status", *STORE).out
     assert "1 day ago" in said and "100.0% done" in said and "went well" in said
     assert "stays current" in cli("nightly", *STORE).out
