@@ -36,7 +36,7 @@ def snapshot():
 
 
 def test_missed_nights_and_late_files_heal_by_themselves(cli, outside, monkeypatch):
-    from prefect import get_client
+    from prefect.artifacts import Artifact
 
     monkeypatch.setenv("NMRI_DOWNLOAD__SETTLE_DAYS", "4")
     monkeypatch.setenv("NMRI_STATIONS", "SM01,SM06")
@@ -62,8 +62,7 @@ def test_missed_nights_and_late_files_heal_by_themselves(cli, outside, monkeypat
         nmri.open("store", "environment").precipitation.count() == 58
     )  # yesterday's is not out yet
     assert last_run()["seconds"]["Deriving NMRI"] > 0
-    with get_client(sync_client=True) as client:
-        assert any(last_run()["id"] in str(artifact.data) for artifact in client.read_artifacts())
+    assert last_run()["id"] in Artifact.get("nmri-nightly").data
     said = cli("status", *STORE).out
     assert "1 day ago" in said and "100.0% done" in said and "went well" in said
     assert "stays current" in cli("nightly", *STORE).out

@@ -149,7 +149,7 @@ def test_a_services_log_mends_the_stored_one_after_a_week_and_warns(outside, cli
         outside.cors.files["station_log/p041.log.txt"] = log
         run, wishes = Run("", "", {}), asked_stations(Work(stations="P041"))
         station_list = choose_stations(wishes, archive, clients, ["cors"], period, run)
-        list(fetch_site_logs(archive, clients, ["cors"], station_list, today, run))
+        fetch_site_logs(archive, clients, ["cors"], station_list, today, run)
         return changes(equipment.load(archive.files)[0][0]), " ".join(run.warnings)
 
     false, _ = fetch(site_log({"3.3": {"Satellite System": "GLO"}}), date(2020, 1, 1))
