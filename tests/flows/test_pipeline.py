@@ -318,8 +318,8 @@ def test_catalog_run_record_and_prefects_own_record(cli):
     with get_client(sync_client=True) as client:
         runs = [
             run
-            for run in client.read_flow_runs()
-            if run.parameters["store"] == str(Path("store").absolute())
+            for run in client.read_flow_runs(sort="START_TIME_DESC")
+            if run.parameters.get("store") == str(Path("store").absolute())
         ]
     assert [run.state_name for run in runs] == ["Completed"]
     stored = b"".join(path.read_bytes() for path in Path("store").rglob("*.json"))

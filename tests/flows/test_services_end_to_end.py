@@ -121,4 +121,4 @@ def _prefects_records():
     from prefect import get_client
 
     with get_client(sync_client=True) as client:
-        return [run.model_dump_json() for run in client.read_flow_runs()]
+        return [run.model_dump_json() for run in client.read_flow_runs(sort="START_TIME_DESC")]

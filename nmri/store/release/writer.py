@@ -43,7 +43,5 @@ def _write(files: Files, folder: str, part: EncodedFiles, key: str) -> None:
     if key in part.decoded:
         stored = files.read(f"{folder}/{key}")
         if stored is None or hashlib.sha256(stored).hexdigest() != part.checksums[key]:
-            raise StoreError(
-                f"{files.url}/{folder}/{key} does not read back as it was written, "
-                "so the release is not published"
-            )
+            fault = "is missing" if stored is None else "does not read back as it was written"
+            raise StoreError(f"{files.url}/{folder}/{key} {fault}, so the release is not published")

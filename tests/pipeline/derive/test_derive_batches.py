@@ -130,6 +130,7 @@ def test_a_file_that_the_store_drops_or_changes_is_found(monkeypatch, key, is_dr
             write(name, data[:-1])
 
     monkeypatch.setattr(files, "write", write)
-    with pytest.raises(StoreError, match=f"{key} does not read back"):
+    fault = "is missing" if is_dropped else "does not read back"
+    with pytest.raises(StoreError, match=f"{key} {fault}"):
         write_release(files, release, parts)
     assert not list(Path("store").glob("releases/*/catalog.json"))
