@@ -53,7 +53,7 @@ def warm_up(version, *options):
     """Compile the kernels and fill the caches, as any run but a machine's first finds them."""
     with tempfile.TemporaryDirectory() as store:
         version.run(store, *january(2, "2021-01-01"), *TWO_WORKERS, *options)
-        version.run(store, "import", loopback.DATA / "series/p041_v1.csv")
+        version.run(store, "import", loopback.DATA / "products/p041_v1.csv")
 
 
 @cache
@@ -172,7 +172,7 @@ def table(old):
     seconds = {old: [], CURRENT: []}
     for _, version in itertools.product(range(3), seconds):
         with tempfile.TemporaryDirectory() as store:
-            cost = version.run(store, "import", loopback.DATA / "series/p041_v1.csv")
+            cost = version.run(store, "import", loopback.DATA / "products/p041_v1.csv")
         seconds[version].append(cost.clock)
     before, now = map(statistics.median, seconds.values())
     print(f"Importing P041 (median of 3): {before:.1f} s, now {now:.1f} s, or {now / before:.2f}")
