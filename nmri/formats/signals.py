@@ -13,6 +13,7 @@ from nmri.core.limits import MAX_DAYS_IN_FILE
 from nmri.errors import InputError
 from nmri.formats.observations import Observations, read_observations
 from nmri.formats.rinex_header import SYSTEMS, Header, read_header
+from nmri.formats.strengths import Strengths, strength_types, strengths_of
 from nmri.multipath.signal_choice import choose_by_arc
 
 
@@ -41,19 +42,6 @@ _RINEX_3 = _Types(
 )
 # A type with a smaller share of the observations is not named. One satellite has about 3%.
 _MINOR_CODE_SHARE, _MINOR_PHASE_SHARE = 0.05, 0.01
-# For L1, L2 and L5. The civil signals come first: tracking without the code loses the faint wave.
-_STRENGTHS = (
-    ("S1", "S1C", "S1L", "S1X", "S1S", "S1P", "S1Y", "S1W"),
-    ("S2", "S2L", "S2X", "S2S", "S2C", "S2P", "S2Y", "S2W", "S2D"),
-    ("S5", "S5Q", "S5X", "S5I"),
-)
-_MAX_DB, _ODD_SHARE = 70, 0.02  # some old receivers write V/V or units of their own
-
-
-class Strengths(NamedTuple):
-    time: Floats
-    prn: Ints
-    values: Floats  # dB-Hz; row × L1, L2 and L5
 
 
 class Ranges(NamedTuple):
@@ -86,7 +74,7 @@ def read_signals(text: bytes, file: str, with_strengths: bool = False) -> Signal
     """The signals of an expanded observation file."""
     header, _ = head = read_header(text, file)
     types = _RINEX_2 if header.version < 3 else _RINEX_3
-    strengths = [name for names in _STRENGTHS for name in names if with_strengths]
+    strengths = strength_types("G") if with_strengths else ()
 
     def wanted(declared: Collection[str]) -> tuple[str, ...]:
         return *types.usual(), *(n for n in (*types.others(), *strengths) if n in declared)
@@ -96,24 +84,8 @@ def read_signals(text: bytes, file: str, with_strengths: bool = False) -> Signal
         observations = read_observations(text, file, wanted(observations.declared))
     signals = _select(observations, types)
     if with_strengths:
-        signals = replace(signals, strengths=_strengths(observations))
+        signals = replace(signals, strengths=strengths_of({"G": observations}))
     return signals if signals.has_gps else replace(signals, epochs=read_epochs(text, file))
-
-
-def _strengths(observations: Observations) -> Strengths:
-    """Each satellite keeps to one type of each signal, since their levels differ."""
-    prn, values = observations.prn, np.full((observations.prn.size, 3), np.nan)
-    for signal, names in enumerate(_STRENGTHS):
-        if not (present := [observations.column(n) for n in names if n in observations.types]):
-            continue
-        columns = np.array(present)
-        is_other_unit = (columns > _MAX_DB).sum(axis=1) > _ODD_SHARE * (columns > 0).sum(axis=1)
-        columns[(columns <= 0) | (columns > _MAX_DB) | is_other_unit[:, None]] = np.nan
-        counts = np.array([np.bincount(prn, ~np.isnan(column)) for column in columns])
-        choice = (counts >= counts.max(axis=0) / 2).argmax(axis=0)
-        values[:, signal] = columns[choice[prn], np.arange(prn.size)]
-    rows = ~np.isnan(values).all(axis=1) & (prn >= 1) & (prn <= N_SATELLITES)
-    return Strengths(observations.time[rows], prn[rows], values[rows])
 
 
 def read_epochs(text: bytes, file: str) -> Floats:

@@ -15,8 +15,9 @@ from nmri.store.archive.commits import Archive
 from nmri.store.archive.import_marks import import_mark
 from nmri.store.archive.merge import Update
 from nmri.store.runs import Problem, Run
-from nmri.store.schema import ARCHIVE, FIRST_DAY, last_storable_day
+from nmri.store.schema import ARCHIVE, last_storable_day
 from nmri.store.variable import STATION_CHUNK
+from nmri.store.variables.axes import FIRST_DAY
 
 _PORTION_VALUES = 500_000
 # For each station: file, first day and last day.

@@ -9,8 +9,9 @@ from pydantic import BaseModel
 
 from nmri.settings import Settings
 from nmri.store.release.stac import template
-from nmri.store.schema import ARCHIVE, RELEASE, STATIONS, TIME
+from nmri.store.schema import ARCHIVE, RELEASE
 from nmri.store.variable import Variable
+from nmri.store.variables.axes import STATIONS, TIME
 
 _GENERATED = "<!-- Written by `make reference` from {}. -->\n\n"
 _VARIABLES = """\

@@ -31,6 +31,7 @@ from nmri.store.archive.precedence import Ranking
 from nmri.store.archive.state import station_columns
 from nmri.store.credits import REFERENCES
 from nmri.store.variable import TEXT, Variable
+from nmri.store.variables.axes import SATELLITE, SECTOR, SEGMENT, STATIONS, TIME, YEAR
 from nmri.store.zarr_format import SIMULATED_NOTE
 from nmri.vegetation.history import Environment
 from nmri.vegetation.settings import IndexSettings
@@ -85,10 +86,10 @@ def measured_dataset(
         for variable, array in values.items():
             if variable.name in update.values:
                 array[rows[result.station.code], day - days[0]] = update.values[variable.name][0]
-    axes = {schema.TIME: days}
+    axes = {TIME: days}
     if with_breakdowns:
-        axes[schema.SATELLITE] = 1 + np.arange(N_SATELLITES)
-        axes[schema.SECTOR] = np.arange(SECTOR_DEGREES // 2, 360, SECTOR_DEGREES)
+        axes[SATELLITE] = 1 + np.arange(N_SATELLITES)
+        axes[SECTOR] = np.arange(SECTOR_DEGREES // 2, 360, SECTOR_DEGREES)
     in_force = settings.model_dump(include=set(MeasureSettings.model_fields))
     return _dataset(release.title, stations, axes, values, in_force)
 
@@ -117,12 +118,12 @@ def index_dataset(result: StationIndex, name: str, settings: IndexSettings) -> x
     values = {variable: stacked(variable, [items[variable.name]]) for variable in variables}
     if name == "segments":
         n_segments = len(result.index.segments)
-        axes = {schema.SEGMENT: 1 + np.arange(n_segments)}
+        axes = {SEGMENT: 1 + np.arange(n_segments)}
         values = {v: own[:, :n_segments] if own.ndim > 1 else own for v, own in values.items()}
     elif name == "phenology":
-        axes = {schema.YEAR: np.array(years)}
+        axes = {YEAR: np.array(years)}
     else:
-        axes = {schema.TIME: schema.day_index(first) + np.arange(dates.size)}
+        axes = {TIME: schema.day_index(first) + np.arange(dates.size)}
         for variable in schema.RELEASE["environment"].data:
             if variable.name in Environment.names():
                 series = getattr(result.history.environment, variable.name)
@@ -148,9 +149,9 @@ def _dataset(
         return xr.Variable(variable.dims, array, variable.attributes())
 
     columns = station_columns(stations)
-    coordinates = {**{v: columns[v.name] for v in schema.STATIONS}, **axes}
+    coordinates = {**{v: columns[v.name] for v in STATIONS}, **axes}
     attributes = {"Conventions": "CF-1.11", "title": title}
-    if schema.TIME in axes:
+    if TIME in axes:
         attributes["featureType"] = "timeSeries"
     attributes |= {
         "source": f"nmri {__version__}",

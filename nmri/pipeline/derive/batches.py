@@ -17,7 +17,8 @@ from nmri.pipeline.derive.blocks import (
     by_sector,
 )
 from nmri.store.archive.packed_chunks import PackedChunks
-from nmri.store.schema import ARCHIVE, FIRST_DAY, RELEASE
+from nmri.store.schema import ARCHIVE, RELEASE
+from nmri.store.variables.axes import FIRST_DAY
 from nmri.vegetation.changes import Change, daily_changes
 from nmri.vegetation.settings import IndexSettings
 

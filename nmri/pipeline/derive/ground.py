@@ -11,7 +11,8 @@ from nmri.reflectometry.history import derive_ground
 from nmri.reflectometry.result import GroundSeries
 from nmri.reflectometry.settings import GroundSettings
 from nmri.store.runs import Problem
-from nmri.store.schema import ARCHIVE, ENVIRONMENT_NAMES, RELEASE
+from nmri.store.schema import ARCHIVE, RELEASE
+from nmri.store.variables.environment import ENVIRONMENT_NAMES
 from nmri.vegetation.changes import antenna_changes
 from nmri.vegetation.history import Environment
 

@@ -13,8 +13,9 @@ from nmri.pipeline.derive.batches import Batch
 from nmri.pipeline.derive.history import station_history
 from nmri.store.release.draft import Values
 from nmri.store.runs import Problem
-from nmri.store.schema import FIRST_DAY, RELEASE
+from nmri.store.schema import RELEASE
 from nmri.store.variable import Variable
+from nmri.store.variables.axes import FIRST_DAY
 from nmri.vegetation.index import derive_index, without_index
 from nmri.vegetation.result import Days, Flag, Index, Season, Segment, Summary, flagged
 from nmri.vegetation.settings import IndexSettings

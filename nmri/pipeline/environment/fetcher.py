@@ -22,7 +22,8 @@ from nmri.sources.environment.feed import Answer, Ask, DirectFeed, Feed
 from nmri.sources.errors import ServiceDownError, SourceError
 from nmri.store.archive.settled_days import Spans, spans_of
 from nmri.store.runs import Problem
-from nmri.store.schema import FIRST_DAY, day_at, day_index
+from nmri.store.schema import day_at, day_index
+from nmri.store.variables.axes import FIRST_DAY
 
 
 def fetch_environment(scope: Scope) -> None:

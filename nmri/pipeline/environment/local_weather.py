@@ -22,7 +22,8 @@ from nmri.sources.gnss.folder import Folder, SourceFile
 from nmri.store.archive.merge import Update
 from nmri.store.archive.settled_days import SettledDays
 from nmri.store.runs import Problem
-from nmri.store.schema import FIRST_DAY, day_index, last_storable_day
+from nmri.store.schema import day_index, last_storable_day
+from nmri.store.variables.axes import FIRST_DAY
 
 _REPLACES = frozenset({Provider.NONE, Provider.RINEX_WEATHER})
 _COMMIT_DAYS = 20_000

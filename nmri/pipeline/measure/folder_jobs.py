@@ -22,8 +22,9 @@ from nmri.sources.gnss.orbit_files import FEW_FILES, is_a_stations, is_daily
 from nmri.store.archive.commits import Archive
 from nmri.store.archive.precedence import Ranking
 from nmri.store.runs import Problem
-from nmri.store.schema import FIRST_DAY, day_index, last_storable_day
+from nmri.store.schema import day_index, last_storable_day
 from nmri.store.variable import STATION_CHUNK, TIME_CHUNK
+from nmri.store.variables.axes import FIRST_DAY
 
 
 @dataclass

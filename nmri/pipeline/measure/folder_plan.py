@@ -29,8 +29,9 @@ from nmri.pipeline.prepare.stations import with_logged_positions
 from nmri.sources.gnss.folder import Folder, SourceFile
 from nmri.store.archive.merge import Update
 from nmri.store.runs import Problem
-from nmri.store.schema import FIRST_DAY, day_at, day_index, last_storable_day
+from nmri.store.schema import day_at, day_index, last_storable_day
 from nmri.store.variable import STATION_CHUNK
+from nmri.store.variables.axes import FIRST_DAY
 
 # Takes files in parts, and yields their entries in batches.
 Survey = Callable[[Iterable[list[SourceFile]]], Iterable[list[Entry]]]

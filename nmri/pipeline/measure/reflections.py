@@ -12,13 +12,13 @@ from nmri.core.arrays import Array
 from nmri.core.constants import DAY_SECONDS
 from nmri.core.geodesy import Position
 from nmri.core.gpstime import start_of
-from nmri.formats.signals import Strengths
+from nmri.formats.strengths import Strengths
 from nmri.multipath.orbits import DayOrbits, look_angles
 from nmri.reflectometry.arcs import Snr, find_arcs
 from nmri.reflectometry.daily import ground_day, with_swe
 from nmri.reflectometry.result import GroundDay
 from nmri.reflectometry.settings import ArcSettings, GroundSettings
-from nmri.store.schema import AMPLITUDE_STEPS, PHASE_STEPS
+from nmri.store.variables.ground import AMPLITUDE_STEPS, PHASE_STEPS
 
 # Raise the number when a change alters measured values: days are then measured again.
 _METHOD = 1

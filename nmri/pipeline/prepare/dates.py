@@ -9,7 +9,8 @@ from nmri.pipeline.prepare.sources import asks_services
 from nmri.settings import Work
 from nmri.store.archive import caught_up
 from nmri.store.archive.commits import Archive
-from nmri.store.schema import FIRST_DAY, day_at, day_index, last_storable_day
+from nmri.store.schema import day_at, day_index, last_storable_day
+from nmri.store.variables.axes import FIRST_DAY
 
 _USUAL_START = date(2007, 1, 1)
 _WEATHER_LOOKBACK = timedelta(days=365)  # longer than any feed takes to settle

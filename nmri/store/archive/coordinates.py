@@ -10,7 +10,8 @@ from nmri.core.records import Station
 from nmri.store import zarr_format as zf
 from nmri.store.archive.chunks import Chunk
 from nmri.store.archive.state import Patch, State, station_columns
-from nmri.store.schema import ARCHIVE, ARCHIVE_STATIONS
+from nmri.store.schema import ARCHIVE
+from nmri.store.variables.axes import ARCHIVE_STATIONS
 
 
 def whole_coordinates(state: State) -> Iterator[tuple[Chunk, Array]]:

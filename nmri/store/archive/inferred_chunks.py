@@ -17,8 +17,9 @@ from nmri.store.archive.coordinates import whole_coordinates
 from nmri.store.archive.loss import LossError
 from nmri.store.archive.state import State
 from nmri.store.files import Files
-from nmri.store.schema import ARCHIVE, ENVIRONMENT_NAMES
+from nmri.store.schema import ARCHIVE
 from nmri.store.variable import STATION_CHUNK, TIME_CHUNK
+from nmri.store.variables.environment import ENVIRONMENT_NAMES
 
 # What every done day from RINEX has.
 _OF_RINEX = (

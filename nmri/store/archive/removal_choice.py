@@ -14,8 +14,9 @@ from nmri.store.archive.chunks import Chunk
 from nmri.store.archive.commits import Archive
 from nmri.store.archive.import_marks import is_of_run, is_of_table
 from nmri.store.archive.state import State
-from nmri.store.schema import ARCHIVE, ENVIRONMENT_NAMES, day_index
+from nmri.store.schema import ARCHIVE, day_index
 from nmri.store.variable import STATION_CHUNK, TIME_CHUNK
+from nmri.store.variables.environment import ENVIRONMENT_NAMES
 
 # What is removed as a whole: a day of MP1rms with all that describes it, or one value of the
 # environment with its source and mark.

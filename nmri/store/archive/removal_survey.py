@@ -12,8 +12,8 @@ from nmri.store.archive.chunks import Chunk
 from nmri.store.archive.commits import Archive
 from nmri.store.archive.removal_choice import QUANTITIES, Box, Chooser, Contents, dataset_of
 from nmri.store.archive.state import State
-from nmri.store.schema import ENVIRONMENT_NAMES
 from nmri.store.variable import STATION_CHUNK, TIME_CHUNK
+from nmri.store.variables.environment import ENVIRONMENT_NAMES
 
 Span = tuple[int, int]  # first and last day
 

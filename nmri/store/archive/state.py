@@ -12,7 +12,8 @@ from nmri.core.geodesy import Position
 from nmri.core.records import Station, long_code_in
 from nmri.errors import StoreError
 from nmri.store.archive.chunks import Chunk, ChunkRecord
-from nmri.store.schema import ARCHIVE, FORMAT_VERSION, TIME, check_format
+from nmri.store.schema import ARCHIVE, FORMAT_VERSION, check_format
+from nmri.store.variables.axes import TIME
 from nmri.store.zarr_format import decode, encode
 
 STATE_KEY = "archive/state.json"

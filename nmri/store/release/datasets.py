@@ -14,7 +14,8 @@ from nmri.core.arrays import Array
 from nmri.core.records import long_code_in
 from nmri.errors import NmriError
 from nmri.store.release.checked_store import CheckedStore
-from nmri.store.schema import RELEASE, STATIONS
+from nmri.store.schema import RELEASE
+from nmri.store.variables.axes import STATIONS
 from nmri.vegetation.result import Flag
 
 

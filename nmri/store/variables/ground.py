@@ -1,0 +1,68 @@
+"""What is measured of a day's reflections, and the snow and soil that follow from it."""
+
+from functools import partial
+
+from nmri.reflectometry.result import EXPERIMENTAL, GroundFlag, SoilState
+from nmri.store.variables.axes import by_station, daily, over
+
+AMPLITUDE_STEPS, PHASE_STEPS = 40, 255  # to a factor of e, and to a turn
+_UNCHECKED = (("comment", EXPERIMENTAL),)
+REFLECTIONS = (
+    daily("reflector_height", "float32", "height of the antenna above the reflecting surface", "m"),
+    daily("reflector_height_scatter", "float32", "standard deviation of the arcs' heights", "m"),
+    daily("n_arcs", "int16", "number of arcs in reflector_height", "1", missing=-1),
+    *(
+        daily(f"snr_amplitude_l{n}", "float32", f"mean amplitude of the L{n} arcs, in V/V", "1")
+        for n in (1, 2, 5)
+    ),
+    *(
+        daily(f"adsnr_{e}", "float32", f"mean detrended L2 SNR at {e}° elevation, in V/V", "1")
+        for e in (10, 15, 20)
+    ),
+    daily("gps_swe", "float32", "fitted snow water equivalent", "mm", more=_UNCHECKED),
+    daily("gps_swe_uncertainty", "float32", "standard uncertainty of gps_swe", "mm"),
+    daily("gps_snow_density", "float32", "fitted density of the snow", "g cm-3", more=_UNCHECKED),
+)
+_by_track = partial(over, ("station", "time", "track"), missing=0)
+REFLECTION_DETAILS = (
+    over(
+        ("station", "time", "sector"),
+        "reflector_height_sector",
+        "float32",
+        "reflector height in one sector",
+        "m",
+    ),
+    _by_track(
+        "track_amplitude",
+        "uint8",
+        f"{AMPLITUDE_STEPS} × ln of a track's L1 amplitude; the track's number is "
+        "4 × (PRN − 1) plus the quadrant of its azimuth",
+    ),
+    _by_track(
+        "track_phase", "uint8", f"1 plus a track's L1 phase, in steps of 1/{PHASE_STEPS} of a turn"
+    ),
+    daily(
+        "swe_separable", "int8", "1 if the snow's depth and density could be told apart", missing=-1
+    ),
+    daily("ground_inputs", "int32", "digest of the ground stage's settings; 0 if it did not run"),
+)
+GROUND = (
+    daily("snow_free_height", "float32", "reflector_height without snow", "m"),
+    daily("gps_snow_depth", "float32", "snow depth", "m", "surface_snow_thickness"),
+    daily("gps_snow_depth_uncertainty", "float32", "standard uncertainty of gps_snow_depth", "m"),
+    daily("soil_state", "uint8", "whether the soil is frozen", codes=SoilState, more=_UNCHECKED),
+    daily("soil_state_confidence", "float32", "probability of soil_state under the model", "1"),
+    daily(
+        "adsnr_soil_correlation",
+        "float32",
+        "correlation of adsnr_20 with soil_temperature over 25 days",
+        "1",
+    ),
+    daily("ground_flags", "uint16", "cautions about the day's snow and soil", codes=GroundFlag),
+    by_station(
+        "soil_state_agreement",
+        "float32",
+        "share of cold days on which soil_state agrees with soil_temperature",
+        "1",
+    ),
+)
