@@ -2,12 +2,13 @@
 
 from typing import Annotated, Any, Literal
 
-from pydantic import BaseModel, ConfigDict, Field, field_validator
+from pydantic import BaseModel, ConfigDict, Field, ValidationInfo, field_validator
 
 from nmri.core.constants import SECTOR_DEGREES
 
 Month = Annotated[int, Field(ge=1, le=12)]
 Azimuth = Annotated[int, Field(ge=0, le=360, multiple_of=SECTOR_DEGREES)]
+Elevation = Annotated[int, Field(ge=0, le=90, multiple_of=5)]
 Days = Annotated[int, Field(ge=0, le=30)]
 
 
@@ -29,6 +30,12 @@ class IndexSettings(BaseModel):
         "Use only this range of azimuths, which runs clockwise from north in steps of"
         " 30°. For example, `300,60` is the north",
         examples=["[300, 60]"],
+    )
+    elevations: tuple[Elevation, Elevation] | None = _setting(
+        None,
+        "Use only this range of elevations, in steps of 5°. The index is then made by the arc "
+        "rule, whatever `variable` is. It cannot be combined with `azimuths`",
+        examples=["[10, 30]"],
     )
     min_span_days: int = _setting(
         330,
@@ -118,8 +125,8 @@ class IndexSettings(BaseModel):
     )
     receiver_noise_m: float | None = _setting(
         None,
-        "The receiver's own noise [m]. If it is set, releases have values of "
-        "`nmri_noise_aware` (v2 and v3)",
+        "The receiver's own noise [m], for `nmri_noise_aware`. If it is unset, each segment's "
+        "measured noise is used (v2 and v3)",
         ge=0,
         examples=["0.1"],
     )
@@ -134,7 +141,7 @@ class IndexSettings(BaseModel):
         lt=1,
     )
 
-    @field_validator("snow_months", "azimuths", "rain_days_after", mode="before")
+    @field_validator("snow_months", "azimuths", "elevations", "rain_days_after", mode="before")
     @classmethod
     def _split(cls, value: Any) -> Any:
         """Variables and flags give lists as `12,1,2`, or `none` for an empty one."""
@@ -152,4 +159,18 @@ class IndexSettings(BaseModel):
     def _has_width(cls, value: tuple[int, int] | None) -> tuple[int, int] | None:
         if value and value[0] == value[1]:
             raise ValueError("the range is empty")
+        return value
+
+    @field_validator("elevations")
+    @classmethod
+    def _is_a_range_of_its_own(
+        cls, value: tuple[int, int] | None, info: ValidationInfo
+    ) -> tuple[int, int] | None:
+        if value and value[0] >= value[1]:
+            raise ValueError("the lower elevation comes first, and the range must not be empty")
+        if value and info.data.get("azimuths"):
+            raise ValueError(
+                "it cannot be combined with index.azimuths, since MP1rms is stored by azimuth and "
+                "by elevation, but not by both; give one of them as `default`"
+            )
         return value
