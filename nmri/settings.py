@@ -24,6 +24,7 @@ from pydantic_settings import (
 
 from nmri.core.geodesy import box_of
 from nmri.core.locations import read_local
+from nmri.core.systems import in_usual_order
 from nmri.errors import InputError, NmriError
 from nmri.formats.dates import parse_date
 from nmri.formats.delimited import decode_text
@@ -54,6 +55,18 @@ class MeasureSettings(BaseModel):
         "2019Feb25",
         description="The version of teqc whose rule `mp1rms` follows: `2019Feb25` or `2015Nov6`",
     )
+    systems: str = Field(
+        "G",
+        description="The satellite systems to measure: `G` for GPS, `R` for GLONASS, `E` for "
+        "Galileo and `C` for BeiDou, as in `GREC`. `mp1rms` is always that of GPS",
+    )
+
+    @field_validator("systems", mode="before")
+    @classmethod
+    def _as_letters(cls, value: Any) -> Any:
+        if isinstance(value, list | tuple) and all(isinstance(item, str) for item in value):
+            value = "".join(value)
+        return in_usual_order(value) if isinstance(value, str) else value
 
 
 class Measuring(MeasureSettings):
@@ -61,6 +74,11 @@ class Measuring(MeasureSettings):
 
     # Left out of a day's digest, or a run without the stage would measure all again and erase it.
     ground: GroundSettings | None = Field(None, exclude=True)
+
+    @property
+    def other_systems(self) -> str:
+        """The letters besides GPS, which is measured in any case."""
+        return self.systems.replace("G", "")
 
 
 class About(BaseModel):

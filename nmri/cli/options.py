@@ -227,6 +227,14 @@ Mask = Annotated[
         "give another.",
     ),
 ]
+Systems = Annotated[
+    str | None,
+    typer.Option(
+        metavar="LETTERS",
+        help="Use these satellite systems, as in GREC: G is GPS, R is GLONASS, E is Galileo and C "
+        "is BeiDou. It is GPS alone unless the settings give others.",
+    ),
+]
 Algorithm = Annotated[
     str | None,
     typer.Option(

@@ -27,7 +27,8 @@ def digest(files: object, settings: Measuring, *more: object) -> int:
         number = int.from_bytes(hashlib.sha256(ascii(thing).encode()).digest())
         return number % ((1 << bits) - 1) + 1
 
-    how = hashed((_MEASURING, settings.model_dump(), more), 63 - FILE_BITS)
+    # The systems are left out, or a run with fewer of them would measure all again.
+    how = hashed((_MEASURING, settings.model_dump(exclude={"systems"}), more), 63 - FILE_BITS)
     return how << FILE_BITS | hashed(files, FILE_BITS)
 
 
