@@ -66,3 +66,6 @@ GROUND = (
         "1",
     ),
 )
+# What deriving reads of the archive: all of a batch at once, and a few stations at a time.
+DAY_VARIABLES = (*(v.name for v in REFLECTIONS), "reflector_height_sector", "swe_separable")
+TRACK_VARIABLES = tuple(v.name for v in REFLECTION_DETAILS if v.dims[-1] == "track")
