@@ -2,16 +2,18 @@
 
 import cmath
 import math
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass, field, replace
 from itertools import pairwise
 
 import numpy as np
 
 from nmri.core.arrays import Floats, Ints
-from nmri.core.constants import WAVELENGTHS
+from nmri.core.systems import SYSTEM_LETTERS, SYSTEM_NAMES
+from nmri.errors import NmriError
 from nmri.reflectometry.refraction import refracted
 from nmri.reflectometry.settings import ArcSettings
+from nmri.reflectometry.signals import SIGNALS, UNKNOWN, signal_wavelength
 from nmri.reflectometry.spectrum import detrended, highest_peak, wave_at
 
 _GAP = 600.0  # s; a longer one ends an arc
@@ -23,18 +25,25 @@ _EDGE = 0.1  # m; a peak so near to a limit of the search is the flank of one be
 
 @dataclass(frozen=True, kw_only=True)
 class Snr:
-    """GPS signal strengths, with one row for each epoch and satellite, in any order.
+    """One system's signal strengths, with a row for each epoch and satellite, in any order.
 
     `read_snr` makes one from a file. To analyse your own arrays, make one yourself.
 
     Attributes:
         seconds: Each row's time of day [s].
-        satellite: Each row's satellite number (PRN).
+        satellite: Each row's satellite, by its number within the system.
         elevation: The satellite's elevation, not corrected for refraction [°].
         azimuth: The satellite's azimuth, clockwise from north [°].
-        snr_db: For each of the signals `L1`, `L2` and `L5` that was recorded, its strength in each
-            row [dB-Hz]. It is NaN where there is none.
+        snr_db: For each signal that was recorded, its strength in each row [dB-Hz]. It is NaN
+            where there is none. GPS has `L1`, `L2` and `L5`. GLONASS has `L1`, `L2`, `L3`, `L1OC`
+            and `L2OC`, Galileo has `E1`, `E5a`, `E5b`, `E5` and `E6`, and BeiDou has `B1I`, `B1C`,
+            `B2a`, `B2b`, `B2` and `B3`.
         altitude: The station's height [m], which the correction for refraction uses.
+        system: `G` for GPS, `R` for GLONASS, `E` for Galileo or `C` for BeiDou.
+        channels: Each GLONASS satellite's frequency channel, from −7 to 6. One that is not named
+            gets the middle channel, 0, which puts its heights off by up to 0.25%.
+        l2_tracking: For each GPS satellite of which it is known, whether its strength on L2 is of
+            the `civil` signal L2C or was tracked `semi-codeless`.
 
     Example:
         >>> import numpy as np
@@ -57,6 +66,9 @@ class Snr:
     azimuth: Floats
     snr_db: Mapping[str, Floats]
     altitude: float = 0.0
+    system: str = "G"
+    channels: Mapping[int, int] = field(default_factory=dict)
+    l2_tracking: Mapping[int, str] = field(default_factory=dict)
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -64,8 +76,12 @@ class Arc:
     """One signal of one satellite while it rises or sets, as `find_arcs` returns it.
 
     Attributes:
-        satellite: The satellite's number (PRN).
-        signal: `L1`, `L2` or `L5`.
+        system: `G` for GPS, `R` for GLONASS, `E` for Galileo or `C` for BeiDou.
+        satellite: The satellite's number within that system.
+        signal: The signal's name, as in `Snr.snr_db`. GPS and GLONASS both have `L1` and `L2`.
+        channel: A GLONASS satellite's frequency channel, if it is known.
+        l2_tracking: For GPS's L2 this is `civil` (L2C), `semi-codeless` or `unknown`. For other
+            signals it is empty.
         rising: Whether the satellite rises, rather than sets.
         hour: The time of day at the middle of the arc [h].
         minutes: How long the arc takes [min].
@@ -82,8 +98,11 @@ class Arc:
             no height.
     """
 
+    system: str = "G"
     satellite: int
     signal: str
+    channel: int | None = None
+    l2_tracking: str = ""
     rising: bool
     hour: float
     minutes: float
@@ -96,6 +115,17 @@ class Arc:
     elevation: Floats = field(repr=False)
     snr_db: Floats = field(repr=False)
     wave: Floats = field(repr=False)
+
+    @property
+    def wavelength(self) -> float:
+        """The signal's wavelength [m]."""
+        return signal_wavelength(self.system, self.signal, self.channel or 0)
+
+
+def in_order_of_time(arcs: Iterable[Arc]) -> list[Arc]:
+    return sorted(
+        arcs, key=lambda a: (a.hour, SYSTEM_LETTERS.index(a.system), a.satellite, a.signal)
+    )
 
 
 def find_arcs(snr: Snr, settings: ArcSettings | None = None) -> list[Arc]:
@@ -121,6 +151,7 @@ def find_arcs(snr: Snr, settings: ArcSettings | None = None) -> list[Arc]:
         >>> len(accepted) > 20
         True
     """
+    _require_known_signals(snr)
     settings = settings or ArcSettings()
     low, high = settings.elevations
     elevation = refracted(snr.elevation, snr.altitude) if settings.refraction else snr.elevation
@@ -128,15 +159,19 @@ def find_arcs(snr: Snr, settings: ArcSettings | None = None) -> list[Arc]:
     rows = rows[np.lexsort((snr.seconds[rows], snr.satellite[rows]))]
     arcs, elevation = [], np.asarray(elevation, float)
     for signal, given in snr.snr_db.items():
-        strengths = np.asarray(given, float)
+        strengths, is_gps_l2 = np.asarray(given, float), (snr.system, signal) == ("G", "L2")
         for own in _stretches(snr, rows[~np.isnan(strengths[rows])]):
             used = own[is_used := elevation[own] <= high]
             if used.size < 2:
                 continue
             angles, times = elevation[used], snr.seconds[used]
+            satellite = int(snr.satellite[used[0]])
             arc = Arc(
-                satellite=int(snr.satellite[used[0]]),
+                system=snr.system,
+                satellite=satellite,
                 signal=signal,
+                channel=snr.channels.get(satellite),
+                l2_tracking=snr.l2_tracking.get(satellite, UNKNOWN) if is_gps_l2 else "",
                 rising=bool(angles[-1] > angles[0]),
                 hour=float(times[0] + times[-1]) / 7200,
                 minutes=float(times[-1] - times[0]) / 60,
@@ -153,7 +188,16 @@ def find_arcs(snr: Snr, settings: ArcSettings | None = None) -> list[Arc]:
                 volts = 10 ** (strengths[own] / 20)
                 wave = detrended(elevation[own], volts, _TREND_DEGREE)[is_used]
                 arcs.append(_measured(arc, wave, settings))
-    return sorted(arcs, key=lambda arc: (arc.hour, arc.satellite, arc.signal))
+    return in_order_of_time(arcs)
+
+
+def _require_known_signals(snr: Snr) -> None:
+    if snr.system not in SIGNALS:
+        raise NmriError(f"there is no system {snr.system!r}; there are {', '.join(SIGNALS)}")
+    known = SIGNALS[snr.system]
+    if unknown := [signal for signal in snr.snr_db if signal not in known]:
+        name = SYSTEM_NAMES[snr.system]
+        raise NmriError(f"{name} has no signal {unknown[0]!r}; it has {', '.join(known)}")
 
 
 def _stretches(snr: Snr, rows: Ints) -> Iterator[Ints]:
@@ -193,7 +237,7 @@ def _flaw_of_shape(arc: Arc, settings: ArcSettings) -> str:
 
 
 def _measured(arc: Arc, wave: Floats, settings: ArcSettings) -> Arc:
-    wavelength, sine = WAVELENGTHS[arc.signal], np.sin(np.radians(arc.elevation))
+    wavelength, sine = arc.wavelength, np.sin(np.radians(arc.elevation))
     low, high = settings.heights
     # Beyond two samples to a cycle, a spectrum only mirrors what lies below.
     high = min(high, wavelength * (sine.size - 1) / (4 * float(sine.max() - sine.min())))

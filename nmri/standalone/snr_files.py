@@ -19,6 +19,7 @@ from nmri.core.records import Station, satellite_names
 from nmri.errors import InputError
 from nmri.formats.compression import bare_name, expand
 from nmri.formats.identify import Kind, kind_of, wrong_kind
+from nmri.formats.l2_tracking import tracking_by_level
 from nmri.formats.snr import read_snr_table, snr_name
 from nmri.pipeline.measure.day import Recording, pieces_of_day
 from nmri.pipeline.measure.placing import look, unconfirmed_listing
@@ -108,12 +109,14 @@ def _from_tables(given: GivenFiles, entries: list[Entry], notes: Notes) -> Itera
             notes.errors.append(error)
             continue
         satellite, elevation, azimuth, seconds = table.columns
+        prn, l1 = satellite.astype(np.int64), table.snr_db["L1"]
         snr = Snr(
             seconds=seconds,
-            satellite=satellite.astype(np.int64),
+            satellite=prn,
             elevation=elevation,
             azimuth=azimuth,
             snr_db=table.snr_db,
+            l2_tracking=tracking_by_level(prn, l1, table.snr_db.get("L2", l1 * np.nan), table.day),
         )
         notes.warnings += table.warnings
         station = Station(table.station, position=given.position_of(table.station))
@@ -186,7 +189,7 @@ def _joined_day(
     file, code = ", ".join(recording.file for recording in recordings), recordings[0].station.code
     orbits = given.orbits.of(day)
     pieces, left_out = pieces_of_day(recordings, day, orbits, given.position_of(code))
-    parts = [part for piece in pieces if (part := piece.signals.strengths) and part.time.size]
+    parts = [part for piece in pieces if (part := piece.signals.strengths)]
     if not parts:
         raise InputError(file, "it has no GPS signal strengths (S1, S2 or S5) in dB-Hz")
     placing, advice = pieces[0].placing, "give --position, or a list of positions to --stations"

@@ -185,7 +185,8 @@ def test_rinex_3_takes_the_civil_signal_where_a_satellite_has_one():
     plain = hatanaka.crx2rnx(text_of(name)).decode()[:200_000]
     types = " ".join(line[6:60] for line in plain.split("\nG   ")[1].split("\n")[:2]).split()
     types = [name for name in types if name[0] in "CLDS" and len(name) == 3]
-    time, prn, values = read_signals(text, name, with_strengths=True).strengths
+    time, prn, snr_db, *_ = read_signals(text, name, with_strengths=True).strengths["G"]
+    values = np.column_stack(list(snr_db.values()))
     epoch = plain.split("\n>")[1].split("\n")[1:]
     kinds = set()
     for line in (line.ljust(400) for line in epoch if line[0] == "G"):

@@ -26,7 +26,8 @@ _METHOD = 1
 
 def snr_of_day(parts: Sequence[Strengths], day: date, orbits: DayOrbits, place: Position) -> Snr:
     """Of two parts with the same epoch, the earlier counts."""
-    time, prn, values = (np.concatenate(column) for column in zip(*parts, strict=True))
+    gps = [part["G"] for part in parts]
+    time, prn = np.concatenate([p.time for p in gps]), np.concatenate([p.prn for p in gps])
     seconds = time - start_of(day)
     own = (seconds > -0.5) & (seconds < DAY_SECONDS - 0.5)
     angles = look_angles(orbits, place, time[own], prn[own])
@@ -35,7 +36,11 @@ def snr_of_day(parts: Sequence[Strengths], day: date, orbits: DayOrbits, place: 
         satellite=prn[own],
         elevation=np.where(angles.healthy, angles.elevation, np.nan),
         azimuth=angles.azimuth,
-        snr_db=dict(zip(("L1", "L2", "L5"), values[own].T, strict=True)),
+        snr_db={
+            signal: np.concatenate([p.snr_db.get(signal, p.time * np.nan) for p in gps])[own]
+            for signal in ("L1", "L2", "L5")
+        },
+        l2_tracking={n: how for part in gps[::-1] for n, how in part.l2_tracking.items()},
         altitude=place.height,
     )
 
