@@ -1,8 +1,9 @@
 """Snow depth: the snow-free reflector height less the day's."""
 
+import math
 import warnings
-from dataclasses import dataclass, fields
-from itertools import pairwise
+from dataclasses import dataclass, field, fields
+from itertools import pairwise, starmap
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
@@ -11,6 +12,7 @@ from numpy.typing import ArrayLike
 from nmri.core.arrays import Bools, Dates, Floats, Ints
 from nmri.errors import NmriError
 from nmri.reflectometry.snowfall import LEAST_DEPTH, unlike_snow
+from nmri.reflectometry.wild_days import wild_days
 from nmri.vegetation.history import months_since_1970
 
 _MIN_BARE_DAYS = 5
@@ -32,6 +34,8 @@ class SnowDepth:
         unlike_snow: True where the surface is raised, but hardly by snow. The depth is then NaN.
         bare_height_in_doubt: True in years when the surface lay well below the snow-free one, so
             that the depths may be too small.
+        wild_height: True where the height jumped away and back as snow cannot. The depth is then
+            NaN.
     """
 
     depth: Floats
@@ -39,6 +43,7 @@ class SnowDepth:
     snow_free_height: Floats
     unlike_snow: Bools
     bare_height_in_doubt: Bools
+    wild_height: Bools = field(default_factory=lambda: np.zeros(0, bool))
 
     def where(self, chosen: Bools, other: "SnowDepth") -> "SnowDepth":
         pairs = ((getattr(self, f.name), getattr(other, f.name)) for f in fields(self))
@@ -52,6 +57,7 @@ def snow_depth(
     bare_month: int = 9,
     coldest: ArrayLike | None = None,
     antenna_changes: ArrayLike = (),
+    latitude: float = math.nan,
 ) -> SnowDepth:
     """Return daily snow depth, which is the snow-free reflector height less the day's height.
 
@@ -64,7 +70,9 @@ def snow_depth(
     single pole will differ by more.
 
     Plants raise the reflector too. By this project's own rule, a rise counts as snow only if it
-    came in frost or within a day.
+    came in frost or within a day. Nothing grows in winter beyond 60° of latitude, or where the
+    surface stays level from December to April, so any rise counts there. A few days that jump away
+    from those around them and back again get no depth.
 
     Args:
         dates: The days, in rising order.
@@ -73,6 +81,8 @@ def snow_depth(
         bare_month: A month without snow or crops, from 1 to 12. Give 3 in the southern hemisphere.
         coldest: Each day's minimum air temperature [°C], if it is known.
         antenna_changes: The first days of new antennas or masts. No height is compared across one.
+        latitude: The station's latitude [°]. If it is unknown, a `bare_month` from June to November
+            is taken to mean the northern hemisphere.
 
     Returns:
         A `SnowDepth`, whose depth is NaN on days without a height or without a snow-free height.
@@ -99,13 +109,15 @@ def snow_depth(
         raise NmriError("each date needs one row of heights, and one value of `coldest` if any")
     if (np.diff(days).astype(int) <= 0).any() or not 1 <= bare_month <= 12:
         raise NmriError("the dates have to rise, and the month lies between 1 and 12")
+    if abs(latitude) > 90:
+        raise NmriError(f"{latitude:g} is no latitude")
     edges = sorted({0, days.size, *np.searchsorted(days, changes).tolist()})
     with warnings.catch_warnings(
         action="ignore", category=RuntimeWarning
     ):  # of days without height
         parts = [
-            _of_one_antenna(days[first:stop], measured[first:stop], minimum[first:stop], bare_month)
-            for first, stop in pairwise(edges)
+            _of_one_antenna(days[own], measured[own], minimum[own], bare_month, latitude)
+            for own in starmap(slice, pairwise(edges))
         ]
     return SnowDepth(
         *(np.concatenate([getattr(part, f.name) for part in parts]) for f in fields(SnowDepth))
@@ -118,7 +130,9 @@ def sure_snow(depth: Floats, uncertainty: Floats) -> Floats:
     return sure
 
 
-def _of_one_antenna(days: Dates, heights: Floats, coldest: Floats, bare_month: int) -> SnowDepth:
+def _of_one_antenna(
+    days: Dates, heights: Floats, coldest: Floats, bare_month: int, latitude: float
+) -> SnowDepth:
     years, months = np.divmod(months_since_1970(days) - (bare_month - 1), 12)
     bare, scatter = _snow_free(heights, years, months == 0)
     if np.isnan(bare).all():
@@ -129,12 +143,17 @@ def _of_one_antenna(days: Dates, heights: Floats, coldest: Floats, bare_month: i
     # One or two sectors say little of their own spread, so it is at least the usual one.
     spread = np.nanstd(sectors, axis=1, ddof=1)
     error = np.nan_to_num(np.fmax(spread, np.nanmedian(spread)) / np.sqrt(count))
+    is_wild = wild_days(days, depth)
+    depth[is_wild] = np.nan
     in_doubt = _after_sinking(depth, years)
-    is_other = unlike_snow(days, depth, coldest, months)
+    # A crop moves the snow-free month, but not the seasons.
+    is_north = 6 <= bare_month <= 11 if math.isnan(latitude) else latitude >= 0
+    since_autumn = months_since_1970(days) - (8 if is_north else 2)
+    is_other = unlike_snow(days, depth, coldest, since_autumn, latitude)
     depth[is_other] = np.nan
     uncertainty = np.hypot(error, np.fmax(scatter, _LEAST_UNCERTAINTY))
     uncertainty[np.isnan(depth)] = np.nan
-    return SnowDepth(depth, uncertainty, np.nanmean(bare, axis=1), is_other, in_doubt)
+    return SnowDepth(depth, uncertainty, np.nanmean(bare, axis=1), is_other, in_doubt, is_wild)
 
 
 def _snow_free(heights: Floats, years: Ints, is_bare: Bools) -> tuple[Floats, float]:

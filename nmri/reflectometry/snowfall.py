@@ -1,6 +1,7 @@
 """Whether a raised reflector is snow or plants. This project's own rule.
 
-Snow rises in frost or by a jump, and melts in warmth. Plants rise slowly, and in warmth.
+Snow rises in frost or by a jump, lies level through a cold winter, and melts in warmth. Plants rise
+slowly, and in warmth.
 """
 
 import numpy as np
@@ -13,25 +14,68 @@ _MELT = 0.004  # m a day for each degree of the minimum; a fraction of what real
 _JUMP, _GROWTH, _GROWING_DAYS = 0.06, 0.01, 40  # m at once; m a day, for at most so many days
 _CERTAIN = 0.1  # m of snow, which counts on plants of any height
 _SNOWY_SHARE = 0.25  # of a station's winter days with so much, if nothing is to grow in its winters
+_NO_WINTER_GROWTH, _NO_LASTING_SNOW = 60.0, 35.0  # ° of latitude, from which and up to which
+
+# Months are counted from September in the north, and from March in the south.
+_OCTOBER, _DECEMBER, _MARCH, _APRIL, _MAY, _AUGUST = 1, 3, 6, 7, 8, 11
+_LEAST_DAYS, _LEAST_MONTHS = 5, 4  # for a month's median, and for a plateau
+_LOWEST_SHARE, _LAST_SHARE = 0.5, 0.75  # of a plateau's highest month
 
 
-def unlike_snow(days: Dates, depth: Floats, coldest: Floats, months: Ints) -> Bools:
-    """The days on which the surface is `depth` [m] above bare ground, and hardly by snow.
+def unlike_snow(
+    days: Dates, depth: Floats, coldest: Floats, months: Ints, latitude: float
+) -> Bools:
+    """Return the days on which the surface is `depth` [m] above bare ground, and hardly by snow.
 
-    `coldest` is the air's minimum [°C], and `months` counts from the snow-free month. Where the
-    temperature is unknown, snow begins with a jump outside the summer and can then grow slowly
-    until summer. At a station where such snow lasts, winter is taken for frost.
+    `coldest` is the air's minimum [°C], and `months` counts on from any first month of autumn.
+    Where the temperature is unknown, snow begins with a jump outside the summer and can then grow
+    slowly until summer. At a station where such snow lasts, winter is taken for frost.
+
+    Thin Arctic snow comes without a jump. But nothing grows in a cold winter, so all that has risen
+    by then is snow. A high `latitude` [°] shows that a winter is cold, and so does a plateau.
     """
-    is_winter, is_summer = (months >= 1) & (months <= 6), months >= 8
-    found = _beyond_snow(days, depth, coldest, is_summer)
+    years, month = np.divmod(months, 12)
+    is_winter = (month >= _OCTOBER) & (month <= _MARCH)
     unknown = is_winter & np.isnan(coldest)
     seen = unknown & ~np.isnan(depth)
+    is_cold = np.full(days.size, abs(latitude) >= _NO_WINTER_GROWTH)
+    # Nearer to the equator, the plants of a wet season can stand as level as snow.
+    if seen.any() and not (is_cold.all() or abs(latitude) < _NO_LASTING_SNOW):
+        for year in np.unique(years[seen]):
+            is_cold[years == year] = _holds_plateau(depth[years == year], month[years == year])
+        is_cold |= np.mean(is_cold[seen]) > _SNOWY_SHARE
+    is_all_snow = is_cold & (month >= _OCTOBER) & (month <= _APRIL) & ~(coldest > _FROST)
+    is_summer = np.where(is_cold, month > _MAY, month > _APRIL)
+
+    found = _beyond_snow(days, depth, coldest, is_summer, is_all_snow)
     if (found & seen).any() and np.mean((~found & (depth > _CERTAIN))[seen]) > _SNOWY_SHARE:
-        return _beyond_snow(days, depth, np.where(unknown, _FROST, coldest), is_summer)
+        frosts = np.where(unknown, _FROST, coldest)
+        return _beyond_snow(days, depth, frosts, is_summer, is_all_snow)
     return found
 
 
-def _beyond_snow(days: Dates, depth: Floats, coldest: Floats, is_summer: Bools) -> Bools:
+def _holds_plateau(depth: Floats, month: Ints) -> bool:
+    """Whether one year's surface [m] stays raised from December to April, and is gone in summer.
+
+    Grass that grows in a mild winter is still low in December, or has wilted by April. A winter
+    crop shoots up after April. A lowered antenna stays so in summer.
+    """
+    medians = np.full(12, np.nan)
+    for number in range(_DECEMBER, 12):
+        if (own := depth[(month == number) & ~np.isnan(depth)]).size >= _LEAST_DAYS:
+            medians[number] = np.median(own)
+    winter = medians[_DECEMBER : _APRIL + 1]
+    if (winter := winter[~np.isnan(winter)]).size < _LEAST_MONTHS:
+        return False
+    top = winter.max()
+    is_level = winter.min() >= _LOWEST_SHARE * top and winter[-1] >= _LAST_SHARE * top
+    stays = (medians[_MAY:] > 2 * top).any() or medians[_AUGUST] > top / 2
+    return bool(np.median(winter) > LEAST_DEPTH and is_level and not stays)
+
+
+def _beyond_snow(
+    days: Dates, depth: Floats, coldest: Floats, is_summer: Bools, is_all_snow: Bools
+) -> Bools:
     """The days whose `depth` [m] is well above the most snow that can be lying."""
     measured, found = np.flatnonzero(~np.isnan(depth)), np.zeros(depth.size, bool)
     if not (depth[measured] > LEAST_DEPTH).any():
@@ -56,7 +100,8 @@ def _beyond_snow(days: Dates, depth: Floats, coldest: Floats, is_summer: Bools) 
         may_lie & (rise > jumps),
         (lowest <= _FROST) | ((lately <= _SNOWFALL) & (rise > jumps)),
     )
-    snow = _most_snow(level, rise, melt, falls, may_lie)
+    is_sure = is_all_snow[measured]
+    snow = _most_snow(level, np.where(is_sure, np.inf, rise), melt, falls | is_sure, may_lie)
     found[measured] = (level > LEAST_DEPTH) & (snow < np.minimum(level / 2, _CERTAIN))
     return found
 
