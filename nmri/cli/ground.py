@@ -28,7 +28,7 @@ def _command(columns: Sequence[str]) -> Any:
             list[str],
             typer.Argument(
                 metavar="FILE",
-                help="These are one station's SNR or RINEX files, or gnssrefl's daily heights.",
+                help="These are one station's SNR or RINEX files, or tables of its daily heights.",
             ),
         ],
         out: Annotated[
@@ -61,7 +61,8 @@ def _command(columns: Sequence[str]) -> Any:
         plot: options.Picture = None,
     ) -> None:
         from nmri.cli.index_output import write_csv
-        from nmri.formats.snr import holds_daily_heights, snr_name
+        from nmri.formats.height_tables import read_height_table
+        from nmri.formats.snr import snr_name
         from nmri.formats.tables import read_tables
         from nmri.pipeline.prepare.equipment import records_for_table
         from nmri.settings import load_settings
@@ -82,8 +83,8 @@ def _command(columns: Sequence[str]) -> Any:
         for entry in list(filter(found.is_named, found.others)):
             with telling.going_on():
                 found.others.remove(entry)
-                if holds_daily_heights(data := found.data_of(entry), entry.name):
-                    collector.add_heights(entry.name, data)
+                if heights_table := read_height_table(found.data_of(entry), entry.name, station):
+                    collector.add_heights(heights_table)
                 else:
                     found.others.append(entry)
         # Days come by station, but among several stations the first file's is the one meant.
@@ -134,7 +135,8 @@ def _snow_summary(series: Any) -> list[str]:
     from nmri.reflectometry.result import GroundFlag
 
     for flag, advice in {
-        GroundFlag.UNLIKE_SNOW: "are raised as if by plants, and have no depth; see --weather",
+        GroundFlag.UNLIKE_SNOW: "are raised as if by plants, and have no depth; if that is snow, "
+        "give --weather, or --position in the far north",
         GroundFlag.BARE_HEIGHT_IN_DOUBT: "are of years in which the surface fell below the "
         "snow-free one; choose another --bare-month (3 in the south), or give --equipment",
     }.items():

@@ -120,6 +120,9 @@ def match_heading(heading: str) -> tuple[Column, float, float] | None:
         suffixed = re.fullmatch(r"(.*?)[_ /]+((?:deg[_ ]?)?[^_ /]+)", heading.strip())
         name, unit = suffixed.groups() if suffixed else ("", "")
     column = _BY_HEADING.get(squeezed(name))
+    # RH is usually the relative humidity. Only a unit of length makes it the reflector height.
+    if squeezed(name) == "rh" and squeezed(unit) in ("m", "cm", "mm"):
+        column = _BY_HEADING["reflectorheight"]
     if column is None:
         return None
     if not squeezed(unit):

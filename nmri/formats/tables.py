@@ -49,6 +49,13 @@ def read_tables(
     else:
         sheets = read_sheets(data, file, has_date, "a column 'date'")
         sheets = [sheet for sheet in sheets if _quantities(sheet)] or sheets
+    return tables_in(sheets, file, station, needs_mp1rms)
+
+
+def tables_in(
+    sheets: list[Sheet], file: str, station: str | None, needs_mp1rms: bool
+) -> list[Table]:
+    """Return the tables of a file's sheets, as `read_tables` does once it has found those."""
     if len(sheets) > 1:
         tables = _tables_of_several(sheets, file, station, needs_mp1rms)
     else:

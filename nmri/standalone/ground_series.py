@@ -11,7 +11,6 @@ from nmri.core.geodesy import Position
 from nmri.core.labels import Labels
 from nmri.core.records import Station
 from nmri.errors import InputError, NmriError
-from nmri.formats.snr import read_daily_heights, station_of_heights
 from nmri.formats.tables import Table
 from nmri.pipeline.measure.reflections import measure_ground
 from nmri.reflectometry.history import derive_ground
@@ -26,12 +25,22 @@ class Collector:
     def __init__(self, settings: GroundSettings) -> None:
         self._settings, self._days = settings, dict[date, GroundDay]()
         self.station, self.warnings = Station(""), list[str]()
+        self._tables: list[Table] = []
 
-    def add_heights(self, file: str, data: bytes) -> None:
-        dates, heights, warnings = read_daily_heights(data, file)
-        if code := station_of_heights(file):
-            self._admit(file, Station(code))
-        self.warnings += warnings
+    def add_heights(self, table: Table) -> None:
+        """Take a table's daily reflector heights, and any weather that it has."""
+        file, heights = table.file, table.columns["imported_height"]
+        dates = table.dates[~np.isnan(heights)]
+        heights = heights[~np.isnan(heights)].astype(float).round(6)  # tables have single precision
+        if table.station.code:
+            self._admit(file, table.station, "; --station names them all" * table.is_guessed)
+        self.station = replace(
+            self.station,
+            position=self.station.position or table.station.position,
+            simulated=self.station.simulated or table.station.simulated,
+        )
+        self.warnings += table.warnings
+        self._tables.append(table)
         if shared := sorted(self._days.keys() & dates.tolist()):
             self.warnings.append(
                 f"{file}: {len(shared):,} days from {shared[0]} on are in an earlier file too, "
@@ -40,10 +49,13 @@ class Collector:
         for day, height in zip(dates.tolist(), heights.tolist(), strict=True):
             self._days.setdefault(day, GroundDay(reflector_height=height, n_arcs=-1))
 
-    def _admit(self, file: str, station: Station) -> None:
+    def _admit(self, file: str, station: Station, advice: str = "") -> None:
         if self.station.code and not Labels([self.station]).find(station.long_code or station.code):
-            raise InputError(file, f"it is of {station.code}, and others of {self.station.code}")
+            cause = f"it is of {station.code}, and others of {self.station.code}{advice}"
+            raise InputError(file, cause)
+        simulated = self.station.simulated or station.simulated
         self.station = station if station.position or not self.station.code else self.station
+        self.station = replace(self.station, simulated=simulated)
 
     def complete(self, code: str, position: Position | None) -> None:
         """Give the station its code and position, where its files tell neither."""
@@ -68,12 +80,13 @@ class Collector:
         days = [self._days.get(day, GroundDay(n_arcs=-1)) for day in dates.tolist()]
         raw = {f.name: np.array([getattr(day, f.name) for day in days]) for f in fields(GroundDay)}
         table, weather = self._own(tables), {"soil_temperature": np.full(dates.size, np.nan)}
-        if table:
-            ours, theirs = np.isin(dates, table.dates), np.isin(table.dates, dates)
-            self.warnings += [f"{table.file}: it has none of these dates"] * (not ours.any())
-            for name, column in table.columns.items():
-                weather[name] = np.full(dates.size, np.nan)
-                weather[name][ours] = column[theirs]
+        for own in [table, *self._tables] if table else self._tables:  # the earlier counts
+            ours, theirs = np.isin(dates, own.dates), np.isin(own.dates, dates)
+            if not ours.any():
+                self.warnings.append(f"{own.file}: it has none of these dates")
+            for name, column in own.columns.items():
+                known = weather.setdefault(name, np.full(dates.size, np.nan))
+                known[ours] = np.where(np.isnan(known[ours]), column[theirs], known[ours])
         air = {name: weather[name] for name in Environment.names() if name in weather}
         place = self.station.position or (table.station.position if table else None)
         latitude = place.latitude if place else np.nan

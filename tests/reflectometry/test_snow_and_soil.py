@@ -28,7 +28,7 @@ def test_niwot_ridge(cli):
     error = both.gps_snow_depth - both.mean_depth / 100
     correlation, rms = both.gps_snow_depth.corr(both.mean_depth), np.sqrt((error**2).mean())
     print(f"{len(both)} days: r {correlation:.3f}, RMS {rms:.3f} m, bias {error.mean():.3f} m")
-    assert ended.status == 0 and len(both) >= 80 and correlation >= 0.97 and rms <= 0.16
+    assert ended.status == 0 and len(both) >= 92 and correlation >= 0.98 and rms <= 0.15
     assert Path("n.png").exists() and (both.gps_snow_depth_uncertainty > 0).all()
 
 
