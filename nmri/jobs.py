@@ -34,11 +34,13 @@ def backfill(
     retry_failed: bool = False,
     remeasure: bool = False,
     mask: float | None = None,
+    systems: str | None = None,
     ground: bool | None = None,
     algorithm: str | None = None,
     snow_months: Iterable[int] | str | None = None,
     equipment: Names | None = None,
     azimuths: Iterable[float] | str | None = None,
+    elevations: Iterable[float] | str | None = None,
     force: bool = False,
     scheduler: str | None = None,
     workers: int | None = None,
@@ -64,11 +66,13 @@ def backfill(
         retry_failed: Try again failed and absent days, and those without orbits.
         remeasure: Fetch and measure these stations and dates again.
         mask: The lowest elevation that counts [°].
+        systems: The satellite systems to measure, such as `"GREC"`. By default it is GPS alone.
         ground: Also measure reflector heights, snow and soil.
         algorithm: The index's method: `v1`, `v2` or `v3`.
         snow_months: Months to drop as snowy, from 1 to 12.
         equipment: Site logs, `station.info` files and files of edits.
         azimuths: Index only the range from the first to the second, clockwise from north [°].
+        elevations: Index only this range of elevations, in steps of 5 [°].
         force: Publish even a release that fails its checks.
         scheduler: The address of a Dask scheduler to use instead of a local cluster.
         workers: The number of processes of the local cluster.
@@ -102,6 +106,7 @@ def nightly(
     environment: Names | None = None,
     orbits: Names | None = None,
     station: str | None = None,
+    systems: str | None = None,
     ground: bool | None = None,
     scheduler: str | None = None,
     workers: int | None = None,
@@ -122,6 +127,7 @@ def nightly(
         environment: Sources of weather, snow and NDVI, or `"none"`.
         orbits: Where the orbits that a source lacks come from.
         station: The station of the files that have no standard name.
+        systems: The satellite systems to measure, such as `"GREC"`. By default it is GPS alone.
         ground: Also measure reflector heights, snow and soil.
         scheduler: The address of a Dask scheduler to use instead of a local cluster.
         workers: The number of processes of the local cluster.

@@ -75,11 +75,13 @@ def backfill(
         ),
     ] = False,
     mask: options.Mask = None,
+    systems: options.Systems = None,
     ground: options.Ground = None,
     algorithm: options.Algorithm = None,
     snow_months: options.SnowMonths = None,
     equipment: options.Equipment = None,
     azimuths: options.Azimuths = None,
+    elevations: options.Elevations = None,
     force: options.Force = False,
     scheduler: options.Scheduler = None,
     workers: options.Workers = None,
@@ -104,11 +106,13 @@ def backfill(
         scheduler=scheduler,
         workers=workers,
         mask=mask,
+        systems=systems,
         ground=ground,
         equipment=equipment,
         algorithm=algorithm,
         snow_months=snow_months,
         azimuths=azimuths,
+        elevations=elevations,
     )
     options.check_period(settings.start, settings.end)
     if station and settings.file_station:
@@ -130,6 +134,7 @@ def nightly(
     orbits: _Orbits = None,
     station: options.FileStation = None,
     dry_run: _DryRun = False,
+    systems: options.Systems = None,
     ground: options.Ground = None,
     scheduler: options.Scheduler = None,
     workers: options.Workers = None,
@@ -151,6 +156,7 @@ def nightly(
         station=station,
         scheduler=scheduler,
         workers=workers,
+        systems=systems,
         ground=ground,
     )
     if station and settings.file_station:
@@ -166,6 +172,7 @@ def derive(
     snow_months: options.SnowMonths = None,
     equipment: options.Equipment = None,
     azimuths: options.Azimuths = None,
+    elevations: options.Elevations = None,
     force: options.Force = False,
     scheduler: options.Scheduler = None,
     workers: options.Workers = None,
@@ -182,7 +189,12 @@ def derive(
         scheduler=scheduler,
         workers=workers,
         equipment=equipment,
-        index={"algorithm": algorithm, "snow_months": snow_months, "azimuths": azimuths},
+        index={
+            "algorithm": algorithm,
+            "snow_months": snow_months,
+            "azimuths": azimuths,
+            "elevations": elevations,
+        },
     )
     _run("derive", settings, verbose, force=force)
 
@@ -196,9 +208,12 @@ def settings_of(**flags: Any) -> "Settings":
         flags |= {"stations": stations or [], "network": network or []}
     sections: dict[str, Any] = {
         "file_station": flags.pop("station"),
-        "measure": {"mask_deg": flags.pop("mask", None)},
+        "measure": {"mask_deg": flags.pop("mask", None), "systems": flags.pop("systems", None)},
         "ground": {"enabled": flags.pop("ground")},
-        "index": {name: flags.pop(name, None) for name in ("algorithm", "snow_months", "azimuths")},
+        "index": {
+            name: flags.pop(name, None)
+            for name in ("algorithm", "snow_months", "azimuths", "elevations")
+        },
     }
     return load_settings(**flags, **sections)
 

@@ -18,6 +18,7 @@ def mp1(
     ],
     nav: given.Nav = None,
     mask: options.Mask = None,
+    systems: options.Systems = None,
     join: Annotated[
         bool, typer.Option("--join", help="Join the files that hold pieces of one station's day.")
     ] = False,
@@ -30,7 +31,8 @@ def mp1(
     detail: Annotated[
         bool,
         typer.Option(
-            "--detail", help="Also show the value of each satellite and each sector of azimuth."
+            "--detail",
+            help="Also show the values by satellite, by azimuth and by elevation.",
         ),
     ] = False,
 ) -> None:
@@ -42,13 +44,14 @@ def mp1(
     from nmri.settings import load_settings
     from nmri.standalone.measuring import measure_files
 
-    settings, telling = load_settings(measure={"mask_deg": mask}).measuring, given.Telling()
-    hints = given.hints(nav, station, stations, position)
+    settings = load_settings(measure={"mask_deg": mask, "systems": systems}).measuring
+    telling, hints = given.Telling(), given.hints(nav, station, stations, position)
     results = measure_files(
         files, hints, settings, telling.notes, join=join, asked_mask=mask, on_notes=telling.tell
     )
     for number, (file, result) in enumerate(results):
         if number == 0 and not as_json:
             say(mp1_output.HEADING)
-        say((mp1_output.as_json if as_json else mp1_output.as_text)(file, result, detail))
+        shown = mp1_output.as_json if as_json else mp1_output.as_text
+        say(shown(file, result, detail, settings.systems))
     telling.end()

@@ -266,6 +266,14 @@ Azimuths = Annotated[
         "north, so 90,270 is the southern half.",
     ),
 ]
+Elevations = Annotated[
+    str | None,
+    typer.Option(
+        metavar="LOW,HIGH",
+        help="Make the index from these elevations only. They are in degrees and in steps of 5, "
+        "such as 10,30.",
+    ),
+]
 StationCode = Annotated[
     str | None,
     typer.Option(

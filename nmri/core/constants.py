@@ -25,3 +25,5 @@ N_SATELLITES = 32
 N_TRACKS = 4 * N_SATELLITES  # each in each quadrant of the sky
 N_SECTORS = 12
 SECTOR_DEGREES = 360 // N_SECTORS
+N_BANDS = 18  # of elevation, from the horizon up
+BAND_DEGREES = 90 // N_BANDS

@@ -11,6 +11,7 @@ import numpy as np
 
 from nmri.core.arrays import Array, Floats, Ints
 from nmri.core.geodesy import Position, ground_distance
+from nmri.core.systems import satellite_name
 from nmri.reflectometry.result import GroundDay
 from nmri.sources.registry import REGISTRY
 
@@ -200,7 +201,7 @@ class Equipment:
 
 
 class Breakdown(NamedTuple):
-    """RMS [m] and count of observations for each satellite or each azimuth sector."""
+    """RMS [m] and count of observations for each satellite, sector or band of elevation."""
 
     rms: Floats
     n_obs: Ints
@@ -214,6 +215,19 @@ class Multipath:
     n_obs: int | None = None
     satellites: Breakdown | None = None
     sectors: Breakdown | None = None
+    bands: Breakdown | None = None  # by the arc rule only; each is pooled, and ignores the mask
+
+
+@dataclass(frozen=True)
+class SystemMultipath:
+    """A day's multipath of one system's first code, by the arc rule."""
+
+    system: str  # its letter
+    rms: float = np.nan  # m
+    n_obs: int | None = None
+    noise: float = np.nan  # m
+    signals: str = ""
+    awaited: frozenset[int] = frozenset()  # the satellites whose orbits a missing value lacks
 
 
 @dataclass(frozen=True)
@@ -229,6 +243,8 @@ class Measurement:
     method: str = ""
     teqc: Multipath = field(default_factory=Multipath)
     arc: Multipath = field(default_factory=Multipath)
+    receiver_noise: float = np.nan  # m, of GPS
+    other_systems: tuple[SystemMultipath, ...] = ()  # each that was asked for, besides GPS
     mask_deg: float | None = None
     hours: float = np.nan
     interval: float = np.nan  # s
@@ -241,6 +257,14 @@ class Measurement:
     ground: GroundDay | None = None
     ground_inputs: int = 0  # a digest of that stage's settings, if it ran
 
+    def of_system(self, system: str) -> SystemMultipath:
+        """Return the arc rule's result for GPS or for another system, by its letter."""
+        if system == "G":
+            arc = self.arc
+            return SystemMultipath("G", arc.rms, arc.n_obs, self.receiver_noise, self.signals)
+        found = (own for own in self.other_systems if own.system == system)
+        return next(found, SystemMultipath(system))
+
 
 def as_bits(satellites: Iterable[int]) -> int:
     """A set of PRNs as the store keeps it, with the lowest bit for PRN 1."""
@@ -252,7 +276,7 @@ def from_bits(bits: int) -> frozenset[int]:
 
 
 def satellite_names(satellites: Iterable[int]) -> str:
-    return ", ".join(f"G{prn:02}" for prn in sorted(satellites))
+    return ", ".join(map(satellite_name, sorted(satellites)))
 
 
 # The low bits of a digest of a day's inputs stand for its files, the others for its settings.

@@ -4,9 +4,25 @@ Inside nmri a satellite's number tells its system, as in SNR files: GPS has 1 to
 199, Galileo 201 to 299 and BeiDou 301 to 399. Users see the system's letter and its own number.
 """
 
+from enum import IntFlag
+
 SYSTEM_LETTERS = "GREC"  # RINEX's, in the order of their numbers and of the store's axis
 SYSTEM_NAMES = {"G": "GPS", "R": "GLONASS", "E": "Galileo", "C": "BeiDou"}
 NUMBERS_PER_SYSTEM = 100
+
+
+class SystemBits(IntFlag):
+    """A set of systems, as the store keeps it."""
+
+    GPS = 1
+    GLONASS = 2
+    GALILEO = 4
+    BEIDOU = 8
+
+
+def bits_of(systems: str) -> int:
+    """Return the `SystemBits` of some systems' letters."""
+    return sum(1 << SYSTEM_LETTERS.index(letter) for letter in set(systems))
 
 
 def offset_of(system: str) -> int:
@@ -22,6 +38,11 @@ def system_of(satellite: int) -> str:
 def satellite_name(satellite: int) -> str:
     """Return a satellite's name in RINEX, such as `E05` for 205."""
     return f"{system_of(satellite)}{satellite % NUMBERS_PER_SYSTEM:02}"
+
+
+def satellite_number(name: str) -> int:
+    """Return the number of a satellite's name in RINEX, such as 205 for `E05`."""
+    return offset_of(name[0]) + int(name[1:])
 
 
 def in_usual_order(systems: str) -> str:

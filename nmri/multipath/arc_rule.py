@@ -8,7 +8,8 @@ import numpy as np
 
 from nmri.core.arrays import Floats, Ints
 from nmri.core.compiled import compiled
-from nmri.core.constants import MILLISECOND, N_SATELLITES
+from nmri.core.constants import MILLISECOND
+from nmri.core.systems import NUMBERS_PER_SYSTEM
 
 _HALF_WINDOW = 750.5  # s; the half second keeps epochs that lie a little off the second
 _MAX_GAP = 600.5  # s
@@ -23,7 +24,7 @@ _MAX_MP1_JUMP = 10.0  # m
 def arc_residuals(time: Floats, prn: Ints, mp1: Floats, ionosphere: Floats) -> Floats:
     """MP1 [m] less its mean over the 25 minutes around it, within its arc.
 
-    Rows are in order of `time` [s], without NaN, and with `prn` from 1 to 32. A gap or a jump
+    Rows are in order of `time` [s], without NaN, and with `prn` from 1 to 99. A gap or a jump
     in `mp1` or `ionosphere` [m] ends an arc; a whole-millisecond jump of the receiver's clock
     does not. Residuals are scaled by √(n/(n−1)) for the n points in their window, so that white
     noise keeps its variance. They are NaN on arcs under five minutes.
@@ -59,7 +60,7 @@ def arc_residuals(time: Floats, prn: Ints, mp1: Floats, ionosphere: Floats) -> F
 @compiled
 def _by_satellite(prn: Ints) -> Ints:
     """A stable counting sort."""
-    next_place = np.zeros(N_SATELLITES + 2, np.int64)
+    next_place = np.zeros(NUMBERS_PER_SYSTEM + 1, np.int64)
     for number in prn:
         next_place[number + 1] += 1
     for number in range(1, next_place.size):

@@ -9,7 +9,6 @@ import numpy as np
 import xarray as xr
 
 from nmri.core.arrays import Array
-from nmri.core.constants import N_SATELLITES, SECTOR_DEGREES
 from nmri.core.records import (
     SAME_SITE_METRES,
     Measurement,
@@ -31,7 +30,8 @@ from nmri.store.archive.precedence import Ranking
 from nmri.store.archive.state import station_columns
 from nmri.store.credits import REFERENCES
 from nmri.store.variable import TEXT, Variable
-from nmri.store.variables.axes import SATELLITE, SECTOR, SEGMENT, STATIONS, TIME, YEAR
+from nmri.store.variables.axes import FIXED_AXES, SEGMENT, STATIONS, TIME, YEAR
+from nmri.store.variables.multipath import BANDS, BREAKDOWNS, BY_SYSTEM
 from nmri.store.zarr_format import SIMULATED_NOTE
 from nmri.vegetation.history import Environment
 from nmri.vegetation.settings import IndexSettings
@@ -72,9 +72,9 @@ def measured_dataset(
     archive, release = schema.ARCHIVE["mp1rms"], schema.RELEASE["mp1rms"]
     variables = [*release.data, *map(archive.variable, ("detail", "source", *SETUP_TEXTS))]
     if with_breakdowns:
-        variables += [
-            v for v in archive.data if v.name.startswith(("mp1rms", "n_obs")) and v.dims[2:]
-        ]
+        variables += BREAKDOWNS + BANDS
+    if settings.systems != "G":
+        variables += BY_SYSTEM
     stations = _stations_of(result.station for _, result in results)
     rows = {station.code: row for row, station in enumerate(stations)}
     numbers = [schema.day_index(result.day) for _, result in results]
@@ -86,10 +86,8 @@ def measured_dataset(
         for variable, array in values.items():
             if variable.name in update.values:
                 array[rows[result.station.code], day - days[0]] = update.values[variable.name][0]
-    axes = {TIME: days}
-    if with_breakdowns:
-        axes[SATELLITE] = 1 + np.arange(N_SATELLITES)
-        axes[SECTOR] = np.arange(SECTOR_DEGREES // 2, 360, SECTOR_DEGREES)
+    used = {dim for variable in variables for dim in variable.dims}
+    axes = {TIME: days} | {axis: own for axis, own in FIXED_AXES.items() if axis.name in used}
     in_force = settings.model_dump(include=set(MeasureSettings.model_fields))
     return _dataset(release.title, stations, axes, values, in_force)
 
@@ -129,7 +127,7 @@ def index_dataset(result: StationIndex, name: str, settings: IndexSettings) -> x
                 series = getattr(result.history.environment, variable.name)
                 if not np.isnan(series).all():
                     values[variable] = stacked(variable, [series])
-    in_force = settings.model_dump(mode="json") | {"variable": "mp1rms", "azimuths": None}
+    in_force = settings.model_dump(mode="json")
     return _dataset(declared.title, [result.station], axes, values, in_force).isel(station=0)
 
 

@@ -14,8 +14,7 @@ from nmri.store.variable import Dataset
 from nmri.store.variables.axes import (
     ARCHIVE_STATIONS,
     FIRST_DAY,
-    SATELLITE,
-    SECTOR,
+    FIXED_AXES,
     SEGMENT,
     STATIONS,
     TIME,
@@ -25,7 +24,14 @@ from nmri.store.variables.axes import (
 from nmri.store.variables.environment import ENVIRONMENT, ENVIRONMENT_NAMES, PROVIDERS
 from nmri.store.variables.ground import GROUND, REFLECTION_DETAILS, REFLECTIONS
 from nmri.store.variables.index import FLAGS, INDEX, SEASONS, SEGMENTS
-from nmri.store.variables.multipath import BREAKDOWNS, MULTIPATH, PROVENANCE
+from nmri.store.variables.multipath import (
+    BANDS,
+    BREAKDOWNS,
+    BY_SYSTEM,
+    MULTIPATH,
+    PROVENANCE,
+    SYSTEMS_PROVENANCE,
+)
 
 FORMAT_VERSION = 2
 
@@ -61,8 +67,15 @@ ARCHIVE = _by_name(
     Dataset(
         "mp1rms",
         "Daily GPS code multipath, with its breakdown and provenance",
-        (*ARCHIVE_STATIONS, TIME, SATELLITE, SECTOR),
-        MULTIPATH + BREAKDOWNS + PROVENANCE + REFLECTIONS + REFLECTION_DETAILS,
+        (*ARCHIVE_STATIONS, TIME, *FIXED_AXES),
+        MULTIPATH
+        + BREAKDOWNS
+        + BANDS
+        + BY_SYSTEM
+        + PROVENANCE
+        + SYSTEMS_PROVENANCE
+        + REFLECTIONS
+        + REFLECTION_DETAILS,
     ),
     replace(
         _WEATHER,

@@ -9,11 +9,18 @@ from typing import Any
 import numpy as np
 
 from nmri.core.arrays import Array
-from nmri.core.constants import N_SATELLITES, N_SECTORS, N_TRACKS
+from nmri.core.constants import N_BANDS, N_SATELLITES, N_SECTORS, N_TRACKS
+from nmri.core.systems import SYSTEM_LETTERS
 
 STATION_CHUNK = 128
 TIME_CHUNK = 1024
-FIXED_SIZES = {"satellite": N_SATELLITES, "sector": N_SECTORS, "track": N_TRACKS}
+FIXED_SIZES = {
+    "satellite": N_SATELLITES,
+    "sector": N_SECTORS,
+    "track": N_TRACKS,
+    "elevation": N_BANDS,
+    "system": len(SYSTEM_LETTERS),
+}
 TEXT = "string"
 
 
@@ -75,7 +82,7 @@ class Variable:
         return replace(self, width=max(width, 1), chunk_shape=shape)
 
     def blank(self, *shape: int) -> Array:
-        """Unwritten cells. A satellite, sector or track axis is added to `shape`."""
+        """Unwritten cells. A third axis, which has a fixed size, is added to `shape`."""
         fixed = (FIXED_SIZES[dim] for dim in self.dims[2:])
         return np.full((*shape, *fixed), self.fill, self.numpy_dtype)
 

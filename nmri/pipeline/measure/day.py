@@ -36,6 +36,7 @@ from nmri.formats.identify import (
 from nmri.formats.signals import Signals, read_signals, require_days
 from nmri.formats.teqc import Report, read_report
 from nmri.multipath.daily import daily_multipath
+from nmri.multipath.noise import receiver_noise
 from nmri.multipath.orbit_gaps import MAX_BIAS, largest_bias, weighted_rms
 from nmri.multipath.orbits import DayOrbits
 from nmri.pipeline.measure.pieces import Piece, hours_of, join, of_one_site, on_day
@@ -230,7 +231,15 @@ def _from_rinex(
         result = replace(result, station=replace(result.station, position=None))
     teqc, arc = daily_multipath(*rows, view.angles, settings.mask_deg, gaps_reset)
     mask_deg = settings.mask_deg if view.angles else None
-    result = replace(result, teqc=teqc, arc=arc, mask_deg=mask_deg, hours=hours, constellations="G")
+    result = replace(
+        result,
+        teqc=teqc,
+        arc=arc,
+        receiver_noise=receiver_noise(arc.bands, interval),
+        mask_deg=mask_deg,
+        hours=hours,
+        constellations="G",
+    )
     if view.angles:
         problems = _orbit_gaps(teqc, view.without_orbit)
         if orbits and (unvouched := _observed(orbits.unvouched, rows.prn)):

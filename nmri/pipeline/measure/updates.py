@@ -7,13 +7,15 @@ from typing import Any
 import numpy as np
 
 from nmri.core.arrays import Array, Ints
-from nmri.core.records import Multipath, Provider, Reason, Station, Status, as_bits
+from nmri.core.records import Measurement, Multipath, Provider, Reason, Station, Status, as_bits
+from nmri.core.systems import SYSTEM_LETTERS, bits_of, satellite_name
 from nmri.pipeline.measure.jobs import Outcome
 from nmri.pipeline.measure.reflections import ground_cells
 from nmri.pipeline.summary import encodable
 from nmri.store.archive.merge import Update
 from nmri.store.archive.precedence import Ranking
 from nmri.store.schema import ARCHIVE, day_index
+from nmri.store.variables.multipath import SIGNALS_OF
 
 
 def from_outcomes(
@@ -50,6 +52,8 @@ def _cells(outcome: Outcome, source: str) -> dict[str, Any]:
         **vars(result.equipment),
         **_multipath_cells(result.teqc, ""),
         **_multipath_cells(result.arc, "_arc"),
+        **_system_cells(result),
+        "receiver_noise": result.receiver_noise,
         "detail": encodable("; ".join(filter(None, (result.detail, *result.warnings)))),
         "source": source,
         "inputs": outcome.inputs,
@@ -61,10 +65,26 @@ def _cells(outcome: Outcome, source: str) -> dict[str, Any]:
 
 def _multipath_cells(multipath: Multipath, rule: str) -> dict[str, Any]:
     cells: dict[str, Any] = {f"mp1rms{rule}": multipath.rms, f"n_obs{rule}": multipath.n_obs}
-    for axis, parts in (("satellite", multipath.satellites), ("sector", multipath.sectors)):
+    axes = {"satellite": multipath.satellites, "sector": multipath.sectors}
+    for axis, parts in (axes | {"elevation": multipath.bands}).items():
         if parts is not None:
             cells[f"mp1rms{rule}_{axis}"], cells[f"n_obs{rule}_{axis}"] = parts
     return cells
+
+
+def _system_cells(result: Measurement) -> dict[str, Any]:
+    if not (others := result.other_systems):
+        return {}
+    each = [result.of_system(letter) for letter in SYSTEM_LETTERS]
+    awaited = sorted(satellite for own in others for satellite in own.awaited)
+    return {
+        "mp1rms_arc_system": [own.rms for own in each],
+        "n_obs_arc_system": [-1 if own.n_obs is None else own.n_obs for own in each],
+        "receiver_noise_system": [own.noise for own in each],
+        **{SIGNALS_OF[own.system]: own.signals for own in others},
+        "systems_tried": bits_of("".join(own.system for own in others)),
+        "awaited_orbits": " ".join(map(satellite_name, awaited)),
+    }
 
 
 def absence(code: str, days: Ints, ranking: Ranking | None = None) -> Update:

@@ -5,13 +5,12 @@ from collections.abc import Iterator
 import numpy as np
 
 from nmri.core.arrays import Array
-from nmri.core.constants import N_SATELLITES, N_SECTORS, SECTOR_DEGREES
 from nmri.core.records import Station
 from nmri.store import zarr_format as zf
 from nmri.store.archive.chunks import Chunk
 from nmri.store.archive.state import Patch, State, station_columns
 from nmri.store.schema import ARCHIVE
-from nmri.store.variables.axes import ARCHIVE_STATIONS
+from nmri.store.variables.axes import ARCHIVE_STATIONS, FIXED_AXES
 
 
 def whole_coordinates(state: State) -> Iterator[tuple[Chunk, Array]]:
@@ -46,8 +45,13 @@ def coordinate_patches(state: State, stations: list[Station], n_days: int) -> li
     for name in ARCHIVE:
         patches.append(Patch(name, (np.array(rows, np.int64),), values))
         patches.append(Patch(name, (new_days,), {"time": new_days}))
-    if state.chunks and not state.commit_of(Chunk("mp1rms", "satellite", (0,))):
-        satellites, sectors = np.arange(N_SATELLITES), np.arange(N_SECTORS)
-        patches.append(Patch("mp1rms", (satellites,), {"satellite": satellites + 1}))
-        patches.append(Patch("mp1rms", (sectors,), {"sector": (sectors + 0.5) * SECTOR_DEGREES}))
-    return [patch for patch in patches if patch.cells[0].size]
+    return [patch for patch in patches if patch.cells[0].size] + axis_patches(state)
+
+
+def axis_patches(state: State) -> list[Patch]:
+    """The fixed axes that the archive lacks, because it is new or was of an earlier format."""
+    return [
+        Patch("mp1rms", (np.arange(values.size),), {axis.name: values})
+        for axis, values in FIXED_AXES.items()
+        if state.chunks and not state.commit_of(Chunk("mp1rms", axis.name, (0,)))
+    ]

@@ -19,8 +19,10 @@ from nmri.store.archive.state import State
 from nmri.store.files import Files
 from nmri.store.schema import ARCHIVE
 from nmri.store.variable import STATION_CHUNK, TIME_CHUNK
+from nmri.store.variables.axes import ELEVATION, SYSTEM
 from nmri.store.variables.environment import ENVIRONMENT_NAMES
 
+_LATER_AXES = (ELEVATION, SYSTEM)  # which format 1 did not have
 # What every done day from RINEX has.
 _OF_RINEX = (
     *("n_obs", "n_obs_arc", "hours", "interval", "mask_deg", "method", "signals", "constellations"),
@@ -49,7 +51,11 @@ def inferred_record(archive: Archive, state: State) -> ChunkRecord:
     One that was lost and then begun anew counts as of the next commit, which no file of it is.
     """
     there = listed_chunks(archive.files)
-    expected = {*there, *(c for c, v in whole_coordinates(state) if not zf.is_blank(c.variable, v))}
+    expected = there | {
+        chunk
+        for chunk, values in whole_coordinates(state)
+        if chunk.variable not in _LATER_AXES and not zf.is_blank(chunk.variable, values)
+    }
     for first, second in _COMPANIONS:
         for chunk in (chunk for chunk in there if chunk.name == first):
             expected.update(chunks_in(chunk.dataset, second, *chunk.box))

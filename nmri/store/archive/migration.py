@@ -3,7 +3,8 @@
 Format 1 could hold two kinds of day that are done and yet unfit for the index, and its own
 variables show which they are. The migration mends them or rejects them, a box of the archive in
 each commit. A box that is done has nothing left to mend, so a killed migration is simply run
-again. Its first commit gives the archive a record of its chunks.
+again. Its first commit gives the archive a record of its chunks, and its last one the axes of
+elevation and system. The variables that are new in format 2 stay missing.
 """
 
 from collections.abc import Iterator
@@ -19,6 +20,7 @@ from nmri.core.records import Breakdown, Origin, Reason, Status, as_bits, satell
 from nmri.multipath.orbit_gaps import MAX_BIAS, largest_bias, weighted_rms
 from nmri.store.archive import equipment
 from nmri.store.archive.commits import Archive
+from nmri.store.archive.coordinates import axis_patches
 from nmri.store.archive.inferred_chunks import inferred_record
 from nmri.store.archive.state import Patch, State
 from nmri.store.release.catalog import read_catalog
@@ -51,7 +53,7 @@ def migrate(archive: Archive) -> str:
                 counts.rejected += patch.cells[0].size
             else:
                 counts.mended += patch.cells[0].size
-    archive.amend(lambda state: replace(state, migrating_from=None))
+    archive.amend(lambda state: replace(state, migrating_from=None, patches=axis_patches(state)))
     return (
         f"The store is now of format {FORMAT_VERSION}, which nmri 0.1 cannot read. "
         f"{counts.mended:,} days from teqc reports now have their value for GPS alone, and "

@@ -4,6 +4,11 @@ from datetime import date
 from functools import partial
 from typing import Any
 
+import numpy as np
+
+from nmri.core.arrays import Array
+from nmri.core.constants import BAND_DEGREES, N_BANDS, N_SATELLITES, N_SECTORS, SECTOR_DEGREES
+from nmri.core.systems import SYSTEM_LETTERS
 from nmri.store.variable import TEXT, Variable
 
 FIRST_DAY = date(1994, 1, 1)
@@ -43,6 +48,19 @@ STATIONS = (*ARCHIVE_STATIONS, by_station("long_code", TEXT, "nine-character nam
 TIME = Variable("time", ("time",), "int32", "day, from midnight to midnight", DAYS, "time")
 SATELLITE = Variable("satellite", ("satellite",), "uint8", "number of the GPS satellite (PRN)")
 SECTOR = Variable("sector", ("sector",), "int16", "azimuth at the middle of a 30° sector", "degree")
+ELEVATION = Variable(
+    "elevation", ("elevation",), "float32", "elevation at the middle of a 5° band", "degree"
+)
+SYSTEM = Variable(
+    "system", ("system",), TEXT, "satellite system: G is GPS, R GLONASS, E Galileo and C BeiDou"
+)
+# The axes that are the same in every store, with their values.
+FIXED_AXES: dict[Variable, Array] = {
+    SATELLITE: 1 + np.arange(N_SATELLITES),
+    SECTOR: SECTOR_DEGREES // 2 + SECTOR_DEGREES * np.arange(N_SECTORS),
+    ELEVATION: BAND_DEGREES * (0.5 + np.arange(N_BANDS)),
+    SYSTEM: np.array(list(SYSTEM_LETTERS), object),
+}
 # Its name differs from that of the daily `segment`, or the datasets could not be merged.
 SEGMENT = Variable("segment_number", ("segment_number",), "int16", "number of the segment, from 1")
 YEAR = Variable("year", ("year",), "int16", "growing year, named for the year of its usual peak")

@@ -1,8 +1,11 @@
 """What is measured of a day's code multipath, and where it came from."""
 
+from functools import partial
+
 from nmri.core.records import Origin, Provider, Reason, Status
+from nmri.core.systems import SYSTEM_NAMES, SystemBits
 from nmri.store.variable import TEXT, Variable
-from nmri.store.variables.axes import daily, import_mark
+from nmri.store.variables.axes import daily, import_mark, over
 
 _RULES = (("", "teqc's rule"), ("_arc", "the arc rule"))
 MULTIPATH = (
@@ -10,6 +13,12 @@ MULTIPATH = (
     *(
         daily(f"n_obs{r}", "int32", f"number of observations in mp1rms{r}", "1", missing=-1)
         for r, _ in _RULES
+    ),
+    daily(
+        "receiver_noise",
+        "float32",
+        "the receiver's noise: RMS of the arc rule's GPS residuals above 50° of elevation",
+        "m",
     ),
     daily("hours", "float32", "hours of data", "h"),
     daily("interval", "float32", "sampling interval", "s"),
@@ -67,4 +76,49 @@ BREAKDOWNS = tuple(
             missing=-1,
         ),
     )
+)
+_by_band = partial(over, ("station", "time", "elevation"))
+BANDS = (
+    _by_band(
+        "mp1rms_arc_elevation",
+        "float32",
+        "RMS of all the arc rule's GPS residuals in one band of elevation, also below the mask",
+        "m",
+    ),
+    _by_band("n_obs_arc_elevation", "int32", "number of observations in one band", "1", missing=-1),
+)
+
+# The variable that names each system's observation types.
+SIGNALS_OF = {
+    letter: "signals" if letter == "G" else f"signals_{name.lower()}"
+    for letter, name in SYSTEM_NAMES.items()
+}
+_by_system = partial(over, ("station", "time", "system"))
+# A day that was measured for GPS alone has none of these, so that such a store pays nothing.
+BY_SYSTEM = (
+    _by_system(
+        "mp1rms_arc_system", "float32", "MP1rms of one system's first code by the arc rule", "m"
+    ),
+    _by_system(
+        "n_obs_arc_system", "int32", "number of observations of one system", "1", missing=-1
+    ),
+    _by_system("receiver_noise_system", "float32", "the receiver's noise for one system", "m"),
+    *(
+        daily(SIGNALS_OF[letter], TEXT, f"the RINEX observation types in {name}'s MP1")
+        for letter, name in SYSTEM_NAMES.items()
+        if letter != "G"
+    ),
+)
+SYSTEMS_PROVENANCE = (
+    daily(
+        "systems_tried",
+        "uint8",
+        "the systems besides GPS that the day's file was read for, whether or not it had them",
+        codes=SystemBits,
+    ),
+    daily(
+        "awaited_orbits",
+        TEXT,
+        "the satellites whose orbits a system besides GPS lacks for a value, such as E05 E11",
+    ),
 )
