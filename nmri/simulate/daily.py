@@ -13,6 +13,7 @@ from nmri.core.geodesy import Position
 from nmri.reflectometry.ground import Canopy, Cover, Ground, Snow, Soil
 
 ANTENNA_HEIGHT = 2.0  # m
+NOISE_SHARE = 0.33  # the code's noise at the zenith, as a share of bare ground's MP1rms
 SNOW_DENSITY = 0.3  # g/cm³
 _DEEPEST_SNOW = 1.4  # m; an antenna on its mast stays above it
 
@@ -72,6 +73,7 @@ class Simulation:
     environment: dict[str, Floats]  # by the archive's names
     true_nmri: Floats  # what the vegetation alone takes off the bare ground's MP1rms
     true_snow: Floats  # mm of water on the ground
+    true_noise: Floats  # m, of the code at the zenith; it follows the receiver and not the ground
 
     @property
     def snow_depth(self) -> Floats:
@@ -126,7 +128,8 @@ def simulate(site: Site, first: date, last: date, seed: int) -> Simulation:
         "snow_cover": np.where(is_cloudy, np.nan, np.where(snow > 0.5, 1 - np.exp(-snow / 8), 0)),
         "ndvi": np.where(np.arange(dates.size) % 16 == 8, ndvi, np.nan),
     }
-    return Simulation(site, dates, mp1rms, environment, vegetation, snow)
+    code_noise = NOISE_SHARE * site.bare_mp1rms * receiver
+    return Simulation(site, dates, mp1rms, environment, vegetation, snow, code_noise)
 
 
 def _season(day: Floats, peak_day: int) -> Floats:

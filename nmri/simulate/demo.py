@@ -101,8 +101,9 @@ def write_demo_input(folder: Path) -> DemoInput:
             "SIMULATED", str(1 + len(site.swaps) * site.logs_swaps), "1.0", "SIMULATED NONE", "1"
         )
         for day in RINEX_DAYS:
-            mp1rms = simulation.mp1rms[(day - FIRST_DAY).days]
-            tracks = record_day(site.position, day, mp1rms, random, simulation.ground_on(day))
+            place, ground = (day - FIRST_DAY).days, simulation.ground_on(day)
+            mp1rms, noise = simulation.mp1rms[place], simulation.true_noise[place]
+            tracks = record_day(site.position, day, mp1rms, random, ground, noise)
             text = hatanaka_rinex(site, equipment, tracks)
             if (site.code, day) == BROKEN:
                 text = text[:400_000] + "#" * 40 + text[402_000:]

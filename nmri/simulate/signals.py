@@ -23,12 +23,14 @@ from nmri.multipath.orbits import LookAngles, day_orbits, look_angles, satellite
 from nmri.reflectometry.forward import forward_model
 from nmri.reflectometry.ground import Ground
 from nmri.reflectometry.refraction import refracted
-from nmri.simulate.daily import ANTENNA_HEIGHT
+from nmri.simulate.daily import ANTENNA_HEIGHT, NOISE_SHARE
 
 INTERVAL = 30  # s
 _PLANES, _PER_PLANE = 6, 5
 _SQRT_AXIS = 5153.6  # √m
 _LOWEST_TRACKED = 5.0  # degrees
+_NOISE_EXPONENT = 0.4  # noise grows toward the horizon as 1/sin(elevation) to this power
+_OVERHEAD_MULTIPATH = 0.1  # what is left of the forward model's code error at the zenith
 
 
 @dataclass(frozen=True)
@@ -61,9 +63,15 @@ def record_day(
     mp1rms: float,
     random: np.random.Generator,
     ground: Ground | None = None,
+    noise: float | None = None,
 ) -> Tracks:
-    """Code and phase by the forward model, scaled so that their MP1rms by teqc's rule above 10° is
-    `mp1rms` [m]. With a `ground` there is SNR too; without, it is bare."""
+    """Return a day's code and phase, whose MP1rms by teqc's rule above 10° is `mp1rms` [m].
+
+    The code has white noise, of `noise` [m] at the zenith or else the usual share of `mp1rms`. The
+    forward model's multipath makes up the rest. Both fall with elevation about as at the real
+    stations ARL2 and ESBC, so that high satellites show mostly noise, and some multipath. With a
+    `ground` there is SNR too; without, it is bare.
+    """
     ephemerides = constellation(day)
     time, prn, angles = visible(position, day)
     sine = np.sin(np.radians(angles.elevation))
@@ -72,19 +80,30 @@ def record_day(
         forward_model(apparent, signal, ANTENNA_HEIGHT, ground or Ground())
         for signal in ("L1", "L2")
     )
-    code_error = l1.code_error + random.normal(0, 0.1, time.size) / sine**0.4
+    at_zenith = NOISE_SHARE * mp1rms if noise is None else noise
+    white = random.normal(0, at_zenith, time.size) / sine**_NOISE_EXPONENT
+    # The model's level ground and simple antenna would give as much multipath overhead as at 30°.
+    multipath = l1.code_error * (_OVERHEAD_MULTIPATH + (1 - sine**2) ** 1.5)
     ionosphere = (2.5 + np.sin(2 * np.pi * time / DAY_SECONDS)) / np.sqrt(0.1 + 0.9 * sine**2)
-    error = mp1(code_error, l1.phase_error / L1_WAVELENGTH, l2.phase_error / L2_WAVELENGTH)
-    scale = mp1rms / daily_multipath(time, prn, error, ionosphere, angles, 10.0)[0].rms
+    of_phases = mp1(0 * white, l1.phase_error / L1_WAVELENGTH, l2.phase_error / L2_WAVELENGTH)
+
+    def variance(scale: float) -> float:
+        error = of_phases + white + scale * multipath
+        return daily_multipath(time, prn, error, ionosphere, angles, 10.0)[0].rms ** 2
+
+    floor, scale = variance(0.0), mp1rms / float(multipath.std())
+    if floor >= mp1rms**2:
+        raise ValueError(f"a noise of {at_zenith:g} m alone exceeds an MP1rms of {mp1rms:g} m")
+    for _ in range(3):  # the variances nearly add, so each round gains two digits
+        scale *= np.sqrt((mp1rms**2 - floor) / (variance(scale) - floor))
 
     satellites = satellite_positions(ephemerides[prn - 1], time)
     distance = np.linalg.norm(satellites - to_cartesian(position), axis=1)
     ambiguities = random.integers(-1000, 1000, (2, ephemerides.size))[:, prn - 1]
     values = {
-        "L1": (distance - ionosphere + scale * l1.phase_error) / L1_WAVELENGTH + ambiguities[0],
-        "L2": (distance - ALPHA * ionosphere + scale * l2.phase_error) / L2_WAVELENGTH
-        + ambiguities[1],
-        "C1": distance + ionosphere + scale * code_error,
+        "L1": (distance - ionosphere + l1.phase_error) / L1_WAVELENGTH + ambiguities[0],
+        "L2": (distance - ALPHA * ionosphere + l2.phase_error) / L2_WAVELENGTH + ambiguities[1],
+        "C1": distance + ionosphere + white + scale * multipath,
         "P2": distance + ALPHA * ionosphere + l2.code_error + random.normal(0, 0.3, time.size),
     }
     if ground:
