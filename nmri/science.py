@@ -37,6 +37,7 @@ def measure(
     stations: Name | None = None,
     position: Sequence[float] | None = None,
     detail: bool = False,
+    systems: str | None = None,
     **settings: Any,
 ) -> "xarray.Dataset":
     """Return the daily MP1rms of GNSS files, as a Dataset over `station` and `time`.
@@ -54,7 +55,10 @@ def measure(
         station: The code of the station whose files have no standard name.
         stations: A list of stations or a site log, for files whose position is missing or wrong.
         position: Latitude and longitude [°], and optionally height [m], in place of the files'.
-        detail: Also give the value of each satellite and of each 30° sector of azimuth.
+        detail: Also give the value of each satellite, each 30° sector of azimuth and each 5° band
+            of elevation.
+        systems: Also measure these satellite systems, as in `"GREC"`: G is GPS, R GLONASS,
+            E Galileo and C BeiDou. Their values are over the dimension `system`.
         **settings: The other settings of the section `measure`, such as `min_hours=12`. What a call
             leaves out comes from `nmri.toml` and the `NMRI_*` variables.
 
@@ -77,7 +81,7 @@ def measure(
 
     if mask is None:
         mask = settings.get("mask_deg")
-    measuring = load_settings(measure=settings | {"mask_deg": mask}).measuring
+    measuring = load_settings(measure=settings | {"mask_deg": mask, "systems": systems}).measuring
     measuring = measuring.model_copy(update={"ground": None})
     if not (paths := _paths("files", files)):
         raise NmriError("files is empty")

@@ -27,6 +27,7 @@ def import_(
     snow_months: options.SnowMonths = None,
     equipment: options.Equipment = None,
     azimuths: options.Azimuths = None,
+    elevations: options.Elevations = None,
     force: options.Force = False,
     scheduler: options.Scheduler = None,
     workers: options.Workers = None,
@@ -45,7 +46,12 @@ def import_(
         scheduler=scheduler,
         workers=workers,
         equipment=equipment,
-        index={"algorithm": algorithm, "snow_months": snow_months, "azimuths": azimuths},
+        index={
+            "algorithm": algorithm,
+            "snow_months": snow_months,
+            "azimuths": azimuths,
+            "elevations": elevations,
+        },
     )
     store, settings = prepared("import", settings)
     if tables:

@@ -10,7 +10,6 @@ from nmri.core.records import Origin, Status
 from nmri.multipath.sectors import within_azimuths
 from nmri.pipeline.derive.blocks import (
     COPIED,
-    GROUND_VARIABLES,
     SETUP_TEXTS,
     Block,
     Member,
@@ -19,6 +18,7 @@ from nmri.pipeline.derive.blocks import (
 from nmri.store.archive.packed_chunks import PackedChunks
 from nmri.store.schema import ARCHIVE, RELEASE
 from nmri.store.variables.axes import FIRST_DAY
+from nmri.store.variables.ground import DAY_VARIABLES
 from nmri.vegetation.changes import Change, daily_changes
 from nmri.vegetation.settings import IndexSettings
 
@@ -30,6 +30,8 @@ class Reflections:
     with_heights: slice  # from the block's first reflector height to its last, tables included
     measured: slice  # the days of `values`, which lie within those
     values: Mapping[str, Array]
+    chunks: PackedChunks  # of the batch's stations, for their tracks, which are decoded later
+    archive_days: range  # the days of `values`, as the archive counts them
 
 
 @dataclass(frozen=True)
@@ -105,5 +107,7 @@ def _reflections(block: Block, chunks: PackedChunks) -> Reflections | None:
     # Years of heights from a table must not cost memory for their tracks.
     known = np.flatnonzero(measured).tolist() or with_heights[:1]
     days = slice(known[0], known[-1] + 1)
-    values = {name: chunks.read("mp1rms", name, block.days[days]) for name in GROUND_VARIABLES}
-    return Reflections(slice(with_heights[0], with_heights[-1] + 1), days, values)
+    names = (*DAY_VARIABLES, "track_amplitude", "track_phase")
+    values = {name: chunks.read("mp1rms", name, block.days[days]) for name in names}
+    span = slice(with_heights[0], with_heights[-1] + 1)
+    return Reflections(span, days, values, chunks, block.days[days])

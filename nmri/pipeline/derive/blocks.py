@@ -1,22 +1,21 @@
 """The archive in blocks of 128 stations, still packed, with all that a worker needs to use them."""
 
 from collections.abc import Callable, Iterator, Mapping, Sequence
-from dataclasses import dataclass, fields
+from dataclasses import dataclass
 from functools import partial
 
 from nmri.core.records import Station
 from nmri.formats.equipment import EquipmentRecord
-from nmri.reflectometry.result import GroundDay
 from nmri.store.archive.packed_chunks import PackedChunks
 from nmri.store.archive.snapshot import Snapshot
 from nmri.store.archive.state import is_vacancy
 from nmri.store.release.stac import Release
 from nmri.store.schema import RELEASE, day_index
 from nmri.store.variable import STATION_CHUNK
+from nmri.store.variables.ground import DAY_VARIABLES, TRACK_VARIABLES
 from nmri.vegetation.settings import IndexSettings
 
 COPIED = ("mp1rms", "environment")  # the datasets that a release takes from the archive as they are
-GROUND_VARIABLES = tuple(field.name for field in fields(GroundDay))
 SETUP_TEXTS = (
     *("receiver", "receiver_serial", "firmware", "antenna", "antenna_serial"),
     *("signals", "constellations", "method"),
@@ -51,7 +50,7 @@ class StoredBlock:
 def variables_read(settings: IndexSettings) -> dict[str, set[str]]:
     """Return the variables of the archive that deriving needs, by dataset."""
     names = {name: {v.name for v in RELEASE[name].data} for name in COPIED}
-    names["mp1rms"].update(SETUP_TEXTS, GROUND_VARIABLES)
+    names["mp1rms"].update(SETUP_TEXTS, DAY_VARIABLES, TRACK_VARIABLES)
     if settings.azimuths:
         names["mp1rms"].update(by_sector(settings.variable))
     return names

@@ -9,6 +9,7 @@ from nmri.pipeline.derive.batches import Batch
 from nmri.pipeline.derive.blocks import COPIED
 from nmri.pipeline.derive.ground import derive_snow_and_soil
 from nmri.pipeline.derive.index import derive_indices
+from nmri.pipeline.derive.moisture import add_moisture
 from nmri.reflectometry.settings import GroundSettings
 from nmri.reflectometry.snow import sure_snow
 from nmri.store.release.draft import PackedRows, Values, pack_rows
@@ -50,6 +51,7 @@ def derive_batch(batch: Batch, index: IndexSettings, ground: GroundSettings) -> 
         depths = (values["ground"][f"gps_snow_depth{part}"] for part in ("", "_uncertainty"))
         from_ground["gps_snow_depth"] = sure_snow(*depths)
     indexed, crashes, warnings = derive_indices(batch, from_ground, index)
+    ground_crashes += add_moisture(values | indexed, batch, ground)
     codes = [member.station.code for member in batch.members]
     rows = np.array([member.row for member in batch.members])
     packed = pack_rows(values | indexed, codes, rows, index.offset)

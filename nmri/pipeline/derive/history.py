@@ -34,6 +34,7 @@ def table_history(
             bare_month=(ground or GroundSettings()).month_at(
                 table.station.code, history.latitude, table.station.long_code
             ),
+            latitude=history.latitude,
             coldest=history.environment.coldest(),
             antenna_changes=np.array(antenna_changes(history.changes), "datetime64[D]"),
         )
