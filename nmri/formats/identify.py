@@ -8,6 +8,7 @@ from enum import StrEnum
 from nmri.core.constants import GPS_EPOCH
 from nmri.core.gpstime import full_year
 from nmri.core.records import long_code_in, long_codes_differ, surest_long_code
+from nmri.core.systems import SYSTEM_LETTERS
 from nmri.errors import InputError
 from nmri.formats.compression import bare_name
 from nmri.formats.unread import gnss_by_content, gnss_by_name
@@ -100,7 +101,12 @@ class StandardName:
     station: str  # empty for SP3
     day: date
     holds_multipath: bool  # it names observations or a teqc report
-    holds_orbits: bool  # of GPS, alone or among others
+    orbit_systems: str  # the letters of the systems whose orbits it may hold
+
+    @property
+    def holds_orbits(self) -> bool:
+        """Whether it names GPS's orbits, alone or among others."""
+        return "G" in self.orbit_systems
 
 
 _FLAGS = re.IGNORECASE | re.ASCII
@@ -121,6 +127,10 @@ _LONG_SP3_NAME = re.compile(
     r"(?P<span>\d\d[a-z])_\d\d[a-z]_orb\.sp3",
     _FLAGS,
 )
+# BeiDou has no letter in RINEX 2, and f is the usual one. A mixed file of type p is not taken for
+# GPS by its name, since that would change which files give the orbits of days already measured.
+_SYSTEMS_OF_SHORT_TYPE = {"n": "G", "g": "R", "l": "E", "f": "C", "p": "REC"}
+_SYSTEMS_OF_LONG_TYPE = {"gn": "G", "rn": "R", "en": "E", "cn": "C", "mn": SYSTEM_LETTERS}
 
 
 def standard_name(file: str) -> StandardName | None:
@@ -132,7 +142,9 @@ def standard_name(file: str) -> StandardName | None:
     if match := _SHORT_SP3_NAME.fullmatch(name):
         since_epoch = timedelta(weeks=int(match["week"]), days=int(match["weekday"]))
         is_glonass = match["maker"].lower() == "igl"
-        return StandardName("", GPS_EPOCH + since_epoch, False, not is_glonass)
+        return StandardName(
+            "", GPS_EPOCH + since_epoch, False, "R" if is_glonass else SYSTEM_LETTERS
+        )
     match = (
         _SHORT_NAME.fullmatch(name) or _LONG_NAME.fullmatch(name) or _LONG_SP3_NAME.fullmatch(name)
     )
@@ -145,10 +157,14 @@ def standard_name(file: str) -> StandardName | None:
     if match.re is _LONG_SP3_NAME:
         if match["span"].upper() == "02D" and match["start"] != "0000":
             day += timedelta(days=1)
-        return StandardName("", day, False, match["project"].upper() != "GLO")
+        is_glonass = match["project"].upper() == "GLO"
+        return StandardName("", day, False, "R" if is_glonass else SYSTEM_LETTERS)
     letter, system = match["type"].lower(), match.groupdict().get("system", "g").lower()
-    holds_orbits = letter == "n" and system in "gm"
-    return StandardName(match["station"].upper(), day, letter in "ods", holds_orbits)
+    if match.re is _SHORT_NAME:
+        systems = _SYSTEMS_OF_SHORT_TYPE.get(letter, "")
+    else:
+        systems = _SYSTEMS_OF_LONG_TYPE.get(system + letter, "")
+    return StandardName(match["station"].upper(), day, letter in "ods", systems)
 
 
 def station_code(text: str) -> str | None:

@@ -1,4 +1,4 @@
-"""GPS ephemerides from RINEX 2, 3 and 4 navigation files, and from SP3 files."""
+"""Ephemerides from RINEX 2, 3 and 4 navigation files, and from SP3 files."""
 
 import re
 from contextlib import suppress
@@ -11,38 +11,23 @@ from nmri.core.constants import N_SATELLITES, WEEK_SECONDS
 from nmri.core.gpstime import day_numbers, full_year, start_of, to_date
 from nmri.core.limits import MAX_TEXT_BYTES
 from nmri.core.records import EPHEMERIS
+from nmri.core.systems import NUMBERS_PER_SYSTEM, SYSTEM_LETTERS
 from nmri.errors import InputError
 from nmri.formats.compression import require_size
+from nmri.formats.ephemeris_fields import (
+    AS_PYTHON_READS,
+    FIELD_PLACES,
+    FIELD_WIDTH,
+    FIELDS_PER_LINE,
+    numbers_in,
+)
 from nmri.formats.identify import Kind, excerpt, is_sp3, kind_of, version_line, wrong_kind
+from nmri.formats.other_navigation import broadcast_records
 from nmri.formats.rinex_header import body_start
 from nmri.formats.sp3 import read_sp3
 from nmri.multipath.osculating import MIN_EPOCHS
 
-# Line of the record and field of the line.
-FIELD_PLACES = {
-    "crs": (1, 1),
-    "mean_motion_offset": (1, 2),
-    "mean_anomaly": (1, 3),
-    "cuc": (2, 0),
-    "eccentricity": (2, 1),
-    "cus": (2, 2),
-    "sqrt_axis": (2, 3),
-    "time": (3, 0),
-    "cic": (3, 1),
-    "node": (3, 2),
-    "cis": (3, 3),
-    "inclination": (4, 0),
-    "crc": (4, 1),
-    "perigee": (4, 2),
-    "node_rate": (4, 3),
-    "inclination_rate": (5, 0),
-    "health": (6, 1),
-}
 _RECORD_LINES = 7  # the eighth holds nothing that an orbit needs
-_FIELD_WIDTH = 19
-_FIELDS_PER_LINE = 4
-# Fortran writes exponents with D. Zero bytes are damage, which NumPy would drop from a field.
-_AS_PYTHON_READS = bytes.maketrans(b"Dd\0", b"EE?")
 _SYSTEM_NAMES = {
     "G": "GPS",
     "R": "GLONASS",
@@ -56,28 +41,34 @@ _SYSTEM_NAMES = {
 _SYSTEM_OF_TYPE = {"N": "G", "G": "R", "H": "S", "L": "E"}
 
 
-def read_navigation(text: bytes, file: str) -> Array:
-    """The GPS ephemerides of an expanded navigation or SP3 file, as an array of `EPHEMERIS`.
+def read_navigation(text: bytes, file: str, systems: str = "G") -> Array:
+    """The ephemerides of an expanded navigation or SP3 file, as an array of `EPHEMERIS`.
 
-    Of RINEX, the legacy (LNAV) messages are read. Other systems and messages are passed over, and
-    so is a last record that is cut off. SP3 positions become records of `UNKNOWN_HEALTH`.
-    The array may be empty; `describe_orbits` then says what the file is.
+    `systems` has the letters of those to read. Of GPS in RINEX, the legacy (LNAV) messages are
+    read, and a last record that is cut off is passed over. SP3 positions become records of
+    `UNKNOWN_HEALTH`. The array may be empty; `describe_orbits` then says what the file is.
     """
     if kind_of(text) is not Kind.NAVIGATION:
         raise wrong_kind(text, file, "a RINEX navigation file or SP3 orbits")
     require_size(len(text), file, MAX_TEXT_BYTES)
     if is_sp3(text):
-        ephemerides = read_sp3(text, file).ephemerides()
-    elif _rinex_2_system(text) in ("", "G"):
-        ephemerides = _broadcast_ephemerides(text, file)
+        found = read_sp3(text, file, systems).ephemerides()
     else:
-        ephemerides = np.empty(0, EPHEMERIS)
+        only = _rinex_2_system(text)
+        parts = [_broadcast(text, file, letter) for letter in systems if only in ("", letter)]
+        found = np.concatenate([np.empty(0, EPHEMERIS), *parts])
     # Merged files carry the odd record of zeros or noise, which would put a satellite anywhere.
-    plausible = (abs(ephemerides["sqrt_axis"] - 5153.6) < 100) & (
-        abs(ephemerides["eccentricity"]) < 0.1
-    )
-    in_use = (ephemerides["prn"] >= 1) & (ephemerides["prn"] <= N_SATELLITES)
-    return np.compress(plausible & in_use, ephemerides)
+    plausible = (abs(found["sqrt_axis"] - 5153.6) < 100) & (abs(found["eccentricity"]) < 0.1)
+    is_gps = plausible & (found["prn"] >= 1) & (found["prn"] <= N_SATELLITES)
+    is_other = (found["prn"] > NUMBERS_PER_SYSTEM) & (found["prn"] % NUMBERS_PER_SYSTEM > 0)
+    return np.compress(is_gps | is_other, found)
+
+
+def by_system(ephemerides: Array) -> dict[str, Array]:
+    """Return the records of each system that has any, under its letter."""
+    index = ephemerides["prn"] // NUMBERS_PER_SYSTEM
+    parts = {letter: ephemerides[index == at] for at, letter in enumerate(SYSTEM_LETTERS)}
+    return {letter: part for letter, part in parts.items() if part.size}
 
 
 def describe_orbits(text: bytes, file: str) -> str:
@@ -122,11 +113,13 @@ def _rinex_2_system(text: bytes) -> str:
     return _SYSTEM_OF_TYPE.get(line[20], line[20])
 
 
-def _broadcast_ephemerides(text: bytes, file: str) -> Array:
+def _broadcast(text: bytes, file: str, system: str) -> Array:
     start = body_start(text, file)
     version = text.lstrip()[:1]
     if version not in (b"2", b"3", b"4"):
         raise InputError(file, "only RINEX versions 2, 3 and 4 are read", line=1)
+    if system != "G":
+        return broadcast_records(text[start:], int(version), system)
     first_line = text.count(b"\n", 0, start) + 1
     body = text[start:].decode("latin-1").split("\n")[:-1]
     lines = [
@@ -146,17 +139,17 @@ def _broadcast_ephemerides(text: bytes, file: str) -> Array:
 
 def _ephemerides(records: list[list[tuple[int, str]]], indent: int, file: str) -> Array:
     """Each record is its lines with their numbers. Their fields begin after `indent` columns."""
-    width = indent + _FIELDS_PER_LINE * _FIELD_WIDTH
+    width = indent + FIELDS_PER_LINE * FIELD_WIDTH
     text = "".join([line[:width].ljust(width) for record in records for _, line in record])
-    layout = [("margin", f"S{indent}"), ("fields", f"S{_FIELD_WIDTH}", _FIELDS_PER_LINE)]
-    cells = np.frombuffer(text.encode("latin-1").translate(_AS_PYTHON_READS), layout)
+    layout = [("margin", f"S{indent}"), ("fields", f"S{FIELD_WIDTH}", FIELDS_PER_LINE)]
+    cells = np.frombuffer(text.encode("latin-1").translate(AS_PYTHON_READS), layout)
     cells = cells.reshape(-1, _RECORD_LINES)
 
     found, is_bad = np.zeros(len(records), EPHEMERIS), np.char.strip(cells["margin"]) != b""
     for name, (row, place) in FIELD_PLACES.items():
-        found[name] = _numbers(cells["fields"][:, row, place].tolist())
+        found[name] = numbers_in(cells["fields"][:, row, place].tolist())
         is_bad[:, row] |= ~(abs(found[name]) < 1e9)
-    openings = [_opening(record[0][1][: indent + _FIELD_WIDTH]) for record in records]
+    openings = [_opening(record[0][1][: indent + FIELD_WIDTH]) for record in records]
     found["prn"], clock_time = np.reshape(openings, (-1, 2)).T
     is_bad[:, 0] = np.isnan(clock_time)
     if is_bad.any():
@@ -166,17 +159,6 @@ def _ephemerides(records: list[list[tuple[int, str]]], indent: int, file: str) -
     # Some writers wrap the week number at 1024, so the week comes from the record's own date.
     found["time"] += np.round((clock_time - found["time"]) / WEEK_SECONDS) * WEEK_SECONDS
     return found
-
-
-def _numbers(fields: list[bytes]) -> list[float]:
-    """A blank field is zero, and one that holds no number is NaN."""
-    numbers = []
-    for field in fields:
-        try:
-            numbers.append(float(field))
-        except ValueError:
-            numbers.append(np.nan if field.strip() else 0.0)
-    return numbers
 
 
 def _opening(text: str) -> tuple[float, float]:

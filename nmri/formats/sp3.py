@@ -1,4 +1,4 @@
-"""Precise GPS orbits from SP3 files, versions a to d."""
+"""Precise orbits from SP3 files, versions a to d."""
 
 import re
 from collections import defaultdict
@@ -9,19 +9,15 @@ import numpy as np
 
 from nmri.core.arrays import Array, Floats
 from nmri.core.gpstime import start_of
+from nmri.core.leap_seconds import leap_seconds
 from nmri.core.records import EPHEMERIS
+from nmri.core.systems import offset_of
 from nmri.errors import InputError
 from nmri.multipath.osculating import osculating_ephemerides
 
 # What to add to a time of each system to get GPS time [s]. Version a leaves the field as "ccc".
 _TO_GPS_TIME = {"GPS": 0, "GAL": 0, "QZS": 0, "IRN": 0, "CCC": 0, "": 0, "BDT": 14, "TAI": -19}
 _UTC_SYSTEMS = ("UTC", "GLO")
-# GPS time gained one second on UTC as each of these months began (IERS Bulletin C).
-_LEAP_MONTHS = (
-    *((1981, 7), (1982, 7), (1983, 7), (1985, 7), (1988, 1), (1990, 1), (1991, 1), (1992, 7)),
-    *((1993, 7), (1994, 7), (1996, 1), (1997, 7), (1999, 1), (2006, 1), (2009, 1), (2012, 7)),
-    *((2015, 7), (2017, 1)),
-)
 _TIME_SYSTEM = re.compile(rb"^%c.{7}(...)", re.MULTILINE)
 _POSITION = re.compile(rb"P([ A-Z])([ \d]\d)(.{14})(.{14})(.{14})")
 _MAX_KILOMETRES = 1e5  # some writers mark a missing position with nines, the standard with zeros
@@ -31,7 +27,7 @@ _MAX_KILOMETRES = 1e5  # some writers mark a missing position with nines, the st
 class PreciseOrbits:
     epochs: Floats  # GPS time [s]
     systems: frozenset[str]  # the letters of all that have a position
-    tracks: dict[int, Floats]  # for each GPS PRN, rows of GPS time [s] and Earth-fixed x, y, z [m]
+    tracks: dict[int, Floats]  # by satellite, rows of GPS time [s] and Earth-fixed x, y, z [m]
 
     def ephemerides(self) -> Array:
         """The tracks as an array of `EPHEMERIS`."""
@@ -42,8 +38,8 @@ class PreciseOrbits:
         return np.concatenate([np.empty(0, EPHEMERIS), *records])
 
 
-def read_sp3(text: bytes, file: str) -> PreciseOrbits:
-    """Read the positions of an expanded SP3 file.
+def read_sp3(text: bytes, file: str, wanted: str = "G") -> PreciseOrbits:
+    """Read the positions of an expanded SP3 file, for the systems whose letters are `wanted`.
 
     Velocities and clocks are passed over. So is a position that is missing, unreadable or cut
     off, since its neighbours bridge the gap, and so are the positions of an unreadable epoch.
@@ -65,8 +61,8 @@ def read_sp3(text: bytes, file: str) -> PreciseOrbits:
                 system = record[1].decode().strip() or "G"
                 epochs.add(time)
                 systems.add(system)
-                if system == "G":
-                    positions[int(record[2])][time] = position
+                if system in wanted:
+                    positions[offset_of(system) + int(record[2])][time] = position
     tracks = {
         prn: np.array([[when, *position] for when, position in sorted(track.items())])
         for prn, track in positions.items()
@@ -97,7 +93,7 @@ def _epoch(line: bytes, time_system: str) -> float | None:
     if not (1980 <= year < 2080 and 0 <= hour <= 24 and 0 <= minute <= 60 and 0 <= second <= 61):
         return None
     if time_system in _UTC_SYSTEMS:
-        offset = sum(leap <= (year, month) for leap in _LEAP_MONTHS)
+        offset = leap_seconds(year, month)
     else:
         offset = _TO_GPS_TIME[time_system]
     return midnight + 3600 * hour + 60 * minute + second + offset

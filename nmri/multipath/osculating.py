@@ -8,13 +8,13 @@ import numpy as np
 from nmri.core.arrays import Array, Floats
 from nmri.core.constants import EARTH_GM, EARTH_ROTATION, WEEK_SECONDS
 from nmri.core.records import EPHEMERIS, UNKNOWN_HEALTH
-from nmri.multipath.orbits import satellite_positions
+from nmri.multipath.kepler import satellite_positions
 
 MIN_EPOCHS = 7  # with fewer, 15 minutes apart, the velocity at either end is off by cm/s
 _WINDOW_EPOCHS = 9
 _RECORD_STEP = 1800.0  # s
 _MAX_GAP = 3600.0  # s; no polynomial is laid across a longer one
-# The Earth's flattening, the Moon and the Sun pull a GPS satellite off its ellipse by less.
+# The Earth's flattening, the Moon and the Sun pull a satellite off its ellipse by less.
 _MAX_PERTURBATION = 2e-4  # m/s²
 _MAX_NOISE = 5.0  # m
 

@@ -11,6 +11,7 @@ from nmri.core.arrays import Bools, Floats, Ints, median
 from nmri.core.compiled import compiled
 from nmri.core.constants import N_SATELLITES
 from nmri.core.geodesy import Position, from_cartesian, to_cartesian
+from nmri.core.systems import NUMBERS_PER_SYSTEM
 from nmri.multipath.orbits import DayOrbits, orbit_positions
 
 _N_PAIRS, _PAIR_SECONDS = 12, 600.0
@@ -24,12 +25,14 @@ _SETTLED = 50.0  # m
 def observed_position(
     time: Floats, prn: Ints, code: Floats, orbits: DayOrbits, guess: Position
 ) -> Position | None:
-    """The position that best explains the pseudoranges `code` [m] at GPS `time` [s].
+    """The position that best explains GPS's pseudoranges `code` [m] at GPS `time` [s].
 
     It is the least-squares solution of Δcode = Δ|satellite − position| + Δclock for pairs of
     epochs ten minutes apart, starting from `guess`. Returns None where the observations do not
     settle it to 500 m: they are too few, or do not belong to these orbits.
     """
+    if prn.max(initial=0) > NUMBERS_PER_SYSTEM:
+        time, prn, code = (column[prn < NUMBERS_PER_SYSTEM] for column in (time, prn, code))
     if not time.size:
         return None
     if (time[1:] < time[:-1]).any():
