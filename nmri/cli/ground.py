@@ -137,6 +137,8 @@ def _snow_summary(series: Any) -> list[str]:
     for flag, advice in {
         GroundFlag.UNLIKE_SNOW: "are raised as if by plants, and have no depth; if that is snow, "
         "give --weather, or --position in the far north",
+        GroundFlag.WILD_HEIGHT: "have a height that jumps away and back as snow cannot, and have "
+        "no depth",
         GroundFlag.BARE_HEIGHT_IN_DOUBT: "are of years in which the surface fell below the "
         "snow-free one; choose another --bare-month (3 in the south), or give --equipment",
     }.items():

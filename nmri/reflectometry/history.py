@@ -27,6 +27,7 @@ def derive_ground(
     bare_month: int,
     antenna_changes: Sequence[date],
     elevations: tuple[float, float],
+    latitude: float = np.nan,
 ) -> GroundSeries:
     """Return a station's daily snow depth, soil state and flags.
 
@@ -41,6 +42,7 @@ def derive_ground(
         bare_month: The month, from 1 to 12, that gives the snow-free height.
         antenna_changes: The first days of new antennas or masts.
         elevations: The lowest and highest elevation [°] of the tracks.
+        latitude: The station's latitude [°N], or NaN. Nothing grows in the far north's winter.
     """
     coldest, heights = weather.coldest(), days["reflector_height"]
     sectors = days["reflector_height_sector"]
@@ -50,13 +52,19 @@ def derive_ground(
     def depth_from(own: Floats) -> SnowDepth:
         changes = np.array(antenna_changes, "datetime64[D]")
         return snow_depth(
-            dates, own, bare_month=bare_month, coldest=coldest, antenna_changes=changes
+            dates,
+            own,
+            bare_month=bare_month,
+            coldest=coldest,
+            antenna_changes=changes,
+            latitude=latitude,
         )
 
     snow = depth_from(heights)  # a day from a table has no sectors, and nor has its reference
     if not np.isnan(sectors).all():
         by_sector = depth_from(np.where(is_measured[:, None], sectors, np.nan))
-        snow = by_sector.where(~np.isnan(by_sector.depth) | by_sector.unlike_snow, snow)
+        is_judged = ~np.isnan(by_sector.depth) | by_sector.unlike_snow | by_sector.wild_height
+        snow = by_sector.where(is_judged, snow)
 
     is_snowy = sure_snow(snow.depth, snow.uncertainty) > 0
     is_snowy |= np.isnan(snow.depth) & (first_known(weather.snow_cover, weather.snow_map) > 0)
@@ -69,6 +77,7 @@ def derive_ground(
         flagged(np.isnan(snow.snow_free_height), GroundFlag.NO_BARE_HEIGHT)
         | flagged(snow.unlike_snow, GroundFlag.UNLIKE_SNOW)
         | flagged(snow.bare_height_in_doubt, GroundFlag.BARE_HEIGHT_IN_DOUBT)
+        | flagged(snow.wild_height, GroundFlag.WILD_HEIGHT)
         | flagged(is_snowy, GroundFlag.SNOW)
         | flagged(snow_change, GroundFlag.SNOW_CHANGE)
         | flagged(wet, GroundFlag.MOISTURE_CHANGE)

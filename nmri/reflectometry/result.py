@@ -8,6 +8,7 @@ import numpy as np
 
 from nmri.core.arrays import Floats, Ints
 from nmri.core.constants import N_SECTORS, N_TRACKS
+from nmri.reflectometry.moisture_result import L2cDay
 
 EXPERIMENTAL = "Experimental: checked on simulations only, never against real measurements."
 
@@ -49,6 +50,7 @@ class GroundFlag(IntFlag):
             depths may be too small.
         OLD_REFERENCE: The soil has been called frozen for more than 21 days, with no temperature to
             confirm it.
+        WILD_HEIGHT: The height jumped away and back as snow cannot, so there is no snow depth.
 
     Example:
         >>> from nmri.reflectometry import GroundFlag
@@ -67,6 +69,7 @@ class GroundFlag(IntFlag):
     SWE_NOT_SEPARABLE = 256
     BARE_HEIGHT_IN_DOUBT = 512
     OLD_REFERENCE = 1024
+    WILD_HEIGHT = 2048
 
 
 @dataclass(frozen=True, eq=False)
@@ -90,6 +93,7 @@ class GroundDay:
         gps_swe_uncertainty: The standard uncertainty of `gps_swe` [mm].
         gps_snow_density: The fitted density of the snow [g/cm³].
         swe_separable: 1 if that fit told depth from density, 0 if not, and −1 without a fit.
+        l2c: The arcs for soil moisture, as from `l2c_day`. Only a run on a store fills them in.
     """
 
     reflector_height: float = math.nan
@@ -108,6 +112,7 @@ class GroundDay:
     gps_swe_uncertainty: float = math.nan
     gps_snow_density: float = math.nan
     swe_separable: int = -1
+    l2c: L2cDay = field(default_factory=L2cDay)
 
 
 @dataclass(frozen=True, eq=False)

@@ -98,6 +98,7 @@ class Collector:
             bare_month=self._settings.month_at(self.station.code, latitude, self.station.long_code),
             antenna_changes=antenna_changes(changes),
             elevations=self._settings.elevations,
+            latitude=latitude,
         )
         return (
             raw | vars(derived) | {"time": dates, "soil_temperature": weather["soil_temperature"]}

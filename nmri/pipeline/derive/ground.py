@@ -69,4 +69,5 @@ def _of_station(
         bare_month=settings.month_at(member.station.code, latitude, member.station.long_code),
         antenna_changes=antenna_changes([*logged, *batch.changes[row]]),
         elevations=settings.elevations,
+        latitude=latitude,
     )
