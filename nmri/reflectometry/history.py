@@ -8,6 +8,7 @@ import numpy as np
 from nmri.core.arrays import Array, Bools, Dates, Floats
 from nmri.reflectometry.daily import MIN_ARCS
 from nmri.reflectometry.freeze import GUESS, Soils, running_correlation, soil_state
+from nmri.reflectometry.levelling import on_level_of_gps
 from nmri.reflectometry.result import GroundFlag, GroundSeries, SoilState
 from nmri.reflectometry.snow import SnowDepth, snow_depth, sure_snow
 from nmri.vegetation.history import Environment, first_known
@@ -44,6 +45,7 @@ def derive_ground(
         elevations: The lowest and highest elevation [°] of the tracks.
         latitude: The station's latitude [°N], or NaN. Nothing grows in the far north's winter.
     """
+    days = on_level_of_gps(dates, days)
     coldest, heights = weather.coldest(), days["reflector_height"]
     sectors = days["reflector_height_sector"]
     # One or two arcs may well have found another reflector.

@@ -3,6 +3,7 @@
 import math
 from dataclasses import dataclass, field
 from enum import IntEnum, IntFlag
+from typing import ClassVar
 
 import numpy as np
 
@@ -72,6 +73,15 @@ class GroundFlag(IntFlag):
     WILD_HEIGHT = 2048
 
 
+class HeightSystems(IntFlag):
+    """The bits of the variable `height_systems`."""
+
+    GPS = 1
+    GLONASS = 2
+    GALILEO = 4
+    BEIDOU = 8
+
+
 @dataclass(frozen=True, eq=False)
 class GroundDay:
     """What one day's arcs say about the ground, as `ground_day` returns it.
@@ -93,6 +103,10 @@ class GroundDay:
         gps_swe_uncertainty: The standard uncertainty of `gps_swe` [mm].
         gps_snow_density: The fitted density of the snow [g/cm³].
         swe_separable: 1 if that fit told depth from density, 0 if not, and −1 without a fit.
+        height_systems: The sum over the systems that have an accepted arc, of 1 for GPS, 2 for
+            GLONASS, 4 for Galileo and 8 for BeiDou.
+        reflector_height_gps: The day's height from GPS's arcs alone [m].
+        reflector_height_sector_gps: The same in each sector, on days with other systems too [m].
         l2c: The arcs for soil moisture, as from `l2c_day`. Only a run on a store fills them in.
     """
 
@@ -112,7 +126,10 @@ class GroundDay:
     gps_swe_uncertainty: float = math.nan
     gps_snow_density: float = math.nan
     swe_separable: int = -1
-    l2c: L2cDay = field(default_factory=L2cDay)
+    height_systems: int = 0
+    reflector_height_gps: float = math.nan
+    reflector_height_sector_gps: Floats = field(default_factory=lambda: np.full(N_SECTORS, np.nan))
+    l2c: ClassVar[L2cDay] = L2cDay()
 
 
 @dataclass(frozen=True, eq=False)

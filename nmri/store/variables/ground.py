@@ -3,7 +3,7 @@
 from functools import partial
 
 from nmri.reflectometry.moisture_result import NO_PROBES, L2Tracking, MoistureFlag
-from nmri.reflectometry.result import EXPERIMENTAL, GroundFlag, SoilState
+from nmri.reflectometry.result import EXPERIMENTAL, GroundFlag, HeightSystems, SoilState
 from nmri.store.variable import STATION_CHUNK, TEXT, Variable
 from nmri.store.variables.axes import by_station, daily, over
 
@@ -25,6 +25,13 @@ REFLECTIONS = (
     daily("gps_swe", "float32", "fitted snow water equivalent", "mm", more=_UNCHECKED),
     daily("gps_swe_uncertainty", "float32", "standard uncertainty of gps_swe", "mm"),
     daily("gps_snow_density", "float32", "fitted density of the snow", "g cm-3", more=_UNCHECKED),
+    daily(
+        "height_systems",
+        "uint8",
+        "the systems whose arcs are in reflector_height; 0 if none or unknown",
+        codes=HeightSystems,
+    ),
+    daily("reflector_height_gps", "float32", "reflector_height from GPS's arcs alone", "m"),
     daily("l2_tracking", "uint8", "whether the strength of L2 is that of L2C", codes=L2Tracking),
 )
 _by_track = partial(over, ("station", "time", "track"), missing=0)
@@ -34,6 +41,13 @@ REFLECTION_DETAILS = (
         "reflector_height_sector",
         "float32",
         "reflector height in one sector",
+        "m",
+    ),
+    over(
+        ("station", "time", "sector"),
+        "reflector_height_sector_gps",
+        "float32",
+        "GPS's own reflector height in one sector, on days with other systems too",
         "m",
     ),
     _by_track(
@@ -127,5 +141,8 @@ GROUND = (
     ),
 )
 # What deriving reads of the archive: all of a batch at once, and a few stations at a time.
-DAY_VARIABLES = (*(v.name for v in REFLECTIONS), "reflector_height_sector", "swe_separable")
+DAY_VARIABLES = (
+    *(variable.name for variable in REFLECTIONS),
+    *("reflector_height_sector", "reflector_height_sector_gps", "swe_separable"),
+)
 TRACK_VARIABLES = tuple(v.name for v in REFLECTION_DETAILS if v.dims[-1] == "track")
