@@ -1,12 +1,15 @@
 """RINEX 2, 3 and 4 observations, plain or Hatanaka, as arrays."""
 
 import re
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 import numpy as np
 
-from nmri.core.arrays import Floats, Ints
+from nmri.core.arrays import Bytes, Floats, Ints
+from nmri.core.gpstime import day_numbers, to_date
+from nmri.core.leap_seconds import leap_seconds
 from nmri.core.limits import MAX_DAMAGED_PLACES, MAX_EPOCHS
 from nmri.core.records import SAME_SITE_METRES, Station
 from nmri.errors import InputError
@@ -17,6 +20,7 @@ from nmri.formats.rinex_header import Header, read_header, with_records
 _FILE_START = re.compile(rb".{60}(CRINEX VERS|RINEX VERSION)")
 _HEADER_LINES = re.compile(rb"(.{60}[A-Z#][A-Z0-9 #/:,()-]{6,19} *\r?\n)+")
 _MATTERS = re.compile(rb"TYPES|SCALE FACTOR|APPROX POSITION")
+_BEIDOU_LAG = 14.0  # s, by which its time is behind GPS's. Galileo's and QZSS's are the same.
 
 
 @dataclass(frozen=True)
@@ -26,7 +30,7 @@ class Observations:
     header: Header  # as at the start of the file
     types: tuple[str, ...]
     time: Floats  # GPS time [s]
-    prn: Ints
+    prn: Ints  # the number within the system
     values: Floats  # row × type, in RINEX's units; NaN where blank or zero
     cut_off_line: int | None  # the epoch that the file stops inside of, which is left out
     declared: frozenset[str] = frozenset()  # the system's types in any header record of the file
@@ -49,6 +53,20 @@ def read_observations(
     out and named in `damage`, and much damage raises `InputError`: `rinex_damage` has the rules.
     `head` is what `read_header` gave for this text, if the caller has that already.
     """
+    return read_systems(text, file, {system: types}, head)[0][system]
+
+
+def read_systems(
+    text: bytes,
+    file: str,
+    types: Mapping[str, Sequence[str]],
+    head: tuple[Header, int] | None = None,
+) -> tuple[dict[str, Observations], dict[str, InputError]]:
+    """Decode the types of several systems in one pass, each as `read_observations` would.
+
+    The trouble of the first system raises `InputError`. That of another is returned in place of
+    its observations, so it never changes what the first gives.
+    """
     first_header, offset = head or read_header(text, file)
     if (
         text.count(b"\n\n", 0, offset) + text.count(b"\n\r\n", 0, offset)
@@ -56,44 +74,91 @@ def read_observations(
         > 2
     ):
         # A transfer has made two lines of each. In RINEX 2 some of the blank ones are records.
-        return read_observations(re.sub(rb"\n\r?\n", b"\n", text), file, types, system)
-    header, long_form = first_header, first_header.version >= 3
-    text, has_stub = _whole_lines(text, header)
-    buffer = np.frombuffer(text, np.uint8)
+        return read_systems(re.sub(rb"\n\r?\n", b"\n", text), file, types)
+    text, has_stub = _whole_lines(text, first_header)
+    scan = _scan(text, file, first_header, offset, types)
+    cut_off_line = line_at(text, scan.offset) if has_stub or scan.is_cut_off else None
+
+    found, errors = dict[str, Observations](), dict[str, InputError]()
+    for slot, (system, names) in enumerate(types.items()):
+        try:
+            notes = _check_type_count(text, file, first_header, system, names)
+            if system in scan.errors:
+                raise scan.errors[system]
+            time, prn, values, faults, origins = (
+                scan.rows if len(types) == 1 else scan.rows.of_slot(slot, len(names))
+            )
+            if time.size > MAX_EPOCHS and np.count_nonzero(time[1:] != time[:-1]) >= MAX_EPOCHS:
+                cause = f"more than the limit of {MAX_EPOCHS:,} epochs; thin or split it"
+                raise InputError(file, cause)
+            notes += leave_out_damage(text, file, scan.gaps, names, time, values, faults, origins)
+        except InputError as error:
+            if slot == 0:
+                raise
+            errors[system] = error
+            continue
+        declared = frozenset(scan.declared[system])
+        found[system] = Observations(
+            first_header, tuple(names), time, prn, values, cut_off_line, declared, tuple(notes)
+        )
+    return found, errors
+
+
+class _Rows(NamedTuple):
+    """The kernels' outputs."""
+
+    time: Floats
+    satellite: Ints
+    values: Floats
+    faults: Bytes
+    origins: Ints
+
+    def of_slot(self, slot: int, n_columns: int) -> "_Rows":
+        rows = np.flatnonzero((self.satellite >= 100 * slot) & (self.satellite < 100 * (slot + 1)))
+        time, satellite, values, faults, origins = (part.take(rows, axis=0) for part in self)
+        return _Rows(
+            time, satellite - 100 * slot, values[:, :n_columns], faults[:, :n_columns], origins
+        )
+
+
+class _Scan(NamedTuple):
+    rows: _Rows  # of all systems
+    gaps: list[Gap]
+    declared: dict[str, set[str]]  # by system
+    errors: dict[str, InputError]  # of the systems whose header records are faulty
+    offset: int  # where reading stopped
+    is_cut_off: bool
+
+
+def _scan(
+    text: bytes, file: str, header: Header, offset: int, types: Mapping[str, Sequence[str]]
+) -> _Scan:
+    """Run a kernel over the epochs, and start it again after each event or damaged place."""
+    buffer, long_form = np.frombuffer(text, np.uint8), header.version >= 3
     capacity = kernels.count_lines(buffer)
-    time, prn = np.empty(capacity), np.empty(capacity, np.int64)
-    values = np.empty((capacity, len(types)))
-    faults, origins = np.empty(values.shape, np.uint8), np.empty(capacity, np.int64)
+    shape = capacity, max(map(len, types.values()))
+    out = _Rows(
+        np.empty(capacity),
+        np.empty(capacity, np.int64),
+        np.empty(shape),
+        np.empty(shape, np.uint8),
+        np.empty(capacity, np.int64),
+    )
     slots = np.full(128, -1, np.int64)
-    slots[ord(system)] = 0
+    slots[list(map(ord, types))] = range(len(types))
 
     rows, line, counted = 0, 1, 0
-    ever_declared: set[str] = set()
+    declared: dict[str, set[str]] = {system: set() for system in types}
     gaps: list[Gap] = []
-    notes = _check_type_count(text, file, header, system, types)
+    errors: dict[str, InputError] = {}
     while True:
-        declared = header.types.get(system, [])
-        ever_declared.update(declared)
-        columns = [types.index(name) if name in types else -1 for name in declared]
-        while columns and columns[-1] < 0:
-            columns.pop()
+        for system in types:
+            declared[system].update(header.types.get(system, ()))
         first_row, kernel = rows, kernels.read_hatanaka if header.hatanaka else kernels.read_plain
         outcome, offset, rows = kernel(
-            buffer,
-            offset,
-            long_form,
-            slots,
-            np.array([columns], np.int64),
-            len(declared),
-            time,
-            prn,
-            values,
-            faults,
-            origins,
-            rows,
+            buffer, offset, long_form, slots, *_columns(header, types), *out, rows
         )
-        if header.scales:
-            values[first_row:rows] /= [header.scale(system, name) for name in types]
+        _to_usual_units(header, types, _Rows._make(part[first_row:rows] for part in out))
         if outcome in (kernels.END, kernels.CUT_OFF):
             break
         records = None
@@ -112,27 +177,42 @@ def read_observations(
             continue
         if _MATTERS.search(text, records.start, records.stop):
             line, counted = line + text.count(b"\n", counted, records.start), records.start
-            header = _continued(header, text[records], file, line, system)
+            before, header = header, _continued(header, text[records], file, line)
+            for system in header.undercounted:
+                if header.types[system] != before.types.get(system):
+                    cause = "more observation types are listed than announced"
+                    errors.setdefault(system, InputError(file, cause, line))
         offset = records.stop
 
-    if outcome == kernels.CUT_OFF and not text[offset:].strip():
-        outcome = kernels.END  # blank lines after the last epoch
-    if rows > MAX_EPOCHS and np.count_nonzero(time[1:rows] != time[: rows - 1]) >= MAX_EPOCHS:
-        raise InputError(file, f"more than the limit of {MAX_EPOCHS:,} epochs; thin or split it")
-    warnings = leave_out_damage(
-        text, file, gaps, types, time[:rows], values[:rows], faults[:rows], origins
-    )
-    cut_off_line = line_at(text, offset) if has_stub or outcome == kernels.CUT_OFF else None
-    return Observations(
-        first_header,
-        tuple(types),
-        time[:rows],
-        prn[:rows],
-        values[:rows],
-        cut_off_line,
-        frozenset(ever_declared),
-        (*notes, *warnings),
-    )
+    # Blank lines may follow the last epoch.
+    is_cut_off = outcome == kernels.CUT_OFF and bool(text[offset:].strip())
+    read = _Rows._make(part[:rows] for part in out)
+    return _Scan(read, gaps, declared, errors | header.faults, offset, is_cut_off)
+
+
+def _columns(header: Header, types: Mapping[str, Sequence[str]]) -> tuple[Ints, Ints]:
+    """The kernels' `columns` and `type_counts`."""
+    counts = np.array([len(header.types.get(system, ())) for system in types], np.int64)
+    columns = np.full((len(types), counts.max()), -1, np.int64)
+    for slot, (system, names) in enumerate(types.items()):
+        for field, name in enumerate(header.types.get(system, ())):
+            if name in names:
+                columns[slot, field] = names.index(name)
+    width = int(np.flatnonzero((columns >= 0).any(axis=0)).max(initial=-1)) + 1
+    return np.ascontiguousarray(columns[:, :width]), counts
+
+
+def _to_usual_units(header: Header, types: Mapping[str, Sequence[str]], rows: _Rows) -> None:
+    """Undo the header's scale factors, and turn its time into GPS time, in place."""
+    for slot, (system, names) in enumerate(types.items() if header.scales else ()):
+        own = rows.satellite // 100 == slot
+        rows.values[own, : len(names)] /= [header.scale(system, name) for name in names]
+    if header.time_system == "BDT":
+        rows.time[:] += _BEIDOU_LAG
+    elif header.time_system in ("GLO", "UTC"):  # RINEX gives GLONASS's time as UTC
+        days, places = np.unique(day_numbers(rows.time), return_inverse=True)
+        dates = map(to_date, days.tolist())
+        rows.time[:] += np.array([leap_seconds(day.year, day.month) for day in dates])[places]
 
 
 def _check_type_count(
@@ -189,7 +269,7 @@ def _bare_records(text: bytes, offset: int) -> slice | None:
     return slice(*lines.span()) if lines else None
 
 
-def _continued(header: Header, records: bytes, file: str, line: int, system: str) -> Header:
+def _continued(header: Header, records: bytes, file: str, line: int) -> Header:
     """The header that holds after some records in mid-file."""
     is_whole = _FILE_START.match(records) and b"END OF HEADER" in records
     changed = with_records(
@@ -197,8 +277,6 @@ def _continued(header: Header, records: bytes, file: str, line: int, system: str
     )
     if (changed.version >= 3) != (header.version >= 3):
         raise InputError(file, f"it goes on as RINEX {changed.version:g}; split it here", line)
-    if changed.undercounted.get(system) and changed.types[system] != header.types.get(system):
-        raise InputError(file, "more observation types are listed than announced", line)
     distance = Station("", position=header.position).distance_to(
         Station("", position=changed.position)
     )

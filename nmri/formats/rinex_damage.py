@@ -10,7 +10,8 @@ extra line takes everything up to the next epoch that is written in full, and mo
 
 A file is refused if over 5% of it is left out, unless that is no more than two epochs' worth. A
 satellite's record counts as left out if it loses a code or a phase that was asked for. Signal
-strengths do not count, so that asking for them cannot cost a day its MP1.
+strengths do not count, and neither does the C2 that is read with them, so that asking for them
+cannot cost a day its MP1. Each system is judged by itself.
 
 RINEX has no checksum, so a digit that turns into another digit is not noticed.
 """
@@ -127,7 +128,7 @@ def leave_out_damage(
         return []
 
     n_places = len(gaps) + rows.size
-    is_measured = np.array([name[:1] in "CPL" for name in types], bool)
+    is_measured = np.array([name[:1] in "CPL" and name != "C2" for name in types], bool)
     share, epochs = _loss(text, file, gaps, time, lost[:, is_measured].any(axis=1))
     is_much = share > MAX_LOST_SHARE and epochs > ALWAYS_BEARABLE_EPOCHS
     if is_much or len(gaps) > MAX_DAMAGED_PLACES:

@@ -7,6 +7,7 @@ from dataclasses import dataclass, field, replace
 from nmri.core.geodesy import Position, from_cartesian
 from nmri.core.limits import MAX_OBSERVATION_TYPES
 from nmri.core.records import Equipment
+from nmri.core.systems import offset_of
 from nmri.errors import InputError
 from nmri.formats.identify import decode_line
 
@@ -24,11 +25,15 @@ _LABELS = (
     "SYS / # / OBS TYPES",
     "OBS SCALE FACTOR",
     "SYS / SCALE FACTOR",
+    "GLONASS SLOT / FRQ #",
+    "TIME OF FIRST OBS",
     "COMMENT",
 )
 _ANY_LABEL = re.compile("|".join(map(re.escape, _LABELS)).encode())
 _END = re.compile(rb"END OF HEADER[^\n]*\n")
 _MAX_HEADER_BYTES = 1 << 20
+_CHANNEL = re.compile(r"R([ \d]\d) *([-+]?\d{1,2})\b", re.ASCII)
+_OWN_TIMES = {"R": "GLO", "C": "BDT"}  # of a file with one system, unless it states another
 
 
 @dataclass
@@ -43,6 +48,10 @@ class Header:
     scales: dict[tuple[str, str], float] = field(default_factory=dict)  # by system and type
     # By system: the line of a list that has more types than it announces.
     undercounted: dict[str, int] = field(default_factory=dict)
+    # By system besides GPS: why its records cannot be read. That costs no other system anything.
+    faults: dict[str, InputError] = field(default_factory=dict)
+    channels: dict[int, int] = field(default_factory=dict)  # GLONASS's, by number from 101
+    time_system: str = "GPS"  # of the epochs
 
     def scale(self, system: str, observation_type: str) -> float:
         """What the file's numbers of this type have to be divided by."""
@@ -64,7 +73,8 @@ def read_header(text: bytes, file: str) -> tuple[Header, int]:
     if not 2 <= header.version < 5:
         raise InputError(file, f"RINEX version {header.version:g}; only 2, 3 and 4 are read")
     if not header.types:
-        raise InputError(file, "the header lists no observation types")
+        no_types = InputError(file, "the header lists no observation types")
+        raise next(iter(header.faults.values()), no_types)
     return header, start
 
 
@@ -75,12 +85,17 @@ def with_records(header: Header, records: bytes, file: str, first_line: int) -> 
         types=dict(header.types),
         scales=dict(header.scales),
         undercounted=dict(header.undercounted),
+        faults=dict(header.faults),
+        channels=dict(header.channels),
     )
     for line, label, content in _records(records, first_line):
         try:
             _apply(header, label, content, line)
         except (ValueError, IndexError, OverflowError) as error:
-            raise InputError(file, f"cannot read {label} ({error})", line) from None
+            fault = InputError(file, f"cannot read {label} ({error})", line)
+            if not (label.startswith("SYS /") and content[0] in SYSTEMS.removeprefix("G")):
+                raise fault from None
+            header.faults[content[0]] = fault
     return header
 
 
@@ -116,6 +131,14 @@ def _apply(header: Header, label: str, content: str, line: int) -> None:
             header.hatanaka = True
         case "RINEX VERSION / TYPE":
             header.version = float(first.replace(",", "."))
+            header.time_system = _OWN_TIMES.get(content[40], "GPS")
+        case "TIME OF FIRST OBS":
+            if stated := re.search("[A-Z]{3}", content):
+                header.time_system = stated[0]
+        case "GLONASS SLOT / FRQ #":
+            for slot, channel in _CHANNEL.findall(content):
+                if -7 <= int(channel) <= 13:  # those above 6 were in use until 2005
+                    header.channels[offset_of("R") + int(slot)] = int(channel)
         case "MARKER NAME":
             header.marker = content.strip()
         case "REC # / TYPE / VERS":

@@ -8,7 +8,7 @@ start       offset of an epoch line
 long_form   RINEX 3 or 4 rather than 2
 slots       for each system's letter (ASCII code), its row of `columns`, or −1 to pass it over
 columns     for each slot and observation type of the file, its column of `values`, or −1
-n_types     the number of observation types that the wanted satellites have
+type_counts for each slot, the number of observation types that its satellites have
 time, satellite, values
             outputs, with a row for each line of `text` at least. `satellite` is
             100 · slot + PRN, and a missing value is NaN.
@@ -19,7 +19,7 @@ row         the first row to write
 They return why they stopped, at which offset, and how many rows hold whole epochs. An event
 goes back to the caller, since it may bring a new header. So does a damaged epoch, with the
 offset of its epoch line, and the caller finds the place to go on from. What is read of one
-column never depends on which others are wanted.
+column or system never depends on which others are wanted.
 
 The two readers share one file with their helpers on purpose. Numba renews a function's cached
 machine code only when that function's own file changes, so a helper in another file could change
@@ -218,7 +218,7 @@ def read_plain(
     long_form: bool,
     slots: Ints,
     columns: Ints,
-    n_types: int,
+    type_counts: Ints,
     time: Floats,
     satellite: Ints,
     values: Floats,
@@ -228,7 +228,7 @@ def read_plain(
 ) -> tuple[int, int, int]:
     line = np.empty(_EPOCH_LINE_BYTES + 36, np.uint8)
     per_line = columns.shape[1] if long_form else 5
-    lines_each = 1 if long_form else (n_types + 4) // 5
+    lines_each = 1 if long_form else (type_counts.max() + 4) // 5
     offset, last_start, last_row = start, -1, row
     has_blank_records, after_blank, was_after_blank = False, False, True
     while offset < text.size:
@@ -392,7 +392,7 @@ def read_hatanaka(
     long_form: bool,
     slots: Ints,
     columns: Ints,
-    n_types: int,
+    type_counts: Ints,
     time: Floats,
     satellite: Ints,
     values: Floats,
@@ -406,7 +406,7 @@ def read_hatanaka(
     n_names = 100 * columns.shape[0]
     arcs = np.zeros((n_names, values.shape[1], _ORDER + 1), np.int64)
     # Unwanted fields are followed too, since damage often shows only in a neighbouring field.
-    depths = np.full((n_names, n_types), _ABSENT, np.int64)
+    depths = np.full((n_names, type_counts.max()), _ABSENT, np.int64)
     last_seen, row_of = np.full(n_names, -1, np.int64), np.zeros(n_names, np.int64)
     offset, epoch, last_start, last_row = start, 0, -1, row
     while offset < text.size:
@@ -464,6 +464,7 @@ def read_hatanaka(
             for column in range(values.shape[1]):
                 values[row, column], faults[row, column] = np.nan, SOUND
             begin, slot, own = offset, np.uint64(name // 100), np.uint64(name)
+            n_types = type_counts[slot]
             first_lost, lacks_start = n_types, False
             for field in range(n_types):
                 byte = _at(text, offset)

@@ -1,7 +1,7 @@
 """Which of a file's GPS signals go into MP1."""
 
-from collections.abc import Collection, Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Collection, Mapping, Sequence
+from dataclasses import dataclass, field, replace
 from datetime import date
 from typing import NamedTuple
 
@@ -10,8 +10,10 @@ import numpy as np
 from nmri.core.arrays import Floats, Ints
 from nmri.core.constants import N_SATELLITES
 from nmri.core.limits import MAX_DAYS_IN_FILE
+from nmri.core.systems import SYSTEM_NAMES
 from nmri.errors import InputError
-from nmri.formats.observations import Observations, read_observations
+from nmri.formats.observations import Observations, read_observations, read_systems
+from nmri.formats.other_signals import SystemSignals, signal_types, system_signals
 from nmri.formats.rinex_header import SYSTEMS, Header, read_header
 from nmri.formats.strengths import Strengths, strength_types, strengths_of
 from nmri.multipath.signal_choice import choose_by_arc
@@ -68,24 +70,52 @@ class Signals:
     cut_off_line: int | None
     damage: tuple[str, ...]  # what had to be left out, in words
     strengths: Strengths | None = None  # if they were asked for
+    # For each other system that was asked for: its signals, or in words why it has none.
+    others: Mapping[str, SystemSignals | str] = field(default_factory=dict)
 
 
-def read_signals(text: bytes, file: str, with_strengths: bool = False) -> Signals:
-    """The signals of an expanded observation file."""
+def read_signals(
+    text: bytes, file: str, with_strengths: bool = False, systems: str = "G"
+) -> Signals:
+    """The signals of an expanded observation file. GPS is read whatever the `systems` are."""
     header, _ = head = read_header(text, file)
-    types = _RINEX_2 if header.version < 3 else _RINEX_3
-    strengths = strength_types("G") if with_strengths else ()
+    types, others = _RINEX_2 if header.version < 3 else _RINEX_3, systems.replace("G", "")
 
-    def wanted(declared: Collection[str]) -> tuple[str, ...]:
-        return *types.usual(), *(n for n in (*types.others(), *strengths) if n in declared)
+    def wanted(system: str, declared: Collection[str]) -> tuple[str, ...]:
+        usual = types.usual() if system == "G" else ()
+        further = types.others() if system == "G" else signal_types(system, header.version)
+        strengths = strength_types(system) if with_strengths else ()
+        return *usual, *(name for name in dict.fromkeys(further + strengths) if name in declared)
 
-    observations = read_observations(text, file, wanted(header.types.get("G", ())), head=head)
-    if wanted(observations.declared) != observations.types:  # a record in mid-file added some
-        observations = read_observations(text, file, wanted(observations.declared))
-    signals = _select(observations, types)
+    asked = {system: wanted(system, header.types.get(system, ())) for system in "G" + others}
+    found, errors = read_systems(text, file, asked, head)
+    in_all = asked | {system: wanted(system, own.declared) for system, own in found.items()}
+    if in_all != asked:  # a record in mid-file added some
+        found, errors = read_systems(text, file, in_all)
+    signals = _select(found["G"], types)
+    if others:
+        signals = _with_others(signals, others, found, errors)
     if with_strengths:
-        signals = replace(signals, strengths=strengths_of({"G": observations}))
+        signals = replace(signals, strengths=strengths_of(found))
     return signals if signals.has_gps else replace(signals, epochs=read_epochs(text, file))
+
+
+def _with_others(
+    signals: Signals,
+    systems: str,
+    found: Mapping[str, Observations],
+    errors: Mapping[str, InputError],
+) -> Signals:
+    others: dict[str, SystemSignals | str] = {}
+    damage = list(signals.damage)
+    for system in systems:
+        if system in errors:
+            others[system] = f"its observations cannot be read ({errors[system]})"
+            continue
+        others[system] = system_signals(system, found[system])
+        own = (text for text in found[system].damage if text not in signals.damage)
+        damage += (f"for {SYSTEM_NAMES[system]}, {text}" for text in own)
+    return replace(signals, others=others, damage=tuple(damage))
 
 
 def read_epochs(text: bytes, file: str) -> Floats:
@@ -94,7 +124,7 @@ def read_epochs(text: bytes, file: str) -> Floats:
         time = read_observations(text, file, (), system).time
         if time.size:
             break
-    return _distinct(time)
+    return distinct(time)
 
 
 def require_days(days: Sequence[date], file: str) -> None:
@@ -135,7 +165,7 @@ def _select(observations: Observations, types: _Types) -> Signals:
     complete = Ranges(time[rows], prn[rows], code[rows])
     return Signals(
         header=observations.header,
-        epochs=_distinct(time),
+        epochs=distinct(time),
         has_gps=prn.size > 0,
         time=complete.time,
         prn=complete.prn,
@@ -167,7 +197,7 @@ def _lack(code: Floats, phase1: Floats, phase2: Floats, declared: Collection[str
     return cause
 
 
-def _distinct(time: Floats) -> Floats:
+def distinct(time: Floats) -> Floats:
     """The times, sorted and without repeats. Dropping the runs first leaves little to sort."""
     firsts = np.concatenate([time[:1], time[1:][time[1:] != time[:-1]]])
     return firsts if (firsts[1:] > firsts[:-1]).all() else np.unique(firsts)

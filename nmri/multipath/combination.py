@@ -1,9 +1,15 @@
 """Linear combinations of code and carrier phase."""
 
-from nmri.core.arrays import Floats
+import numpy as np
+
+from nmri.core.arrays import Bools, Floats, Ints
+from nmri.core.compiled import compiled
 from nmri.core.constants import L1_FREQUENCY, L1_WAVELENGTH, L2_FREQUENCY, L2_WAVELENGTH
+from nmri.core.systems import NUMBERS_PER_SYSTEM
 
 ALPHA = (L1_FREQUENCY / L2_FREQUENCY) ** 2
+# For `misfits`: over such a change of range, MP1 may change by 7 m, and a wrong channel gives 14.
+_STEP_METRES, _ODD_SHARE, _MAX_STEP_SECONDS = 40_000.0, 1.75e-4, 1800.0
 
 
 def ionospheric_delay(phase1: Floats, phase2: Floats) -> Floats:
@@ -21,3 +27,42 @@ def mp1(code: Floats, phase1: Floats, phase2: Floats) -> Floats:
     Range, clocks, troposphere and ionosphere cancel. The constant changes at a cycle slip.
     """
     return code - L1_WAVELENGTH * phase1 - 2 * ionospheric_delay(phase1, phase2)
+
+
+@compiled
+def combinations(
+    prn: Ints, code: Floats, phase1: Floats, phase2: Floats, wavelengths: Floats
+) -> tuple[Floats, Floats]:
+    """Return what `mp1` and `ionospheric_delay` do, for any two frequencies.
+
+    `wavelengths` [m] has a row for each of the two phases, and a column for each `prn`.
+    """
+    multipath, ionosphere = np.empty(prn.size), np.empty(prn.size)
+    factors = 1 / ((wavelengths[1] / wavelengths[0]) ** 2 - 1)  # 1 / (α − 1)
+    for row in range(prn.size):
+        first, second = wavelengths[0, prn[row]], wavelengths[1, prn[row]]
+        ionosphere[row] = (first * phase1[row] - second * phase2[row]) * factors[prn[row]]
+        multipath[row] = code[row] - first * phase1[row] - 2 * ionosphere[row]
+    return multipath, ionosphere
+
+
+@compiled
+def misfits(time: Floats, prn: Ints, code: Floats, multipath: Floats) -> Bools:
+    """Return, by `prn`, whether MP1 [m] follows the range, as it does with a wrong frequency.
+
+    GLONASS's neighbouring channel leaves 0.035% of the range in MP1, or up to 8 m in 30 s.
+    That is too little to end an arc, and would pass for multipath.
+    """
+    steps, odd_steps = np.zeros(NUMBERS_PER_SYSTEM), np.zeros(NUMBERS_PER_SYSTEM)
+    start = np.full(NUMBERS_PER_SYSTEM, -1)
+    for row in range(prn.size):
+        first = start[prn[row]]
+        if first >= 0 and abs(time[row] - time[first]) <= _MAX_STEP_SECONDS:
+            change = abs(code[row] - code[first])
+            if change < _STEP_METRES:
+                continue
+            steps[prn[row]] += 1
+            if abs(multipath[row] - multipath[first]) > _ODD_SHARE * change:
+                odd_steps[prn[row]] += 1
+        start[prn[row]] = row
+    return 2 * odd_steps > steps

@@ -59,12 +59,15 @@ class GivenFiles:
     """All files are looked at first, so that their order plays no part. Each is read again when
     its turn comes, since a year of them may not fit in memory."""
 
-    def __init__(self, paths: Sequence[str], hints: Hints, notes: Notes) -> None:
+    def __init__(
+        self, paths: Sequence[str], hints: Hints, notes: Notes, systems: str = "G"
+    ) -> None:
+        self._systems = systems
         self._hints, self._notes, self._disk = hints, notes, _Disk()
         self._contents = Contents(self._disk)
         self._listed = Labels(_listed_stations(hints.station_list) if hints.station_list else ())
         self._labels = Labels()
-        self.orbits = OrbitFiles({})
+        self.orbits = OrbitFiles({}, systems)
         self.recordings: list[Entry] = []  # RINEX observations and teqc reports
         self.others: list[Entry] = []
         self._named = dict.fromkeys(paths)
@@ -141,7 +144,12 @@ class GivenFiles:
 
     def read(self, entry: Entry, with_strengths: bool = False) -> Recording:
         recording = read_recording(
-            self.data_of(entry), entry.name, entry.station, with_strengths, entry.long_code
+            self.data_of(entry),
+            entry.name,
+            entry.station,
+            with_strengths,
+            entry.long_code,
+            self._systems,
         )
         if self._hints.position:
             return replace(recording, station=replace(recording.station, position=None))

@@ -6,6 +6,7 @@ from itertools import groupby
 
 from nmri.core.geodesy import Position
 from nmri.core.records import Measurement, Origin
+from nmri.core.systems import SYSTEM_NAMES
 from nmri.pipeline.measure.day import measure_day
 from nmri.pipeline.measure.placing import unconfirmed_listing
 from nmri.settings import Measuring
@@ -48,7 +49,7 @@ def measure_files(
         notes.warnings += warnings
         on_notes()
 
-    found = GivenFiles(paths, hints, notes)
+    found = GivenFiles(paths, hints, notes, settings.systems)
     for entry in found.others:
         found.pass_over(entry)
     if not (found.recordings or notes.errors):
@@ -65,7 +66,8 @@ def measure_files(
             file, code = ", ".join(r.file for r in recordings), recordings[0].station.code
             known = found.position_of(code)
             result = measure_day(recordings, day, found.orbits.of(day), settings, known)
-            warn(*result.warnings, *(f"{file}: {t}" for t in _remarks(result, asked_mask, known)))
+            remarks = _remarks(result, asked_mask, known, settings.other_systems)
+            warn(*result.warnings, *(f"{file}: {remark}" for remark in remarks))
             if result.origin is Origin.RINEX:
                 hours_by_day[f"{code} {day}"].append(result.hours)
             yield file, result
@@ -76,7 +78,9 @@ def measure_files(
         warn("some files are pieces of one day; add --join for the day's value")
 
 
-def _remarks(result: Measurement, mask: float | None, known: Position | None) -> list[str]:
+def _remarks(
+    result: Measurement, mask: float | None, known: Position | None, systems: str
+) -> list[str]:
     """Why the day would stay out of the index, with what to do; and flags that had no effect."""
     remarks = []
     if result.detail:
@@ -84,6 +88,10 @@ def _remarks(result: Measurement, mask: float | None, known: Position | None) ->
         if result.origin is Origin.RINEX:
             advice = next((f"; {text}" for words, text in _ADVICE if words in result.detail), "")
         remarks.append(result.detail + advice)
+    if awaited := [SYSTEM_NAMES[own.system] for own in result.other_systems if own.awaited]:
+        remarks.append(f"give the day's full orbits of {' and '.join(awaited)} with --nav")
+    if systems and result.origin is Origin.TEQC_REPORT and not result.other_systems:
+        remarks.append("a report has no values by system; give the RINEX file")
     if mask is not None and result.mask_deg not in (None, mask):
         remarks.append(f"a report keeps the mask it was made with, {result.mask_deg:g}°")
     if doubt := unconfirmed_listing(result.station, known):

@@ -39,6 +39,7 @@ from nmri.multipath.daily import daily_multipath
 from nmri.multipath.noise import receiver_noise
 from nmri.multipath.orbit_gaps import MAX_BIAS, largest_bias, weighted_rms
 from nmri.multipath.orbits import DayOrbits
+from nmri.pipeline.measure.other_systems import other_systems
 from nmri.pipeline.measure.pieces import Piece, hours_of, join, of_one_site, on_day
 from nmri.pipeline.measure.placing import look, place
 from nmri.pipeline.measure.reflections import ground_digest, measure_ground, snr_of_day
@@ -65,19 +66,24 @@ class Recording:
 
 
 def read_recording(
-    data: bytes, file: str, code: str = "", with_strengths: bool = False, long_code: str = ""
+    data: bytes,
+    file: str,
+    code: str = "",
+    with_strengths: bool = False,
+    long_code: str = "",
+    systems: str = "G",
 ) -> Recording:
     """Read a RINEX observation file or a teqc report, compressed or not.
 
     `code` is its station and `long_code` that one's nine-character name, where the file's path,
-    the user or the store tells them.
+    the user or the store tells them. GPS is read whatever the `systems` are.
     """
     expanded = expand(data, file)
     warnings, is_cut_off = [], expanded.cut_off
     content: Signals | Report
     match kind_of(expanded.data):
         case Kind.OBSERVATIONS:
-            content = read_signals(expanded.data, file, with_strengths)
+            content = read_signals(expanded.data, file, with_strengths, systems)
             header, days = content.header, days_of(content.epochs)
             marker, position, simulated = header.marker, header.position, header.simulated
             require_days(days, file)
@@ -134,8 +140,11 @@ def measure_day(
     ]
     pieces, left_out = pieces_of_day(recordings, day, orbits, known_position)
     if pieces:
-        results.append(_from_rinex(pieces, day, orbits, settings))
+        results.append(_from_rinex(pieces, day, _if_of_gps(orbits), settings))
     best = _best_of(results)
+    if pieces and settings.other_systems:  # also where a report of the same day is the better
+        others, troubles = other_systems(results[-1], pieces, orbits, settings)
+        best = replace(best, other_systems=others, warnings=(*best.warnings, *troubles))
     if pieces and settings.ground:  # also where a report of the same day is the better
         ground, troubles = _ground(results[-1], pieces, orbits, settings.ground)
         best = replace(
@@ -151,6 +160,11 @@ def measure_day(
         warnings=(*warnings, *left_out, *best.warnings),
         used_known_position=used_known or bool(left_out) or best.reason is Reason.NO_POSITION,
     )
+
+
+def _if_of_gps(orbits: DayOrbits | None) -> DayOrbits | None:
+    """To GPS, the orbits of other systems alone are as good as none."""
+    return None if orbits and orbits.systems and "G" not in orbits.systems else orbits
 
 
 def _best_of(results: list[Measurement]) -> Measurement:
@@ -173,7 +187,7 @@ def pieces_of_day(
     known_position: Position | None,
 ) -> tuple[list[Piece], list[str]]:
     """The RINEX files' shares of a day at one site, the fullest first; and warnings."""
-    pieces, warnings = [], []
+    pieces, warnings, orbits = [], [], _if_of_gps(orbits)
     for recording in recordings:
         if isinstance(signals := recording.content, Signals):
             placing = place(signals.ranges, day, orbits, recording.station.position, known_position)

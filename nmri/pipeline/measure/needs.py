@@ -9,6 +9,7 @@ import numpy as np
 
 from nmri.core.arrays import Array, Bools
 from nmri.core.records import FILE_BITS, Origin, Reason, Status, have_same_files
+from nmri.core.systems import bits_of, satellite_number
 from nmri.pipeline.measure.reflections import ground_digest
 from nmri.pipeline.prepare.dates import Redo
 from nmri.settings import Measuring
@@ -35,7 +36,16 @@ def digest(files: object, settings: Measuring, *more: object) -> int:
 def variables_needed(settings: Measuring) -> list[str]:
     """What `needs_work` reads of the archive's dataset `mp1rms`."""
     names = ["status", "reason", "origin", "hours", "source", "awaited_satellites"]
+    if settings.other_systems:
+        names += ["systems_tried", "awaited_orbits"]
     return [*names, "inputs", "inputs_outranked", *(["ground_inputs"] if settings.ground else [])]
+
+
+def awaited_of(names: str, settings: Measuring) -> frozenset[int]:
+    """The satellites in a day's `awaited_orbits` that are of the systems asked for."""
+    return frozenset(
+        satellite_number(name) for name in names.split() if name[0] in settings.systems
+    )
 
 
 @dataclass(frozen=True)
@@ -58,6 +68,7 @@ class Needs(NamedTuple):
     now: Bools
     once_orbits_come: Bools  # those of the day's `awaited_satellites`
     is_out_of_date: Bools  # those of `now` whose files or settings have changed
+    once_systems_come: Bools  # those of `awaited_of` the day's `awaited_orbits`
 
 
 def needs_work(stored: Mapping[str, Array], offer: Offer, settings: Measuring, redo: Redo) -> Needs:
@@ -92,6 +103,15 @@ def needs_work(stored: Mapping[str, Array], offer: Offer, settings: Measuring, r
         seen_with = stored["ground_inputs"]  # also set where a report of the same day gave MP1rms
         had_rinex = (stored["origin"] == Origin.RINEX) | (seen_with != 0)
         is_stale |= had_rinex & (seen_with != ground_digest(settings.ground))
+    awaits_systems = np.zeros(is_done.shape, bool)
+    if (asked := bits_of(settings.other_systems)) and has_rinex:
+        tried = stored["systems_tried"]
+        is_stale |= ((stored["origin"] == Origin.RINEX) | (tried != 0)) & (tried & asked != asked)
+        awaits_systems = stored["awaited_orbits"] != ""
+        awaits_systems[awaits_systems] = [
+            any(system in names for system in settings.other_systems)
+            for names in stored["awaited_orbits"][awaits_systems]
+        ]
     is_out_of_date = is_own & ((is_stale & ~was_tried) | (redo is Redo.ALL))
 
     # Any RINEX file of such a day would meet the same gap in the orbits, whichever source has it.
@@ -101,4 +121,5 @@ def needs_work(stored: Mapping[str, Array], offer: Offer, settings: Measuring, r
         waits &= ~is_unsolved  # a folder's file costs no request
     is_worth_a_look = (is_unsolved & (redo is Redo.FAILED)) | (waits & is_own & ~was_tried)
     needs = is_out_of_date | ((is_worth_a_look | offer.is_unsettled) & can_improve)
-    return Needs(needs & ~waits, needs & waits, is_out_of_date)
+    awaits_systems &= is_own & ~was_tried & ~(needs & ~waits)
+    return Needs(needs & ~waits, needs & waits, is_out_of_date, awaits_systems)

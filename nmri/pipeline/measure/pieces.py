@@ -9,6 +9,7 @@ from nmri.core.arrays import Array, Bools, Floats, Ints, median
 from nmri.core.constants import DAY_SECONDS
 from nmri.core.gpstime import start_of
 from nmri.core.records import Station, are_two_sites
+from nmri.core.systems import NUMBERS_PER_SYSTEM
 from nmri.formats.signals import Signals
 from nmri.multipath.combination import ionospheric_delay, mp1
 from nmri.multipath.daily import in_order_without_repeats
@@ -34,6 +35,15 @@ class Rows(NamedTuple):
 
     def taking(self, rows: Array) -> "Rows":
         return Rows(self.time[rows], self.prn[rows], self.mp1[rows], self.ionosphere[rows])
+
+
+class Part(NamedTuple):
+    """What one file has of one system."""
+
+    file: str
+    epochs: Floats  # those of the day
+    rows: Rows  # of all its days
+    names: str  # of the observation types
 
 
 def on_day(epochs: Floats, day: date) -> Floats:
@@ -79,31 +89,38 @@ def _is_elsewhere(piece: Piece, main: Piece) -> bool:
 
 
 def join(pieces: list[Piece]) -> tuple[float, Rows, str, list[str]]:
-    """The interval [s], rows and signals of the first piece and what the others add; warnings."""
-    main, warnings = pieces[0], list[str]()
-    interval, taken, parts = interval_of(main.epochs), np.zeros(0), list[Rows]()
-    names = main.signals.names
-    for file, _, signals, own, _ in pieces:
-        wanted = (signals.time >= own[0]) & (signals.time <= own[-1])
-        if parts:
-            wanted &= _is_new(signals.time, taken)
-            # teqc's window counts points, so a finer rate would lower the day's value.
-            if interval_of(own) < interval:
-                wanted &= abs((signals.time - main.epochs[0] + _JITTER) % interval) <= 2 * _JITTER
-            if wanted.any() and signals.names != main.signals.names:
-                warnings.append(
-                    f"{file}: its signals {signals.names} are joined to {main.signals.names}"
-                )
-                names = _both(names, signals.names)
+    """What `join_parts` gives for the pieces' GPS observations."""
+    parts = []
+    for file, _, signals, epochs, _ in pieces:
         code, phase1, phase2 = signals.code, signals.phase1, signals.phase2
         rows = Rows(
             signals.time, signals.prn, mp1(code, phase1, phase2), ionospheric_delay(phase1, phase2)
         )
+        parts.append(Part(file, epochs, rows, signals.names))
+    return join_parts(parts)
+
+
+def join_parts(offered: list[Part]) -> tuple[float, Rows, str, list[str]]:
+    """The interval [s], rows and signals of the first part and what the others add; warnings."""
+    main, warnings = offered[0], list[str]()
+    interval, taken, parts = interval_of(main.epochs), np.zeros(0), list[Rows]()
+    names = main.names
+    for file, own, rows, own_names in offered:
+        wanted = (rows.time >= own[0]) & (rows.time <= own[-1])
+        if parts:
+            wanted &= _is_new(rows.time, taken)
+            # teqc's window counts points, so a finer rate would lower the day's value.
+            if interval_of(own) < interval:
+                wanted &= abs((rows.time - main.epochs[0] + _JITTER) % interval) <= 2 * _JITTER
+            if wanted.any() and own_names != main.names:
+                warnings.append(f"{file}: its signals {own_names} are joined to {main.names}")
+                names = _both(names, own_names)
         parts.append(rows if wanted.all() else rows.taking(wanted))
-        taken = np.union1d(taken, parts[-1].time) if len(pieces) > 1 else taken
+        taken = np.union1d(taken, parts[-1].time) if len(offered) > 1 else taken
     rows = parts[0] if len(parts) == 1 else Rows(*map(np.concatenate, zip(*parts, strict=True)))
     if not in_order_without_repeats(rows.time, rows.prn):
-        _, order = np.unique(np.round(rows.time * 1000).astype(np.int64) * 64 + rows.prn, True)
+        milliseconds = np.round(rows.time * 1000).astype(np.int64)
+        _, order = np.unique(milliseconds * NUMBERS_PER_SYSTEM + rows.prn, True)
         rows = rows.taking(order)
     return interval if len(parts) == 1 else interval_of(taken), rows, names, warnings
 

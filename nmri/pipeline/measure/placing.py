@@ -97,10 +97,16 @@ def look(time: Floats, prn: Ints, day: date, orbits: DayOrbits | None, placing: 
     if (share := np.count_nonzero(lacking) / time.size) > _MAX_SHARE_WITHOUT_ORBIT:
         cause = f"the orbits miss {share:.0%} of the observations"
         return View(None, Reason.NO_ORBITS, cause, without_orbit)
-    if (hidden := np.count_nonzero(angles.elevation < -5) / time.size) > 0.02:
-        cause = (
-            f"{hidden:.0%} of the observations are below the horizon of the station's stated "
-            "position, which means that it or the date is wrong"
-        )
+    if cause := below_horizon(angles):
         return View(None, Reason.NO_POSITION, cause)
     return View(angles, without_orbit=without_orbit)
+
+
+def below_horizon(angles: LookAngles) -> str:
+    """What is wrong, if many observations are of satellites that the station could not see."""
+    if (hidden := np.count_nonzero(angles.elevation < -5) / angles.elevation.size) <= 0.02:
+        return ""
+    return (
+        f"{hidden:.0%} of the observations are below the horizon of the station's stated "
+        "position, which means that it or the date is wrong"
+    )

@@ -52,14 +52,20 @@ class Archive:
         """The latest state, for a reader: the chunks may still lack its last commit."""
         return self._parsed(self.files.read(STATE_KEY))
 
-    def commit(self, updates: Sequence[Update], seen: int) -> Receipt:
-        """Add a run's results. `seen` is the commit that its plan was made from."""
+    def commit(
+        self, updates: Sequence[Update], seen: int, finish: Callable[[State], State] | None = None
+    ) -> Receipt:
+        """Add a run's results. `seen` is the commit that its plan was made from.
+
+        `finish` may add patches to the state that results, and read the archive for that. It is
+        called again if another commit came in between.
+        """
         while True:
             state, version = self._settled_state()
             after, receipt = merge(state, updates, seen, self.read_cells)
             if not after.patches:
                 return receipt
-            if self._replace(after, version):
+            if self._replace(finish(after) if finish else after, version):
                 return receipt
 
     def amend(self, change: Callable[[State], State]) -> State:
