@@ -96,7 +96,12 @@ class GivenFiles:
             self._notes.errors += map(NmriError, folder.unreadable)
 
     def _sort(self, entry: Entry) -> None:
-        if entry.kind in (Kind.OTHER, Kind.WEATHER):
+        if entry.lacks_gps_orbits and self._systems != "G":
+            try:
+                self.orbits.add(entry.name, self.data_of(entry))
+            except InputError as error:
+                self._notes.errors.append(error)
+        elif entry.kind in (Kind.OTHER, Kind.WEATHER):
             self.others.append(entry)
         elif entry.problem:
             self._notes.errors.append(self._fault_of(entry))
