@@ -40,9 +40,9 @@ def _task_runner() -> Any:
 
 @flow(name="nmri-nightly", task_runner=_task_runner(), persist_result=False)
 @one_at_a_time
-def nightly() -> Ending:
+def nightly(systems: str | None = None) -> Ending:
     """Catch up from what the store lacks, look again for late files and weather, and publish."""
-    return _run(plain_nightly.fn, load_settings())
+    return _run(plain_nightly.fn, load_settings(measure={"systems": systems}))
 
 
 @flow(name="nmri-backfill", task_runner=_task_runner(), persist_result=False)
@@ -56,11 +56,18 @@ def backfill(
     source: list[str] | None = None,
     environment: list[str] | None = None,
     redo: Redo = Redo.NOTHING,
+    systems: str | None = None,
 ) -> Ending:
     """Fetch and measure what the store lacks of these stations and dates, and publish."""
     chosen = {"stations": stations or [], "network": network or []} if stations or network else {}
     settings = load_settings(
-        start=start, end=end, bbox=bbox, source=source, environment=environment, **chosen
+        start=start,
+        end=end,
+        bbox=bbox,
+        source=source,
+        environment=environment,
+        measure={"systems": systems},
+        **chosen,
     )
     return _run(plain_backfill.fn, settings, redo=redo)
 

@@ -75,7 +75,7 @@ def arc_multipath(
         int(counts.sum()),
         satellites,
         _sectors(squares, counts) if angles else None,
-        _bands(angles, residuals) if angles else None,
+        by_elevation(angles, residuals) if angles else None,
     )
 
 
@@ -94,8 +94,11 @@ def _tally(
     return squares, counts
 
 
-def _bands(angles: LookAngles, residuals: Floats) -> Breakdown:
-    """Each band pools its residuals, so that any range of bands can be put together exactly."""
+def by_elevation(angles: LookAngles, residuals: Floats) -> Breakdown:
+    """The RMS [m] of the healthy satellites' residuals in each band, and their count.
+
+    Each band pools its residuals, so that any range of bands can be put together exactly.
+    """
     squares, counts = _tally_bands(angles.elevation, residuals, angles.healthy)
     return Breakdown(_rms(squares, counts), counts)
 

@@ -21,6 +21,7 @@ from nmri.core.records import (
 )
 from nmri.errors import StoreError
 from nmri.store.archive.coordinates import coordinate_patches
+from nmri.store.archive.kept_systems import with_kept_systems
 from nmri.store.archive.precedence import Ranking, rank, wins
 from nmri.store.archive.state import Patch, State
 from nmri.store.schema import ARCHIVE
@@ -31,7 +32,10 @@ CellReader = Callable[[str, list[str], Ints, Ints], dict[str, Array]]
 
 @dataclass(frozen=True)
 class Update:
-    """Values for some days of one station. A day of `mp1rms` is replaced as a whole."""
+    """Values for some days of one station.
+
+    A day of `mp1rms` is replaced as a whole, but for what `with_kept_systems` spares.
+    """
 
     station: Station
     dataset: str
@@ -226,7 +230,8 @@ def _accepted(
     is_rival = (new["origin"] != stored["origin"]) & ~same_files
     is_rival &= rank(new["status"], new["origin"]) > old_rank
     noted = {"inputs_outranked": np.where(has_won, np.where(is_rival, stored["inputs"], 0), inputs)}
-    winners = _part(offered, has_won)
+    has_same_inputs = (inputs != 0) & (inputs == stored["inputs"])
+    winners = with_kept_systems(_part(offered, has_won), has_same_inputs[has_won], read)
     winners.values["commit"] = np.full(winners.cells[0].size, commit)
     had_values = has_won & (old_rank > rank(Status.ABSENT, 0))
     cleared = _part(offered, had_values).cells
