@@ -36,8 +36,7 @@ def digest(files: object, settings: Measuring, *more: object) -> int:
 def variables_needed(settings: Measuring) -> list[str]:
     """What `needs_work` reads of the archive's dataset `mp1rms`."""
     names = ["status", "reason", "origin", "hours", "source", "awaited_satellites"]
-    if settings.other_systems:
-        names += ["systems_tried", "awaited_orbits"]
+    names += ["systems_tried", *(["awaited_orbits"] if settings.other_systems else [])]
     return [*names, "inputs", "inputs_outranked", *(["ground_inputs"] if settings.ground else [])]
 
 
@@ -96,6 +95,8 @@ def needs_work(stored: Mapping[str, Array], offer: Offer, settings: Measuring, r
         is_unranked = ~(is_own | is_lesser | np.isin(source, ranking.earlier))
         can_improve = ~is_done | is_lesser | (is_unranked & (stored["origin"] < offer.origin))
         can_improve |= is_own & (stored["hours"] < WHOLE_HOURS)
+        if offer.origin is Origin.TEQC_REPORT:  # which would erase a day's other systems
+            can_improve &= ~(is_done & (stored["systems_tried"] != 0))
         was_tried = np.asarray(offer.is_gone)
 
     has_rinex, is_stale = offer.origin is not Origin.TEQC_REPORT, ~is_offered(stored["inputs"])
