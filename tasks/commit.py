@@ -12,10 +12,13 @@ from prefect.utilities.annotations import quote
 from nmri.pipeline.titles import codes_title, days_title
 from nmri.store.archive.commits import Archive
 from nmri.store.archive.merge import Receipt, Update
+from nmri.store.archive.state import State as ArchiveState
 from nmri.store.files import Files
 from nmri.store.schema import day_at
 from nmri.tasks.assets import making
 from nmri.tasks.common import WRITING
+
+Finish = Callable[[ArchiveState], ArchiveState] | None
 
 
 class FlowArchive(Archive):
@@ -30,9 +33,9 @@ class FlowArchive(Archive):
         self._batches = batches
         self.last_receipt: Receipt | None = None  # for the `wait_for` of what follows
 
-    def commit(self, updates: Sequence[Update], seen: int) -> Receipt:
+    def commit(self, updates: Sequence[Update], seen: int, finish: Finish = None) -> Receipt:
         if not (filled := [update for update in updates if update.days.size]):
-            return super().commit(updates, seen)
+            return super().commit(updates, seen, finish)
         datasets = sorted({update.dataset for update in filled}, reverse=True)
         codes = codes_title(update.station.code for update in filled)
         first, last = min(u.days.min() for u in filled), max(u.days.max() for u in filled)
@@ -41,13 +44,15 @@ class FlowArchive(Archive):
             commit, task_run_name="{title}", **making(self.files.url, *datasets), **WRITING
         )
         batches = self._batches() if "mp1rms" in datasets else []
-        receipt: Receipt = task(title, self, quote(updates), seen, wait_for=batches)
+        receipt: Receipt = task(title, self, quote(updates), seen, finish, wait_for=batches)
         self.last_receipt = receipt
         return receipt
 
 
-def commit(title: str, archive: Archive, updates: Sequence[Update], seen: int) -> Receipt:
-    receipt = Archive.commit(archive, updates, seen)
+def commit(
+    title: str, archive: Archive, updates: Sequence[Update], seen: int, finish: Finish = None
+) -> Receipt:
+    receipt = Archive.commit(archive, updates, seen, finish)
     if task_run.run_count > 1:
         # The try that failed may have taken effect, and then the results have lost to themselves.
         receipt.outranked -= {day for update in updates for day in _stored_days(archive, update)}

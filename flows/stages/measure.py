@@ -24,6 +24,7 @@ from nmri.pipeline.measure.folder_plan import FolderPlanner
 from nmri.pipeline.measure.jobs import Job, Outcome, failure
 from nmri.pipeline.measure.orbit_supply import Orbits
 from nmri.pipeline.measure.planner import Planner, with_second_tries
+from nmri.pipeline.measure.reflections import MeasuredGround
 from nmri.pipeline.measure.service_plan import ServicePlanner
 from nmri.pipeline.measure.survey import Entry, unreadable
 from nmri.pipeline.summary import counted
@@ -36,6 +37,7 @@ _LARGEST_BATCH, _SMALLEST_BATCH = 256, 8
 _DAYS_PER_ORBIT_TASK = 64
 # A commit rewrites whole chunks, so results are gathered for a while; a crash loses no more.
 _COMMIT_SECONDS, _COMMIT_SIZE = 60, 2000  # a result takes some 20 kB to commit
+_COMMIT_BYTES = 24_000_000  # of samples near midnight, which can be far more than that
 _LOGGED_FAILURES = 20  # of each batch; the record has them all
 
 
@@ -75,10 +77,16 @@ def _measure_source(context: Context, planner: Planner) -> None:
             waiting += outcomes
             done += len(outcomes)
             progress.report(planner.step, done, max(done, planner.total))
-            if len(waiting) >= _COMMIT_SIZE or time.monotonic() > last_commit + _COMMIT_SECONDS:
+            is_full = len(waiting) >= _COMMIT_SIZE or _sample_bytes(waiting) >= _COMMIT_BYTES
+            if is_full or time.monotonic() > last_commit + _COMMIT_SECONDS:
                 committer.commit(waiting, plan.commit)
                 waiting, last_commit = [], time.monotonic()
         committer.commit(waiting, plan.commit)
+
+
+def _sample_bytes(outcomes: Iterable[Outcome]) -> int:
+    grounds = (outcome.measurement.ground for outcome in outcomes)
+    return sum(len(own.midnight_arcs) for own in grounds if isinstance(own, MeasuredGround))
 
 
 def _measure_jobs(
@@ -91,11 +99,13 @@ def _measure_jobs(
 ) -> Iterator[list[Outcome]]:
     """Fan out `count` jobs, which come day by day. The batches of a period share its orbits."""
     cluster, source, access = context.cluster, planner.source, _access(context)
+    # The tables of orbits grow with each system.
+    n_days = _DAYS_PER_ORBIT_TASK // len("G" + context.work.measuring.other_systems)
 
     def batches(left: int) -> Iterator[tuple[Sequence[Job], Any]]:
-        while period := list(islice(days, _DAYS_PER_ORBIT_TASK)):
+        while period := list(islice(days, n_days)):
             if sum(map(len, period)) < 2 * _LARGEST_BATCH:  # so that batches fill up
-                period += islice(days, 3 * _DAYS_PER_ORBIT_TASK)
+                period += islice(days, 3 * n_days)
             jobs = [job for day in period for job in day]
             left -= len(jobs)
             orbits: Any = Orbits({}, {})

@@ -10,6 +10,7 @@ from nmri.cli import given, options
 from nmri.cli import heights as shared
 from nmri.cli.console import say, warn
 from nmri.core.locations import explained, read_local
+from nmri.core.systems import in_usual_order
 from nmri.errors import NmriError
 
 _SNOW = (
@@ -58,6 +59,7 @@ def _command(columns: Sequence[str]) -> Any:
         azimuths: shared.Azimuths = None,
         elevations: shared.Elevations = None,
         heights: shared.Heights = None,
+        systems: options.Systems = None,
         plot: options.Picture = None,
     ) -> None:
         from nmri.cli.index_output import write_csv
@@ -68,18 +70,22 @@ def _command(columns: Sequence[str]) -> Any:
         from nmri.settings import load_settings
         from nmri.standalone.given_files import GivenFiles
         from nmri.standalone.ground_series import Collector
+        from nmri.standalone.snr_files import across_midnight
 
         limits = {"azimuths": azimuths, "elevations": elevations, "heights": heights}
         flags = {"refraction": refraction, "bare_month": bare_month, **limits}
         # A month on the command line also goes before the station's own in the settings.
-        settings = load_settings(equipment=equipment, ground=flags)
+        settings = load_settings(equipment=equipment, ground=flags, measure={"systems": systems})
         ground = settings.ground.model_copy(update={"bare_months": {}} if bare_month else {})
         inputs = [*files, *(nav or ()), stations, weather, *settings.equipment]
         options.check_distinct(inputs, [out, plot])
         table = weather and read_tables(read_local(weather), str(weather), needs_mp1rms=False)
         collector, telling = Collector(ground), given.Telling()
         hints = given.hints(nav, station, stations, position)
-        found = GivenFiles(files, hints, telling.notes)
+        # GPS is always used, as in a store: it sets the level of the heights, and has the tracks.
+        found = GivenFiles(
+            files, hints, telling.notes, in_usual_order("G" + settings.measure.systems)
+        )
         for entry in list(filter(found.is_named, found.others)):
             with telling.going_on():
                 found.others.remove(entry)
@@ -91,7 +97,8 @@ def _command(columns: Sequence[str]) -> Any:
         for entry in (*found.others, *found.recordings):
             if entry.file.path == files[0] and not (collector.station.code or hints.station):
                 collector.complete(entry.station or snr_name(entry.name)[0], None)
-        for day in shared.read_days(found, telling) if found.others or found.recordings else ():
+        days = shared.read_days(found, telling) if found.others or found.recordings else ()
+        for day in across_midnight(days):
             with telling.going_on():
                 collector.add_day(day)
         telling.tell()

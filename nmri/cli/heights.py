@@ -10,6 +10,7 @@ import typer
 
 from nmri.cli import given, options
 from nmri.cli.console import say, warn
+from nmri.core.systems import SYSTEM_NAMES
 
 if TYPE_CHECKING:
     from nmri.reflectometry.arcs import Arc
@@ -83,6 +84,13 @@ def ground_settings(**flags: Any) -> "GroundSettings":
     return load_settings(ground=flags).ground
 
 
+def chosen_systems(systems: str | None) -> str:
+    """Return the letters of `--systems`, or else those of the settings."""
+    from nmri.settings import load_settings
+
+    return load_settings(measure={"systems": systems}).measure.systems
+
+
 def read_days(found: "GivenFiles", telling: given.Telling) -> Iterator["SnrDay"]:
     from nmri.standalone.snr_files import snr_days
 
@@ -113,6 +121,7 @@ def heights(
     azimuths: Azimuths = None,
     elevations: Elevations = None,
     heights: Heights = None,
+    systems: options.Systems = None,
     rejected: Annotated[
         bool,
         typer.Option(
@@ -129,26 +138,32 @@ def heights(
 ) -> None:
     """Show how far the reflecting surface lies below the antenna.
 
-    It gives this reflector height, with the amplitude and the phase, for each arc of a GPS
-    satellite. An arc is the part of a pass in which the satellite rises or sets.
+    It gives this reflector height, with the amplitude and the phase, for each arc and signal of
+    a satellite. An arc is the part of a pass in which the satellite rises or sets.
     """
     from nmri.standalone.given_files import GivenFiles
-    from nmri.standalone.snr_files import arcs_across_midnight
+    from nmri.standalone.snr_files import across_midnight
 
     settings = ground_settings(
         refraction=refraction, azimuths=azimuths, elevations=elevations, heights=heights
     )
-    telling = given.Telling()
-    found = GivenFiles(files, given.hints(nav, station, stations, position), telling.notes)
+    telling, systems = given.Telling(), chosen_systems(systems)
+    hints = given.hints(nav, station, stations, position)
+    found = GivenFiles(files, hints, telling.notes, systems=systems)
     everything: list[Arc] = []
     output = given.InGivenOrder(files)
     labels, simulated, columns = [], False, _DAY_COLUMNS if daily else _ARC_COLUMNS
-    for day, arcs in arcs_across_midnight(read_days(found, telling), settings):
-        file = day.file
+    has_told_of_channels = False
+    if systems != "G" and not daily:
+        columns = {"system": "", **columns}
+    for day in across_midnight(read_days(found, telling)):
+        file, arcs = day.file, day.arcs(settings)
         everything += arcs if plot else []
         simulated |= day.station.simulated
         labels.append(f"{day.station.code or Path(file).name} {day.day or ''}".strip())
-        _warn_if_none(file, arcs)
+        _warn_if_none(file, arcs, systems)
+        if not has_told_of_channels:
+            has_told_of_channels = _warn_of_channels(file, arcs)
         shown = (
             [_of_day(arcs)] if daily else [_of_arc(a) for a in arcs if rejected or not a.rejection]
         )
@@ -181,18 +196,31 @@ def heights(
     telling.end()
 
 
-def _warn_if_none(file: str, arcs: Sequence["Arc"]) -> None:
+def _warn_if_none(file: str, arcs: Sequence["Arc"], systems: str) -> None:
     from collections import Counter
 
     from nmri.pipeline.summary import by_cause
 
     if all(arc.rejection for arc in arcs):
         causes = by_cause(Counter(arc.rejection for arc in arcs))
-        warn(f"{file}: no arc is accepted; {causes or 'no GPS signal lies within the limits'}")
+        names = " or ".join(SYSTEM_NAMES[system] for system in systems)
+        warn(f"{file}: no arc is accepted; {causes or f'no {names} signal lies within the limits'}")
+
+
+def _warn_of_channels(file: str, arcs: Sequence["Arc"]) -> bool:
+    """Returns whether there was a warning."""
+    lacking = {a.satellite for a in arcs if a.system == "R" and a.channel is None and a.wave.size}
+    if lacking:
+        warn(
+            f"{file}: the channels of {len(lacking)} of GLONASS's satellites are unknown, so their "
+            "heights may be off by 0.25%; a navigation file of that day, with --nav, tells them"
+        )
+    return bool(lacking)
 
 
 def _of_arc(arc: "Arc") -> dict[str, Any]:
     return {
+        "system": arc.system,
         **{name: getattr(arc, name, None) for name in _ARC_COLUMNS},
         "direction": "rising" if arc.rising else "setting",
         "lowest": float(arc.elevation.min()),
@@ -200,6 +228,7 @@ def _of_arc(arc: "Arc") -> dict[str, Any]:
         "minutes": arc.minutes,
         "samples": arc.elevation.size,
         "rejection": arc.rejection or None,
+        **({"channel": arc.channel} if arc.system == "R" else {}),
     }
 
 

@@ -35,6 +35,7 @@ def swe(
     refraction: shared.Refraction = None,
     azimuths: shared.Azimuths = None,
     elevations: shared.Elevations = None,
+    systems: options.Systems = None,
     plot: options.Picture = None,
     in_json: Annotated[
         bool, typer.Option("--json", help="Print one line of JSON for each day.")
@@ -45,7 +46,6 @@ def swe(
     It fits the depth and the density of the snow to each day's signal strength. The results have
     not been checked against real data.
     """
-    from nmri.reflectometry.arcs import find_arcs
     from nmri.reflectometry.daily import swe_of_arcs
     from nmri.reflectometry.ground import Ground, Soil
     from nmri.reflectometry.swe import CAVEAT
@@ -56,7 +56,8 @@ def swe(
         refraction=refraction, azimuths=azimuths, elevations=elevations
     )
     ground, telling = Ground(Soil(moisture=moisture, temperature=soil_temperature)), given.Telling()
-    found = GivenFiles(files, given.hints(nav, station, stations, position), telling.notes)
+    hints = given.hints(nav, station, stations, position)
+    found = GivenFiles(files, hints, telling.notes, systems=shared.chosen_systems(systems))
     days: Iterable[SnrDay] = shared.read_days(found, telling)
     if plot and len(days := list(islice(days, 2))) > 1:
         raise NmriError("--plot shows one day, so give one file")
@@ -65,7 +66,7 @@ def swe(
     for day in days:
         file = day.file
         try:
-            fit = swe_of_arcs(find_arcs(day.snr, settings), height, ground=ground)
+            fit = swe_of_arcs(day.arcs(settings), height, ground=ground)
         except NmriError as error:
             telling.notes.errors.append(NmriError(f"{file}: {error}"))
             continue

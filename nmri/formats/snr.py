@@ -7,38 +7,52 @@ from typing import NamedTuple
 
 import numpy as np
 
-from nmri.core.arrays import Array, Dates, Floats
+from nmri.core.arrays import Array, Dates, Floats, Ints
 from nmri.core.constants import DAY_SECONDS
 from nmri.core.gpstime import full_year
+from nmri.core.systems import NUMBERS_PER_SYSTEM, offset_of
 from nmri.errors import InputError
 from nmri.formats.compression import expand
 from nmri.formats.delimited import decode_text
 from nmri.formats.identify import Kind, kind_of
 
 # Satellite, elevation, azimuth, seconds, elevation rate, S6, S1, S2, S5, S7, S8
-_SIGNAL_COLUMNS = {"L1": 6, "L2": 7, "L5": 8}
+_SIGNAL_COLUMNS = {
+    "G": {"L1": 6, "L2": 7, "L5": 8},
+    "R": {"L1": 6, "L2": 7},
+    "E": {"E1": 6, "E5a": 8, "E5b": 9, "E5": 10, "E6": 5},
+    "C": {"B1I": 7, "B1C": 6, "B2a": 8, "B2b": 9, "B2": 10, "B3": 5},
+}
 _LIMITS = (
     ("satellite", 1, 999),
     ("elevation", -90, 90),
     ("azimuth", -360, 360),
     ("second of the day", -DAY_SECONDS, 2 * DAY_SECONDS),
 )
-_LAST_GPS, _MAX_DB = 99, 100
+_MAX_DB = 100
+_LAST_BEIDOU_2, _BEIDOU_2_UNTIL = 18, date(2026, 1, 1)  # its numbers go to new satellites later
 _NAME = re.compile(r"(\w{4})(\d{3})0(?:\.(\d\d))?\.snr", re.ASCII | re.IGNORECASE)
 _COMMENT = re.compile(r"^[ \t]*[%#].*", re.MULTILINE)
 
 
-class SnrTable(NamedTuple):
-    """The rows of GPS."""
+class SnrRows(NamedTuple):
+    """The rows of one system."""
 
+    satellite: Ints  # its number within the system
+    elevation: Floats  # °
+    azimuth: Floats  # °
+    seconds: Floats  # of the day
+    snr_db: dict[str, Floats]  # by signal; NaN where there is none
+
+
+class SnrTable(NamedTuple):
     station: str  # by the file's name; empty if that is not of the usual form
     day: date | None
-    columns: Floats  # satellite, elevation [°], azimuth [°] and second of the day
-    snr_db: dict[str, Floats]  # NaN where there is none
+    systems: dict[str, SnrRows]  # each that was asked for, though it may have no rows
     warnings: list[str]
 
 
-def read_snr_table(data: bytes, file: str) -> SnrTable:
+def read_snr_table(data: bytes, file: str, systems: str = "G") -> SnrTable:
     table, lines, warnings = _numbers(data, file, "an SNR file", least_columns=7)
     for column, (what, low, high) in enumerate(_LIMITS):
         _require(
@@ -48,13 +62,26 @@ def read_snr_table(data: bytes, file: str) -> SnrTable:
             lines,
             file,
         )
-    is_gps, signals = table[:, 0] <= _LAST_GPS, {}
-    for signal, column in _SIGNAL_COLUMNS.items():
-        if column < table.shape[1]:
-            strength = table[:, column]
-            _require(is_gps & (strength > _MAX_DB), strength, f"{signal} SNR in dB-Hz", lines, file)
-            signals[signal] = np.where(strength > 0, strength, np.nan)[is_gps]
-    return SnrTable(*snr_name(file), table[is_gps, :4].T, signals, warnings)
+    (station, day), found = snr_name(file), {}
+    for system in systems:
+        number, signals = table[:, 0].astype(np.int64) - offset_of(system), {}
+        own = (number >= 1) & (number < NUMBERS_PER_SYSTEM)
+        for signal, column in _SIGNAL_COLUMNS[system].items():
+            if column < table.shape[1]:
+                values = table[:, column]
+                _require(own & (values > _MAX_DB), values, f"{signal} SNR in dB-Hz", lines, file)
+                signals[signal] = np.where(values[own] > 0, values[own], np.nan)
+        if system == "C" and _has_b1i_as_s1(number[own], signals, day):
+            signals["B1I"] = signals.pop("B1C")
+        found[system] = SnrRows(number[own], table[own, 1], table[own, 2], table[own, 3], signals)
+    return SnrTable(station, day, found, warnings)
+
+
+def _has_b1i_as_s1(satellite: Ints, signals: dict[str, Floats], day: date | None) -> bool:
+    """A file from RINEX 3.02 does. That shows at BeiDou-2's satellites, which send no B1C."""
+    if (day and day >= _BEIDOU_2_UNTIL) or not np.isnan(signals.get("B1I", np.nan)).all():
+        return False
+    return not np.isnan(signals["B1C"][satellite <= _LAST_BEIDOU_2]).all()
 
 
 def snr_name(file: str) -> tuple[str, date | None]:

@@ -38,9 +38,9 @@ _STRENGTHS = {
         "E6": _types(6, "CXBZA"),
     },
     "C": {
-        # RINEX 3.02 alone numbers B1I as band 1. B1C, which took that number, has no I or Q.
+        # RINEX 3.02 numbers B1I as band 1. B1C, which later took that number, has no I or Q.
         "B1I": (*_types(2, "IXQ"), "S1I", "S1Q"),
-        "B1C": _types(1, "PXDLZS")[1:],
+        "B1C": _types(1, "PXDLZS")[1:],  # RINEX 2's S1 may be either, so it is not used
         "B2a": _types(5, "PXD"),
         "B2b": _types(7, "IXQDPZ"),
         "B2": _types(8, "PXD"),
@@ -78,7 +78,7 @@ def strengths_of(by_system: Mapping[str, Observations]) -> Strengths:
 
 
 def _of_system(system: str, observations: Observations) -> SystemStrengths:
-    prn, types = observations.prn % NUMBERS_PER_SYSTEM, _STRENGTHS[system]
+    prn, types = observations.prn, _STRENGTHS[system]
     if system == "C" and observations.header.version < _FIRST_WITH_B1C:
         types = types | {"B1I": (*types["B1I"], "S1X"), "B1C": ()}
     snr_db, tracking = {}, {}
@@ -91,7 +91,9 @@ def _of_system(system: str, observations: Observations) -> SystemStrengths:
                 tracking = _l2_tracking(observations, snr_db, chosen)
     rows = has_any & (prn >= 1) & (prn <= (N_SATELLITES if system == "G" else NUMBERS_PER_SYSTEM))
     snr_db = {signal: values[rows] for signal, values in snr_db.items()}
-    return SystemStrengths(observations.time[rows], prn[rows], snr_db, tracking, {})
+    stated = observations.header.channels if system == "R" else {}
+    channels = {number % NUMBERS_PER_SYSTEM: own for number, own in stated.items()}
+    return SystemStrengths(observations.time[rows], prn[rows], snr_db, tracking, channels)
 
 
 def _one_type_each(

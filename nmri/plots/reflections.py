@@ -8,6 +8,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from nmri.core.arrays import Bools, Floats
+from nmri.core.systems import SYSTEM_NAMES
 from nmri.errors import NmriError
 from nmri.plots import style
 from nmri.plots.frame import Frame, Where
@@ -20,6 +21,11 @@ if TYPE_CHECKING:
     from nmri.reflectometry.forward import Multipath
 
 SIGNALS = {"L1": (style.BLUE, "o"), "L2": (style.ORANGE, "s"), "L5": (style.GREEN, "^")}
+_OTHER_SYSTEMS = {
+    "GLONASS": (style.PURPLE, "v"),
+    "Galileo": (style.SKY, "D"),
+    "BeiDou": (style.BLACK, "P"),
+}
 Series = Mapping[str, Any]
 # Each panel's name, what a note calls it, and the variables of which it needs one.
 _PANELS = {
@@ -206,13 +212,19 @@ def _soil(panel: Axes, days: Any, series: Series) -> None:
         panel.plot([], [], color=style.BLACK, linewidth=1, label="soil temperature")
 
 
+def _group_of(arc: "Arc") -> str:
+    if arc.rejection:
+        return "rejected"
+    return arc.signal if arc.system == "G" else SYSTEM_NAMES[arc.system]
+
+
 def plot_arcs(arcs: Sequence["Arc"], *, name: str = "", simulated: bool = False) -> Figure:
     """The height and amplitude of each arc against its azimuth, for choosing which to use."""
     figure = style.new_figure(f"{name}: reflector heights".lstrip(": "), simulated, (10, 6))
     panels = style.stacked_panels(figure, 2)
-    groups = {"rejected": ("#AAAAAA", "x"), **SIGNALS}
+    groups = {"rejected": ("#AAAAAA", "x"), **SIGNALS, **_OTHER_SYSTEMS}
     for label, (colour, marker) in groups.items():
-        own = [arc for arc in arcs if label == ("rejected" if arc.rejection else arc.signal)]
+        own = [arc for arc in arcs if label == _group_of(arc)]
         for panel, quantity in zip(panels, ("height", "amplitude"), strict=True):
             points = [arc.azimuth for arc in own], [getattr(arc, quantity) for arc in own]
             panel.plot(*points, marker, color=colour, markersize=4, label=label * bool(own))

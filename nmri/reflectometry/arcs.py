@@ -16,10 +16,10 @@ from nmri.reflectometry.settings import ArcSettings
 from nmri.reflectometry.signals import SIGNALS, UNKNOWN, signal_wavelength
 from nmri.reflectometry.spectrum import detrended, highest_peak, wave_at
 
-_GAP = 600.0  # s; a longer one ends an arc
+GAP_SECONDS = 600.0  # a longer one ends an arc
 _MIN_SAMPLES = 20
 _TREND_DEGREE = 4
-_TREND_BEYOND = 5.0  # ° above the upper limit that the trend is fitted to, for its edge bends most
+TREND_BEYOND = 5.0  # ° above the upper limit that the trend is fitted to, for its edge bends most
 _EDGE = 0.1  # m; a peak so near to a limit of the search is the flank of one beyond it
 
 
@@ -155,7 +155,7 @@ def find_arcs(snr: Snr, settings: ArcSettings | None = None) -> list[Arc]:
     settings = settings or ArcSettings()
     low, high = settings.elevations
     elevation = refracted(snr.elevation, snr.altitude) if settings.refraction else snr.elevation
-    rows = np.flatnonzero((elevation >= low) & (elevation <= high + _TREND_BEYOND))
+    rows = np.flatnonzero((elevation >= low) & (elevation <= high + TREND_BEYOND))
     rows = rows[np.lexsort((snr.seconds[rows], snr.satellite[rows]))]
     arcs, elevation = [], np.asarray(elevation, float)
     for signal, given in snr.snr_db.items():
@@ -206,7 +206,7 @@ def _stretches(snr: Snr, rows: Ints) -> Iterator[Ints]:
         np.diff(snr.seconds[rows], prepend=-np.inf) > 0
     )
     rows = rows[is_new]
-    breaks = (np.diff(snr.satellite[rows]) != 0) | (np.diff(snr.seconds[rows]) > _GAP)
+    breaks = (np.diff(snr.satellite[rows]) != 0) | (np.diff(snr.seconds[rows]) > GAP_SECONDS)
     for first, stop in pairwise([0, *(np.flatnonzero(breaks) + 1).tolist(), rows.size]):
         if stop - first > 1:
             # A pass has one top. Looking for it, not for each turn, is safe from rounding.

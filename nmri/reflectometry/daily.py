@@ -8,8 +8,9 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from nmri.core.arrays import Floats
+from nmri.core.arrays import Array, Floats
 from nmri.core.constants import N_SATELLITES, N_SECTORS, N_TRACKS, SECTOR_DEGREES, WAVELENGTHS
+from nmri.core.systems import SYSTEM_LETTERS
 from nmri.errors import NmriError
 from nmri.reflectometry.arcs import Arc
 from nmri.reflectometry.checks import wavelength_of
@@ -26,6 +27,23 @@ _OUTLYING = 0.25  # m from the median: another reflector, or a wrong peak
 MIN_ARCS = 3
 _LEAST_SNOW = 0.1  # m, under which the fit for SWE has nothing to go by
 _SWE_ARCS = 36
+_ADSNR_ELEVATIONS = (10, 15, 20)  # °
+
+# All that a day's summary needs of an arc. What is tied to GPS is NaN or −1 for other systems.
+ARC_ROW = np.dtype(
+    [
+        ("hour", "<f8"),
+        ("system", "i1"),  # its place in `SYSTEM_LETTERS`
+        ("azimuth", "<f8"),
+        ("height", "<f8"),  # NaN if the arc is rejected
+        ("gps_signal", "i1"),  # its place in `WAVELENGTHS`
+        ("amplitude", "<f8"),
+        *((f"adsnr_{elevation}", "<f8") for elevation in _ADSNR_ELEVATIONS),
+        ("track", "<i2"),
+        ("track_amplitude", "<f8"),
+        ("track_phase", "<f8"),
+    ]
+)
 
 
 @dataclass(frozen=True)
@@ -47,7 +65,7 @@ def daily_height(arcs: Sequence[Arc]) -> DailyHeight:
     """Return the day's reflector height, which is the mean of the accepted arcs that agree.
 
     An arc agrees if it lies within 0.25 m of where most arcs lie. The others have seen another
-    reflector, or have a wrong peak.
+    reflector, or have a wrong peak. The arcs of all systems and signals count alike.
 
     Args:
         arcs: One day's arcs, from `find_arcs`.
@@ -62,15 +80,19 @@ def daily_height(arcs: Sequence[Arc]) -> DailyHeight:
         >>> round(daily_height(find_arcs(snr)).height, 1)
         2.0
     """
-    heights = _agreeing([arc.height for arc in arcs if not arc.rejection])
+    return _daily_height(np.array([arc.height for arc in arcs if not arc.rejection]))
+
+
+def _daily_height(accepted: Floats) -> DailyHeight:
+    heights = _agreeing(accepted)
     if heights.size < MIN_ARCS:
         return DailyHeight(math.nan, math.nan, heights.size)
     return DailyHeight(float(heights.mean()), float(heights.std(ddof=1)), heights.size)
 
 
-def _agreeing(heights: Sequence[float]) -> Floats:
+def _agreeing(heights: Floats) -> Floats:
     """With two reflectors in view, the plain median may lie between them."""
-    values = np.sort(np.array(heights, float))
+    values = np.sort(heights)
     if not values.size:
         return values
     stops = np.searchsorted(values, values + 2 * _OUTLYING, side="right")
@@ -80,7 +102,7 @@ def _agreeing(heights: Sequence[float]) -> Floats:
 
 
 def daily_amplitude(arcs: Sequence[Arc], signal: str) -> float:
-    """Return the mean amplitude [V/V] of one signal's arcs, or NaN if it has none.
+    """Return the mean amplitude [V/V] of one GPS signal's arcs, or NaN if it has none.
 
     Plants lower this amplitude (Small et al. 2010). Arcs that were rejected as weak are included,
     since dense plants would not show otherwise.
@@ -96,11 +118,15 @@ def daily_amplitude(arcs: Sequence[Arc], signal: str) -> float:
         >>> amplitude = daily_amplitude(find_arcs(snr), "L2")
     """
     wavelength_of(signal)  # refuses an unknown one
-    return _mean([arc.amplitude for arc in arcs if arc.signal == signal and arc.wave.size])
+    return _mean([arc.amplitude for arc in arcs if _is_gps(arc, signal) and arc.wave.size])
+
+
+def _is_gps(arc: Arc, signal: str) -> bool:
+    return arc.system == "G" and arc.signal == signal
 
 
 def adsnr(arcs: Sequence[Arc], elevation: float = 20.0) -> float:
-    """Return the day's average detrended SNR on L2 [V/V] at one elevation.
+    """Return the day's average detrended SNR on GPS's L2 [V/V] at one elevation.
 
     This is the ADSNR of Wu et al. (2018), section 4.3, which changes when the soil freezes or
     thaws. Each arc's samples within 1° of the elevation are averaged, and then the arcs are. The
@@ -116,16 +142,18 @@ def adsnr(arcs: Sequence[Arc], elevation: float = 20.0) -> float:
         >>> snr = read_snr(f"{day}/sm011820.24d.Z", nav=f"{day}/brdc1820.24n.gz")
         >>> at_15_degrees = adsnr(find_arcs(snr), elevation=15)
     """
-    near = (
-        arc.wave[abs(arc.elevation - elevation) <= 1]
-        for arc in arcs
-        if arc.signal == "L2" and arc.wave.size
-    )
-    return _mean([float(samples.mean()) for samples in near if samples.size])
+    return _mean([_wave_near(arc, elevation) for arc in arcs if _is_gps(arc, "L2")])
+
+
+def _wave_near(arc: Arc, elevation: float) -> float:
+    return _mean(arc.wave[abs(arc.elevation - elevation) <= 1]) if arc.wave.size else math.nan
 
 
 def _mean(values: Sequence[float] | Floats) -> float:
-    return float(np.mean(values)) if len(values) else math.nan
+    """Of those that are not NaN."""
+    known = np.asarray(values, float)
+    known = known[~np.isnan(known)]
+    return float(known.sum() / known.size) if known.size else math.nan
 
 
 def middle_sine(elevations: tuple[float, float]) -> float:
@@ -147,7 +175,7 @@ def ground_day(arcs: Sequence[Arc], settings: ArcSettings | None = None) -> Grou
 
     That is the day's height, amplitudes and ADSNR, the height in each sector, and the amplitude and
     phase of each track. A track is one satellite in one quadrant of the sky, so it crosses the same
-    ground every day.
+    ground every day. The heights come from the arcs of all systems, and the rest from GPS's.
 
     Args:
         arcs: One day's arcs, from `find_arcs`.
@@ -165,32 +193,65 @@ def ground_day(arcs: Sequence[Arc], settings: ArcSettings | None = None) -> Grou
         >>> round(summary.reflector_height, 1), summary.reflector_height_sector.shape
         (2.0, (12,))
     """
-    elevations = (settings or ArcSettings()).elevations
-    accepted = [arc for arc in arcs if not arc.rejection]
-    by_sector: list[list[float]] = [[] for _ in range(N_SECTORS)]
-    waves = np.full((2, N_TRACKS), np.nan)
+    return ground_of_rows(arc_rows(arcs, settings or ArcSettings()))
+
+
+def arc_rows(arcs: Sequence[Arc], settings: ArcSettings) -> Array:
+    """Return an `ARC_ROW` for each arc that has a height, whether it is accepted or not."""
+    return np.array([_row_of(arc, settings) for arc in arcs if arc.wave.size], ARC_ROW)
+
+
+def _row_of(arc: Arc, settings: ArcSettings) -> tuple[float, ...]:
+    track = -1, math.nan, math.nan
+    if _is_gps(arc, TRACK_SIGNAL) and not arc.rejection and 1 <= arc.satellite <= N_SATELLITES:
+        sine = np.sin(np.radians(arc.elevation))
+        number = 4 * (arc.satellite - 1) + int(arc.azimuth // 90) % 4
+        track = number, *track_wave(sine, arc.wave, arc.height, settings.elevations)
+    return (
+        arc.hour,
+        SYSTEM_LETTERS.index(arc.system),
+        arc.azimuth,
+        math.nan if arc.rejection else arc.height,
+        list(WAVELENGTHS).index(arc.signal) if arc.system == "G" else -1,
+        arc.amplitude,
+        *(_wave_near(arc, e) if _is_gps(arc, "L2") else math.nan for e in _ADSNR_ELEVATIONS),
+        *track,
+    )
+
+
+def ground_of_rows(rows: Array) -> GroundDay:
+    """Return what `ground_day` does, from the result of `arc_rows`."""
+    accepted = rows[~np.isnan(rows["height"])]
+    daily, waves = _daily_height(accepted["height"]), np.full((2, N_TRACKS), np.nan)
     # Of two arcs in one quadrant the later in this order stays, which is the same one each day.
-    for arc in sorted(accepted, key=lambda arc: arc.azimuth):
-        by_sector[int(arc.azimuth // SECTOR_DEGREES) % N_SECTORS].append(arc.height)
-        if arc.signal == TRACK_SIGNAL and 1 <= arc.satellite <= N_SATELLITES:
-            track = 4 * (arc.satellite - 1) + int(arc.azimuth // 90) % 4
-            sine = np.sin(np.radians(arc.elevation))
-            waves[:, track] = track_wave(sine, arc.wave, arc.height, elevations)
-    daily = daily_height(arcs)
+    tracks = accepted[accepted["track"] >= 0]
+    tracks = tracks[np.argsort(tracks["azimuth"], kind="stable")]
+    for track, amplitude, phase in tracks[["track", "track_amplitude", "track_phase"]].tolist():
+        waves[:, track] = amplitude, phase
+    l1, l2, l5 = (_mean(rows["amplitude"][rows["gps_signal"] == n]) for n in range(3))
+    of_gps = accepted[accepted["system"] == SYSTEM_LETTERS.index("G")]
     return GroundDay(
         reflector_height=daily.height,
         reflector_height_scatter=daily.scatter,
         n_arcs=daily.arcs,
-        snr_amplitude_l1=daily_amplitude(arcs, "L1"),
-        snr_amplitude_l2=daily_amplitude(arcs, "L2"),
-        snr_amplitude_l5=daily_amplitude(arcs, "L5"),
-        adsnr_10=adsnr(arcs, 10),
-        adsnr_15=adsnr(arcs, 15),
-        adsnr_20=adsnr(arcs, 20),
-        reflector_height_sector=np.array([_mean(_agreeing(heights)) for heights in by_sector]),
+        snr_amplitude_l1=l1,
+        snr_amplitude_l2=l2,
+        snr_amplitude_l5=l5,
+        adsnr_10=_mean(rows["adsnr_10"]),
+        adsnr_15=_mean(rows["adsnr_15"]),
+        adsnr_20=_mean(rows["adsnr_20"]),
+        reflector_height_sector=_by_sector(accepted),
         track_amplitude=waves[0],
         track_phase=waves[1],
+        height_systems=sum(1 << system for system in set(accepted["system"].tolist())),
+        reflector_height_gps=_daily_height(of_gps["height"]).height,
+        reflector_height_sector_gps=_by_sector(of_gps if of_gps.size < accepted.size else rows[:0]),
     )
+
+
+def _by_sector(accepted: Array) -> Floats:
+    heights, sectors = accepted["height"], accepted["azimuth"] // SECTOR_DEGREES % N_SECTORS
+    return np.array([_mean(_agreeing(heights[sectors == n])) for n in range(N_SECTORS)])
 
 
 def with_swe(day: GroundDay, arcs: Sequence[Arc], bare_height: float) -> GroundDay:
@@ -216,7 +277,8 @@ def swe_of_arcs(
     """Return the snow's depth, density and water equivalent, fitted to a day's clearest arcs.
 
     This calls `fit_swe` (Jacobson 2012) for a geodetic antenna, with up to 36 accepted arcs. The
-    day's reflector height gives a prior depth, which narrows the search. It is experimental, and
+    day's reflector height gives a prior depth, which narrows the search. Of the other systems'
+    signals, the fit takes those on GPS's frequencies: E1, E5a, B1C and B2a. It is experimental, and
     has been checked on simulations only.
 
     Args:
@@ -244,14 +306,15 @@ def swe_of_arcs(
     agreeing = [a for a in arcs if not a.rejection and not abs(a.height - day.height) > _OUTLYING]
     clearest = sorted(agreeing, key=lambda arc: -arc.peak_to_noise)
     # Each signal gets its share, since only a second wavelength tells the misfit's minima apart.
-    by_signal = [[arc for arc in clearest if arc.signal == signal] for signal in WAVELENGTHS]
+    names = {wavelength: signal for signal, wavelength in WAVELENGTHS.items()}
+    by_signal = [[arc for arc in clearest if arc.wavelength == own] for own in names]
     if not (chosen := [arc for turn in zip_longest(*by_signal) for arc in turn if arc][:_SWE_ARCS]):
-        raise NmriError("no arc passes the checks")
+        raise NmriError(f"no arc{' on a frequency of GPS' if agreeing else ''} passes the checks")
     sizes = [arc.elevation.size for arc in chosen]
     return fit_swe(
         np.concatenate([arc.elevation for arc in chosen]),
         np.concatenate([arc.snr_db for arc in chosen]),
-        np.repeat([arc.signal for arc in chosen], sizes),
+        np.repeat([names[arc.wavelength] for arc in chosen], sizes),
         bare_height,
         ground or Ground(Soil(temperature=-3)),
         arc=np.repeat(range(len(chosen)), sizes),

@@ -8,6 +8,7 @@ Azimuth = Annotated[float, Field(ge=0, le=360)]
 Elevation = Annotated[float, Field(ge=0, le=60)]
 Month = Annotated[int, Field(ge=1, le=12)]
 Height = Annotated[float, Field(ge=0.1, le=200)]
+Residual = Annotated[float, Field(ge=0, le=0.3)]
 
 
 class ArcSettings(BaseModel):
@@ -99,12 +100,26 @@ class GroundSettings(ArcSettings):
         "water equivalent is fitted at these stations only",
         examples=["{ P041 = 1.9 }"],
     )
+    residual_moisture: Residual = Field(
+        0.05,
+        description="The soil moisture of the driest tenth of the days, to which the series is "
+        "levelled [m³/m³]",
+    )
+    residual_moistures: dict[str, Residual] = Field(
+        {},
+        description="For single stations, a value to use instead of `residual_moisture`",
+        examples=["{ P041 = 0.08 }"],
+    )
+
+    def residual_at(self, code: str, long_code: str = "") -> float:
+        own = self.residual_moistures
+        return own.get(long_code, own.get(code, self.residual_moisture))
 
     def month_at(self, code: str, latitude: float, long_code: str = "") -> int:
         own = self.bare_months.get(long_code) or self.bare_months.get(code)
         return own or self.bare_month or (3 if latitude < 0 else 9)
 
-    @field_validator("bare_months", "bare_heights")
+    @field_validator("bare_months", "bare_heights", "residual_moistures")
     @classmethod
     def _upper(cls, value: dict[str, Any]) -> dict[str, Any]:
         return {code.upper(): own for code, own in value.items()}

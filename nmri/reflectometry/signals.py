@@ -1,5 +1,7 @@
 """The signals whose strength gives a reflector height, and their wavelengths."""
 
+from datetime import date
+
 from nmri.core.constants import FREQUENCIES, SPEED_OF_LIGHT
 
 # How a receiver tracked GPS's L2.
@@ -20,9 +22,17 @@ SIGNALS: dict[str, dict[str, float]] = {
     },
 }
 _CHANNEL_STEPS = {("R", "L1"): 562.5e3, ("R", "L2"): 437.5e3}  # Hz
+# Of R01 to R24. Navigation files and headers from this day to October 2025 all agree on them.
+_CHANNELS = (1, -4, 5, 6, 1, -4, 5, 6, -2, -7, 0, -1, -2, -7, 0, -1, 4, -3, 3, 2, 4, -3, 3, 2)
+_CHANNELS_SINCE = date(2018, 7, 29)
 
 
 def signal_wavelength(system: str, signal: str, channel: int = 0) -> float:
     """Return the wavelength [m]. The channel, from −7 to 6, matters to GLONASS's L1 and L2."""
     step = _CHANNEL_STEPS.get((system, signal), 0.0)
     return SPEED_OF_LIGHT / (SIGNALS[system][signal] + channel * step)
+
+
+def usual_channels(day: date | None) -> dict[int, int]:
+    """Return each GLONASS satellite's channel on a day, or nothing if that is not known."""
+    return dict(enumerate(_CHANNELS, 1)) if day and day >= _CHANNELS_SINCE else {}

@@ -62,7 +62,7 @@ class GivenFiles:
     def __init__(
         self, paths: Sequence[str], hints: Hints, notes: Notes, systems: str = "G"
     ) -> None:
-        self._systems = systems
+        self.systems = systems
         self._hints, self._notes, self._disk = hints, notes, _Disk()
         self._contents = Contents(self._disk)
         self._listed = Labels(_listed_stations(hints.station_list) if hints.station_list else ())
@@ -96,7 +96,7 @@ class GivenFiles:
             self._notes.errors += map(NmriError, folder.unreadable)
 
     def _sort(self, entry: Entry) -> None:
-        if entry.lacks_gps_orbits and self._systems != "G":
+        if entry.lacks_gps_orbits and self.systems != "G":
             try:
                 self.orbits.add(entry.name, self.data_of(entry))
             except InputError as error:
@@ -154,7 +154,7 @@ class GivenFiles:
             entry.station,
             with_strengths,
             entry.long_code,
-            self._systems,
+            self.systems,
         )
         if self._hints.position:
             return replace(recording, station=replace(recording.station, position=None))

@@ -66,7 +66,8 @@ class Collector:
         if found.day is None:
             raise InputError(file, "its name has no date; gnssrefl's are like p0410010.18.snr66")
         self._admit(file, found.station)
-        day, known = measure_ground(found.snr, "", self._settings), self._days.get(found.day)
+        day = measure_ground(found.snrs, self._settings, found.hours)
+        known = self._days.get(found.day)
         if known and known.n_arcs >= 0:
             self.warnings.append(f"{file}: {found.day} comes twice; the one with more arcs counts")
         if known is None or day.n_arcs > known.n_arcs:

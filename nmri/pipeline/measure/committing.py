@@ -9,6 +9,7 @@ import numpy as np
 from nmri.core.labels import Labels
 from nmri.core.records import SAME_SITE_METRES, Reason, Status
 from nmri.pipeline.measure.jobs import Outcome
+from nmri.pipeline.measure.joining import Joiner
 from nmri.pipeline.measure.planner import Planner
 from nmri.pipeline.measure.updates import absence, from_outcomes
 from nmri.store.archive.merge import Receipt
@@ -50,7 +51,8 @@ class Committer:
         updates += from_outcomes(found, ranking, self._planner.provider)
         for code in [code for code in self._absent if code in rows or code in codes]:
             updates.append(absence(code, np.array(self._absent.pop(code)), ranking))
-        receipt = self._scope.archive.commit(updates, seen)
+        archive, ground = self._scope.archive, self._scope.work.measuring.ground
+        receipt = archive.commit(updates, seen, ground and Joiner(archive.read_cells, ground))
         self._note(found, [before[outcome.key] for outcome in found], receipt)
         self._warn_of_neighbours(codes.keys() - self._seen, rows)
         self._planner.committed(tried)

@@ -42,7 +42,7 @@ from nmri.multipath.orbits import DayOrbits
 from nmri.pipeline.measure.other_systems import other_systems
 from nmri.pipeline.measure.pieces import Piece, hours_of, join, of_one_site, on_day
 from nmri.pipeline.measure.placing import look, place
-from nmri.pipeline.measure.reflections import ground_digest, measure_ground, snr_of_day
+from nmri.pipeline.measure.reflections import ground_digest, measure_reflections
 from nmri.reflectometry.result import GroundDay
 from nmri.reflectometry.settings import GroundSettings
 from nmri.settings import Measuring
@@ -294,17 +294,16 @@ def _ground(
 ) -> tuple[GroundDay | None, list[str]]:
     """The day's reflections, and warnings: the stage's trouble never costs a day its MP1rms."""
     position = result.station.position
-    parts = [piece.signals.strengths for piece in pieces if piece.signals.strengths]
-    has_directions = result.mask_deg is not None or result.reason is Reason.NO_DUAL_FREQUENCY
-    if not (orbits and position and has_directions and parts):
+    parts = [dict(piece.signals.strengths) for piece in pieces if piece.signals.strengths]
+    if result.mask_deg is None and result.reason is not Reason.NO_DUAL_FREQUENCY:
+        for part in parts:
+            part.pop("G", None)  # the directions of its satellites are unknown
+    if not (orbits and position and any(parts)):
         return None, []
     try:
-        snr = snr_of_day(parts, result.day, orbits, position)
-        if not snr.seconds.size:
-            return None, []
         code, long_code = result.station.code, result.station.long_code
         key = long_code if long_code in settings.bare_heights else code
-        return measure_ground(snr, key, settings), []
+        return measure_reflections(parts, result.day, orbits, position, key, settings), []
     except Exception as error:
         return None, [f"{pieces[0].file}: no reflector heights, for an unexpected {error!r}"]
 

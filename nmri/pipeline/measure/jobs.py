@@ -86,7 +86,9 @@ def measure_files(
         try:
             if isinstance(content, InputError):
                 raise content
-            recording = read_recording(content, name, code, bool(settings.ground), long_code)
+            recording = read_recording(
+                content, name, code, bool(settings.ground), long_code, settings.systems
+            )
         except InputError as error:
             unreadable.append(error)
             faults.append(str(error))
