@@ -12,7 +12,14 @@ from nmri.selection import decode_flags, flag_words
 if TYPE_CHECKING:
     import xarray
 
-_INDEX_VALUES = {"nmri", "nmri_uncertainty", "inmri", "tnmri", "nmri_noise_aware"}
+_INDEX_VALUES = {
+    "nmri",
+    "nmri_uncertainty",
+    "inmri",
+    "tnmri",
+    "nmri_noise_aware",
+    "nmri_multi_gnss",
+}
 
 
 def trusted(

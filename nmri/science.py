@@ -129,7 +129,9 @@ def index(
             the path of any table that `nmri index` reads; a DataFrame with the same headings, or a
             Series of MP1rms, with dates as its index; or a Dataset or DataArray over `time`, such
             as `nmri.measure` returns. Other units go in the heading, as in `"rain (in)"`, or in the
-            attribute `units`. If there is a `status`, only the days that are done count.
+            attribute `units`. If there is a `status`, only the days that are done count. What
+            `nmri.measure` returns also brings the receiver's noise and any other systems, and with
+            `detail=True` it serves the settings `azimuths` and `elevations`.
         algorithm: `"v1"`, `"v2"` or `"v3"`. It is v3 unless the settings say otherwise.
         dataset: `"segments"` or `"phenology"` gives that dataset instead.
         station: The station to take if the data hold several, or else its code.
@@ -174,7 +176,7 @@ def index(
             path = _path("data", data)
             table = read_table(read_local(path), path, code)
         else:
-            frame = Frame(data, code)
+            frame = Frame(data, code, in_force.index)
             table = frame.table()
         if place:
             table = replace(table, station=replace(table.station, position=place))
@@ -182,8 +184,8 @@ def index(
     if frame:
         finds_changes = in_force.index.algorithm != "v1"
         given = given._replace(history=frame.completed(given.history, finds_changes))
-    result = index_station(given, in_force.index)
-    found = index_dataset(result, dataset, in_force.index)
+    result = index_station(given, in_force.index, bool(frame and frame.is_as_chosen))
+    found = index_dataset(result, dataset, result.settings)
     _report(found, "warnings", result.warnings, UserWarning)
     return found
 

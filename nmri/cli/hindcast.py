@@ -49,7 +49,7 @@ def hindcast(
 
     from nmri.cli.index_output import write_csv
     from nmri.settings import load_settings
-    from nmri.standalone.indexing import read_history
+    from nmri.standalone.indexing import for_a_table, read_history
     from nmri.vegetation.hindcast import hindcast, month_ends
 
     options.check_period(start, end)
@@ -64,7 +64,7 @@ def hindcast(
     dates = history.dates[:-1]
     dates = dates[dates >= np.datetime64(start)] if start else dates
     dates = dates[dates <= np.datetime64(end)] if end else dates
-    method = settings.index.model_copy(update={"azimuths": None})
+    method = for_a_table(settings.index)
     if not (replays := dates[::every] if every else month_ends(dates)).size:
         span = f"it runs from {history.dates[0]} to {history.dates[-1]}"
         raise InputError(str(table), f"{span}, and no day to replay lies in the chosen period")

@@ -108,6 +108,7 @@ def record_day(
     }
     if ground:
         values |= {"S1": as_logged(l1.snr_db, random), "S2": as_logged(l2.snr_db, random)}
+        values["C2"] = values["P2"]  # which tells a reader that S2 is of the civil signal
     return Tracks(time, prn, values)
 
 

@@ -21,25 +21,39 @@ from nmri.formats.columns import COLUMNS, is_bare_heading, match_heading, squeez
 from nmri.formats.dates import column_reader
 from nmri.formats.tables import STATION_HEADINGS, Table, date_headings, has_date
 from nmri.pipeline.derive.blocks import SETUP_TEXTS
+from nmri.pipeline.derive.history import with_noise
 from nmri.reflectometry.snow import sure_snow
+from nmri.standalone.beyond_tables import chosen_mp1rms, system_columns
 from nmri.standalone.indexing import read_table
 from nmri.store.schema import ARCHIVE, RELEASE
 from nmri.vegetation.changes import daily_changes
-from nmri.vegetation.history import History
+from nmri.vegetation.history import History, SystemSeries
 from nmri.vegetation.result import Flag
+from nmri.vegetation.settings import IndexSettings
 
 # A store's variables that are no columns of a table. Nobody needs to be told that they are unused.
 _OF_A_STORE = {
     variable.name for own in (*ARCHIVE.values(), *RELEASE.values()) for variable in own.variables
 } - {"station", "time", "year", *(column.name for column in COLUMNS)} | {"distance"}
+_MOST_NOISE = 100  # m, as for MP1rms; more is a fill value
 _STATUS_NUMBERS = {status.name.lower(): status.value for status in Status}
 
 
 class Frame:
     """One station's rows of a DataFrame, a Series, a Dataset or a DataArray."""
 
-    def __init__(self, data: Any, station: str | None) -> None:
+    def __init__(
+        self, data: Any, station: str | None, settings: IndexSettings | None = None
+    ) -> None:
         self._label, self._station = f"the {type(data).__name__}", station
+        self._systems, chosen = {}, None
+        if isinstance(data, xr.Dataset):
+            data, axis = _of_one_station(data, station)
+            self._systems = system_columns(data, axis)
+            if settings and (chosen := chosen_mp1rms(data, axis, settings)) is not None:
+                data = data.assign(mp1rms=(axis, chosen))
+        # Whether its MP1rms is of the variable and the part of the sky that the settings choose.
+        self.is_as_chosen = chosen is not None
         rows = _with_index_as_columns(_as_data_frame(data, station))
         if "mp1rms_used" in rows and not any(map(_is_mp1rms, rows.columns)):
             rows = rows.rename(columns={"mp1rms_used": "mp1rms"})
@@ -70,7 +84,7 @@ class Frame:
         return replace(table, station=self._described(table.station))
 
     def completed(self, history: History, finds_changes: bool) -> History:
-        """Add what a store knows beyond a table: rejected days, snow by GPS, and the setup."""
+        """Add what a store knows beyond a table: rejected days, GPS's snow, noise and setup."""
         has_snow = {"gps_snow_depth", "gps_snow_depth_uncertainty"} <= set(self._rows)
         heading, *more_parts = date_headings(list(self._rows.columns))
         if more_parts:  # no store writes its dates so
@@ -96,6 +110,18 @@ class Frame:
             history = replace(
                 history, environment=replace(history.environment, gps_snow_depth=snow)
             )
+        if "receiver_noise" in self._rows:
+            history = with_noise(history, daily(self._noise(), np.nan))
+        systems = {
+            letter: SystemSeries(
+                daily(rms, np.nan),
+                daily(counts, 0).astype(np.int64),
+                np.unique(daily(signals, "").astype(str), return_inverse=True)[1],
+            )
+            for letter, columns in self._systems.items()
+            for rms, counts, signals in [(np.asarray(own)[self._rows.index] for own in columns)]
+        }
+        history = replace(history, systems=systems)
         if not finds_changes or self._status is None:
             return history
         setup = {
@@ -109,11 +135,20 @@ class Frame:
         found = [daily_changes(history.dates, name, own, done) for name, own in setup.items()]
         return replace(history, changes=(*history.changes, *(c for own in found for c in own)))
 
+    def _noise(self) -> Array:
+        cells = self._rows["receiver_noise"]
+        noise = pd.to_numeric(cells, errors="coerce")
+        if (bad := cells.notna() & ~noise.between(0, _MOST_NOISE)).any():
+            row = bad.idxmax()
+            cause = f"receiver_noise is {cells[row]}, and has to be from 0 to {_MOST_NOISE} m"
+            raise InputError(f"{self._label}, row {row}", cause)
+        return noise.to_numpy(float, na_value=np.nan)
+
     def _is_silent(self, heading: str) -> bool:
         """Whether a column is a store's. A user's own `status` or `receiver` is named as unused."""
         is_measured = self._status is not None or "simulated" in self._rows
-        is_position = heading in Position._fields
-        return heading in _OF_A_STORE and (is_measured or is_position)
+        is_used = heading in (*Position._fields, "receiver_noise")
+        return heading in _OF_A_STORE and (is_measured or is_used)
 
     def _described(self, station: Station) -> Station:
         def only(heading: str, otherwise: Any) -> Any:
@@ -185,7 +220,8 @@ def _is_mp1rms(heading: str) -> bool:
     return _quantity(heading) == "mp1rms"
 
 
-def _of_dataset(data: xr.Dataset, station: str | None) -> pd.DataFrame:
+def _of_one_station(data: xr.Dataset, station: str | None) -> tuple[xr.Dataset, str]:
+    """Return the station's data, and the name of their time axis."""
     if "station" in data.dims:
         codes = [str(code).upper() for code in data["station"].values]
         label = labels_of(data).find_or_guess(station) if station else None
@@ -197,6 +233,11 @@ def _of_dataset(data: xr.Dataset, station: str | None) -> pd.DataFrame:
     axis = next((dim for dim in data.dims if has_date([str(dim)])), None)
     if axis is None or axis not in data.coords:
         raise NmriError("the data need the dimension `time`, with its dates")
+    return data, str(axis)
+
+
+def _of_dataset(data: xr.Dataset, station: str | None) -> pd.DataFrame:
+    data, axis = _of_one_station(data, station)
     columns = {}
     for name, variable in data.variables.items():
         is_label = not variable.dims and name in (

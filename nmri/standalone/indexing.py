@@ -33,6 +33,7 @@ class StationIndex:
     history: History
     index: Index
     warnings: list[str]  # about the table, the equipment files and the index
+    settings: IndexSettings  # those that were used
 
 
 def read_history(
@@ -60,19 +61,36 @@ def history_of(
     return StationHistory(table.station, history, [*table.warnings, *mismatches])
 
 
-def index_station(given: StationHistory, settings: IndexSettings) -> StationIndex:
-    """Return a station's index, with all that its user should be warned of."""
+def for_a_table(settings: IndexSettings) -> IndexSettings:
+    """Return the settings without the choices that need more than a column of MP1rms."""
+    return settings.model_copy(update={"variable": "mp1rms", "azimuths": None, "elevations": None})
+
+
+def index_station(
+    given: StationHistory, settings: IndexSettings, is_as_chosen: bool = False
+) -> StationIndex:
+    """Return a station's index, with all that its user should be warned of.
+
+    With `is_as_chosen`, the history's MP1rms is of the settings' variable and part of the sky.
+    """
     station, history, warnings = given
-    index = derive_index(history, settings.model_copy(update={"azimuths": None}))
-    return StationIndex(station, history, index, [*warnings, *_cautions(history, index, settings)])
+    used = settings if is_as_chosen else for_a_table(settings)
+    index = derive_index(history, used)
+    cautions = _cautions(history, index, settings, used)
+    return StationIndex(station, history, index, [*warnings, *cautions], used)
 
 
-def _cautions(history: History, index: Index, settings: IndexSettings) -> Iterator[str]:
+def _cautions(
+    history: History, index: Index, settings: IndexSettings, used: IndexSettings
+) -> Iterator[str]:
     if index.summary.verdict is Verdict.NO_INDEX:
         yield f"no index: {index.summary.verdict_reason}"
     yield from index.warnings
-    if settings.azimuths or settings.variable != "mp1rms":
-        yield "a table is indexed by its column mp1rms, whatever index.variable and index.azimuths"
+    if settings.model_dump() != used.model_dump():
+        yield (
+            "a table is indexed by its column mp1rms, whatever index.variable, index.azimuths and "
+            "index.elevations are; they need a store, or the result of nmri.measure(detail=True)"
+        )
     if settings.algorithm == "v1" and (history.changes or history.edits):
         yield "v1 takes no notice of equipment histories or edits"
     kept = index.days.flags[~np.isnan(index.days.nmri)]

@@ -27,6 +27,9 @@ _SLOPES = {0.002: 0.6, 0.01: 0.3, 0.04: 0.1}
 _BENDS = {0.0: 0.7, 0.004: 0.15, 0.012: 0.1, 0.03: 0.05}
 _SLOPE_VARIANCES = np.array(list(_SLOPES))[:, None] ** 2
 _BEND_VARIANCES = np.array(list(_BENDS))[:, None, None] ** 2
+# The share of a drift in the receiver's noise that MP1rms shows, and its standard deviation. It is
+# near 0.2 if only the noise grows, and 1 if all of the code's errors grow alike.
+_FOLLOWS, _FOLLOWS_SIGMA = 0.5, 0.35
 _PRIOR = np.outer(list(_SLOPES.values()), list(_BENDS.values()))
 
 
@@ -48,10 +51,12 @@ class BareLevel:
         return by_day
 
 
-def bare_level(level: Floats, share: float) -> BareLevel:
+def bare_level(level: Floats, share: float, drift: Floats | None = None) -> BareLevel:
     """The bare level of a segment, from the logarithm of its MP1rms, which is NaN on dropped days.
 
     The highest `share` of each year's days are taken for bare. There must be one value at least.
+    `drift` is the smooth course of the logarithm of the receiver's noise on each day. The bare
+    level follows it as far as MP1rms bears that out.
     """
     days = np.flatnonzero(~np.isnan(level))
     knots = np.linspace(days[0], days[-1], 2 + (days[-1] - days[0]) // 30)
@@ -62,7 +67,11 @@ def bare_level(level: Floats, share: float) -> BareLevel:
         # Days are ranked about the last estimate, or a drift would choose a window's one end.
         highest = windows.highest(smooth - fitted)
         when, seen = windows.mean(highest), windows.mean(level[highest])
-        ageing = _Ageing((when - days[0]) / YEAR, seen, (knots - days[0]) / YEAR)
+        witness = None
+        if drift is not None:
+            then = windows.mean(drift[highest])
+            witness = then - then.mean(), np.interp(knots, every_day, drift) - then.mean()
+        ageing = _Ageing((when - days[0]) / YEAR, seen, (knots - days[0]) / YEAR, witness)
         fitted = np.interp(every_day, knots, ageing.level)
     return BareLevel(fitted, knots, ageing)
 
@@ -114,18 +123,34 @@ class _Ageing:
     of size s adds s²·t·tᵀ to the covariance, which is of rank one. So the system is solved only for
     each size of bend, and the slopes follow by the formula of Sherman and Morrison. The axes of the
     arrays are slope, bend and time, in this order.
+
+    `witness` is the noise's drift at the times `when` and `wanted`. It is one more term of the
+    receiver's part, with an uncertain factor.
     """
 
-    def __init__(self, when: Floats, seen: Floats, wanted: Floats) -> None:
+    def __init__(
+        self,
+        when: Floats,
+        seen: Floats,
+        wanted: Floats,
+        witness: tuple[Floats, Floats] | None = None,
+    ) -> None:
         nature = WANDER**2 * np.exp(-abs(when[:, None] - when) / _WANDER_YEARS)
         noise = nature + _WINDOW_ERROR**2 * np.eye(when.size)
         self._covariance = _level_and_bend(when[:, None], when) + noise
         self._when, self._wanted = when, wanted
         departure = seen - (usual := seen.sum() / seen.size)
+        self._witness = witness
+        if witness:
+            self._covariance += _FOLLOWS_SIGMA**2 * np.outer(witness[0], witness[0])
+            departure -= _FOLLOWS * witness[0]
         solved = np.linalg.solve(self._covariance, np.array([departure, when]).T[None])
         fit, lever = (when @ solved).T
         of_level = _UNKNOWN_LEVEL**2 * solved.sum(axis=1, keepdims=True)
         of_bend = _BEND_VARIANCES * (_walk(wanted[:, None], when) @ solved)
+        if witness:
+            of_bend += _FOLLOWS_SIGMA**2 * np.outer(witness[1], witness[0]) @ solved
+            of_bend[..., 0] += _FOLLOWS * witness[1]
         without_slope, of_time = (of_level + of_bend).transpose(2, 0, 1)
 
         slope_variance = 1 / (1 / _SLOPE_VARIANCES + lever)  # once the levels are seen
@@ -143,8 +168,11 @@ class _Ageing:
     def variance(self) -> Floats:
         """The square of the standard error of `level`."""
         cross = _level_and_bend(self._wanted[:, None], self._when)
-        gain = cross @ np.linalg.inv(self._covariance)
         prior = _level_and_bend(self._wanted, self._wanted)[:, 0]
+        if self._witness:
+            seen, wanted = (_FOLLOWS_SIGMA * drift for drift in self._witness)
+            cross, prior = cross + np.outer(wanted, seen), prior + wanted**2
+        gain = cross @ np.linalg.inv(self._covariance)
         of_slope = self._slope_variance[..., None] * self._time_left**2
         within = (prior - (gain * cross).sum(axis=-1) + of_slope).clip(min=0)
         between = (self._means - self._mean) ** 2

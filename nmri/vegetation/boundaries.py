@@ -1,7 +1,7 @@
 """Where a station's segments begin: Pratt (2015), section 7.5, with steps from the series."""
 
 import itertools
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import replace
 from datetime import date, timedelta
 from typing import NamedTuple
@@ -9,8 +9,10 @@ from typing import NamedTuple
 import numpy as np
 
 from nmri.core.arrays import Bools, Dates, Floats
+from nmri.vegetation import noise_witness
 from nmri.vegetation.changes import Action, Cause, Change, Edit, Witness, joined, merge_changes
 from nmri.vegetation.history import History
+from nmri.vegetation.level_jumps import FEWEST, Jump
 from nmri.vegetation.plant_steps import growing_season, sift
 from nmri.vegetation.series import robust_sigma, window_sum
 from nmri.vegetation.settings import IndexSettings
@@ -52,11 +54,20 @@ def stretches_from(firsts: Iterable[int], n_days: int) -> list[slice]:
     return [slice(*edges) for edges in itertools.pairwise([0, *sorted(firsts), n_days])]
 
 
+class NoiseRecord(NamedTuple):
+    """What the receiver's noise has to tell."""
+
+    level: Floats  # see `noise_witness.own_noise`
+    stretches: list[slice]  # in which it was measured alike
+    jumps: list[Jump]
+
+
 class Boundaries(NamedTuple):
     changes: dict[int, Change]  # by the first day of each segment but the first
     ordinary: Ordinary
     idle_edits: list[Edit]  # those that found nothing to act on
     doubt: Floats  # for each day, how far it is off if what is taken for plants is hardware
+    noise: NoiseRecord | None
 
 
 def find_boundaries(
@@ -68,7 +79,8 @@ def find_boundaries(
 ) -> Boundaries:
     """`level` is the logarithm of MP1rms, and `clean` days are free of snow and rain.
 
-    With `knows_plants`, no step is taken for hardware that plants can explain.
+    With `knows_plants`, no step is taken for hardware that plants can explain, and the receiver's
+    noise is heard too, if the history has it.
     """
     first_day: date = history.dates[0].item()
     measured, values = np.flatnonzero(~np.isnan(level)), np.where(clean, level, np.nan)
@@ -105,6 +117,23 @@ def find_boundaries(
     stretches = stretches_from(boundaries, level.size)
     measures = Measures(values)
     ordinary = ordinary_changes(measures, stretches)
+
+    def add_step(day: int, witness: Witness) -> None:
+        when = first_day + timedelta(days=day)
+        # A found step may move a little as days are added, and must stay cancelled when it does.
+        against = [edit for edit in cancels if _distance(edit, when) <= _SAME_EVENT]
+        idle[:] = [edit for edit in idle if edit not in against]
+        if not against:
+            boundaries[day] = _explained(when, day, candidates, witness)
+
+    noise = _noise_record(history, level, clean, boundaries | candidates) if knows_plants else None
+    if noise and noise.jumps:
+        # These come first. They have their exact day, and plants cannot explain them.
+        for day, witness in _shown_by_noise(noise, level, measures, stretches, ordinary):
+            if settings.find_steps or any(abs(day - d) <= _SAME_EVENT.days for d in candidates):
+                add_step(day, witness)
+        stretches = stretches_from(boundaries, level.size)
+        ordinary = ordinary_changes(measures, stretches)
     steps = (
         find_steps(level, measures, stretches, ordinary, settings.min_step)
         if settings.find_steps
@@ -121,17 +150,54 @@ def find_boundaries(
             sifted = sift(own, values, stretch, season, ordinary)
             steps, doubt = steps + sifted.steps, doubt + sifted.doubt
     for day in steps:
-        when = first_day + timedelta(days=day)
-        # A found step may move a little as days are added, and must stay cancelled when it does.
-        against = [edit for edit in cancels if _distance(edit, when) <= _SAME_EVENT]
-        idle = [edit for edit in idle if edit not in against]
-        if not against:
-            boundaries[day] = _explained(when, day, candidates)
+        add_step(day, Witness.SERIES)
     while (
         best := _most_outstanding(measures, boundaries, candidates, ordinary, settings)
     ) is not None:
         boundaries[best] = candidates.pop(best)
-    return Boundaries(dict(sorted(boundaries.items())), ordinary, idle, doubt)
+    if noise and history.receiver_noise is not None:
+        for day, change in boundaries.items():
+            if jump := noise_witness.jump_at(noise.jumps, day, clean):
+                note = noise_witness.jump_in_words(jump, history.receiver_noise, clean)
+                boundaries[day] = joined(change, Change(change.day, Cause(0), Witness.NOISE, note))
+    return Boundaries(dict(sorted(boundaries.items())), ordinary, idle, doubt, noise)
+
+
+def _noise_record(
+    history: History, level: Floats, clean: Bools, changes: dict[int, Change]
+) -> NoiseRecord | None:
+    if (measured := history.receiver_noise) is None:
+        return None
+    if (noise := noise_witness.own_noise(measured, history.environment, level, clean)) is None:
+        return None
+    stretches = noise_witness.comparable_stretches(noise, clean, changes)
+    found = noise_witness.noise_jumps(noise, measured, clean, stretches)
+    return NoiseRecord(noise, stretches, found)
+
+
+def _shown_by_noise(
+    noise: NoiseRecord,
+    level: Floats,
+    measures: Measures,
+    stretches: list[slice],
+    ordinary: Ordinary,
+) -> Iterator[tuple[int, Witness]]:
+    """Yield the changes that the noise shows within the `stretches` between known ones."""
+    clean = ~np.isnan(measures.values)
+    for stretch in stretches:
+        for jump in noise.jumps:
+            sides = clean[stretch.start : jump.day], clean[jump.day : stretch.stop]
+            # Nearer to a known change it is that change, whose log is some days off.
+            if min(map(np.count_nonzero, sides)) < FEWEST:
+                continue
+            own = jump._replace(day=jump.day - stretch.start)
+            evidence = weigh(measures, stretch, ordinary)
+            if found := noise_witness.changed_on(
+                own, level[stretch], clean[stretch], evidence, ordinary.noise
+            ):
+                day, is_seconded = found
+                witness = Witness.NOISE | Witness.SERIES if is_seconded else Witness.NOISE
+                yield stretch.start + day, witness
 
 
 def _distance(edit: Edit, day: date) -> timedelta:
@@ -157,9 +223,9 @@ def _cancelled(
     return [change for change in changes if distance(change) == nearest <= _SAME_EVENT]
 
 
-def _explained(when: date, day: int, candidates: dict[int, Change]) -> Change:
-    """A step from the series, under the cause of the changes that it coincides with."""
-    step = Change(when, Cause(0), Witness.SERIES)
+def _explained(when: date, day: int, candidates: dict[int, Change], witness: Witness) -> Change:
+    """A step that the data show, under the cause of the changes that it coincides with."""
+    step = Change(when, Cause(0), witness)
     for other, change in list(candidates.items()):
         undated = not change.is_certain and (change.earliest or when) <= when <= change.day
         if undated or abs(other - day) <= _SAME_EVENT.days:

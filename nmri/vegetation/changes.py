@@ -35,6 +35,7 @@ class Witness(IntFlag):
     DAILY_FILES = 4
     OPERATOR = 8
     SERIES = 16
+    NOISE = 32
 
 
 HARDWARE = Cause.RECEIVER | Cause.ANTENNA | Cause.CABLE

@@ -1,7 +1,8 @@
 """What is known of one station, day by day."""
 
-from dataclasses import dataclass, fields, replace
-from typing import Self
+from collections.abc import Mapping
+from dataclasses import dataclass, field, fields, replace
+from typing import NamedTuple, Self
 
 import numpy as np
 
@@ -45,6 +46,17 @@ class Environment:
         return first_known(self.temperature_mean, self.station_temperature_mean)
 
 
+class SystemSeries(NamedTuple):
+    """What was measured of a satellite system other than GPS, day by day."""
+
+    mp1rms: Floats  # m, by the arc rule; NaN on days without a value
+    n_obs: Ints
+    signals: Ints  # one number from 0 for each choice of signals
+
+    def during(self, days: slice) -> "SystemSeries":
+        return SystemSeries(self.mp1rms[days], self.n_obs[days], self.signals[days])
+
+
 @dataclass(frozen=True)
 class History:
     dates: Dates  # consecutive days
@@ -54,6 +66,8 @@ class History:
     latitude: float = np.nan  # °N; the north's seasons are assumed if it is unknown
     changes: tuple[Change, ...] = ()
     edits: tuple[Edit, ...] = ()
+    receiver_noise: Floats | None = None  # m; only days that were measured from RINEX have it
+    systems: Mapping[str, SystemSeries] = field(default_factory=dict)  # by their letters
 
     def during(self, days: slice) -> Self:
         series = {name: getattr(self.environment, name)[days] for name in Environment.names()}
@@ -63,6 +77,8 @@ class History:
             mp1rms=self.mp1rms[days],
             environment=Environment(**series),
             rejected=None if self.rejected is None else self.rejected[days],
+            receiver_noise=None if self.receiver_noise is None else self.receiver_noise[days],
+            systems={letter: series.during(days) for letter, series in self.systems.items()},
         )
 
 

@@ -6,6 +6,7 @@ import numpy as np
 
 from nmri.core.arrays import Floats, Ints
 from nmri.vegetation.history import History
+from nmri.vegetation.multi_gnss import multi_gnss_index
 from nmri.vegetation.result import ADVISORY, DROPPING, Days, Flag, Index, Summary, Verdict, flagged
 from nmri.vegetation.settings import IndexSettings
 from nmri.vegetation.v1 import index_v1
@@ -39,6 +40,10 @@ def derive_index(history: History, settings: IndexSettings) -> Index:
                 f"and {settings.min_days} are needed"
             )
             index = without_index(days.flags, reason)
+        # The other systems are stored for the whole sky alone.
+        elif history.systems and settings.algorithm != "v1" and not settings.part_of_sky:
+            combined = multi_gnss_index(index, history.systems, settings.offset)
+            index = replace(index, multi_gnss=combined)
 
     index.days.mp1rms_used[:] = history.mp1rms
     index.days.flags[~has_value] = Flag.NO_DATA
@@ -68,6 +73,8 @@ def without_index(flags: Ints, reason: str) -> Index:
 
 def _unfit(mp1rms: Floats, settings: IndexSettings) -> str:
     days = np.flatnonzero(~np.isnan(mp1rms))
+    if not days.size and settings.elevations:
+        return "no day has a usable mp1rms_arc by elevation"
     if not days.size:
         return f"no day has a usable {settings.variable}" + (
             " by sector" if settings.azimuths else ""

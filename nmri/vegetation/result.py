@@ -1,8 +1,8 @@
 """What the index of one station consists of. Field names are those of the store's variables."""
 
-from dataclasses import dataclass, field, fields
+from dataclasses import dataclass, field, fields, replace
 from enum import IntEnum, IntFlag
-from typing import Any, Self
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 
@@ -129,6 +129,11 @@ class Segment:
     tnmri_max: float = np.nan  # m
     segment_verdict: Verdict = Verdict.NO_INDEX
     segment_verdict_reason: str = ""
+    noise_used: float = np.nan  # m, in `nmri_noise_aware`
+    n_noise_days: int = 0  # on which that was measured
+
+    def with_note(self, note: str) -> Self:
+        return replace(self, note=f"{self.note}; {note}" if self.note else note)
 
 
 @dataclass(frozen=True)
@@ -158,6 +163,13 @@ class Summary:
     temperature_correlation: float = np.nan
 
 
+class MultiGnss(NamedTuple):
+    """The index from several systems. It is apart from `Days`, since most stations have none."""
+
+    nmri_multi_gnss: Floats
+    multi_gnss_systems: Ints  # as `SystemBits`
+
+
 @dataclass(frozen=True)
 class Index:
     days: Days
@@ -165,6 +177,7 @@ class Index:
     segments: list[Segment] = field(default_factory=list)
     seasons: list[Season] = field(default_factory=list)
     warnings: list[str] = field(default_factory=list)
+    multi_gnss: MultiGnss | None = None
 
 
 def flagged(where: Array, flag: IntFlag) -> Ints:

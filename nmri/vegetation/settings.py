@@ -4,11 +4,11 @@ from typing import Annotated, Any, Literal
 
 from pydantic import BaseModel, ConfigDict, Field, ValidationInfo, field_validator
 
-from nmri.core.constants import SECTOR_DEGREES
+from nmri.core.constants import BAND_DEGREES, SECTOR_DEGREES
 
 Month = Annotated[int, Field(ge=1, le=12)]
 Azimuth = Annotated[int, Field(ge=0, le=360, multiple_of=SECTOR_DEGREES)]
-Elevation = Annotated[int, Field(ge=0, le=90, multiple_of=5)]
+Elevation = Annotated[int, Field(ge=0, le=90, multiple_of=BAND_DEGREES)]
 Days = Annotated[int, Field(ge=0, le=30)]
 
 
@@ -111,7 +111,8 @@ class IndexSettings(BaseModel):
     )
     min_step: float = _setting(
         0.035,
-        "The smallest unlogged step that starts a segment, as a share of MP1rms (v2 and v3)",
+        "The smallest unlogged step that starts a segment, as a share of MP1rms (v2 and v3). In v3 "
+        "a jump in the receiver's noise can show a smaller one",
         gt=0,
     )
     change_sigmas: float = _setting(
@@ -140,6 +141,11 @@ class IndexSettings(BaseModel):
         gt=0,
         lt=1,
     )
+
+    @property
+    def part_of_sky(self) -> bool:
+        """Whether azimuths or elevations are chosen."""
+        return bool(self.azimuths or self.elevations)
 
     @field_validator("snow_months", "azimuths", "elevations", "rain_days_after", mode="before")
     @classmethod

@@ -41,7 +41,7 @@ def find_steps(
         piece = waiting.pop()
         evidence = weigh(measures, piece, ordinary)
         if found := _best_step(evidence, ordinary.large, min_step):
-            steps.append(day := piece.start + _exact_day(level[piece], clean[piece], *found))
+            steps.append(day := piece.start + exact_day(level[piece], clean[piece], *found))
             waiting += [slice(piece.start, day), slice(day, piece.stop)]
     return sorted(steps)
 
@@ -110,7 +110,7 @@ def _best_step(evidence: Evidence, large_step: float, min_step: float) -> tuple[
     return None
 
 
-def _exact_day(level: Floats, clean: Bools, rough: int, size: float) -> int:
+def exact_day(level: Floats, clean: Bools, rough: int, size: float) -> int:
     """The split that fits best. Snowy and rainy days have a say: they can be low, but not high."""
     clean_days = np.flatnonzero(clean & ~np.isnan(level))
     place = int(np.searchsorted(clean_days, rough))

@@ -8,6 +8,7 @@ from nmri.core.arrays import Dates, median
 from nmri.vegetation import normalisation as norm
 from nmri.vegetation.assessment import assess
 from nmri.vegetation.history import History
+from nmri.vegetation.noise_aware import with_noise_aware
 from nmri.vegetation.phenology import seasons_of
 from nmri.vegetation.result import NO_DATE, Days, Flag, Index, Segment, flagged
 from nmri.vegetation.screening import screen
@@ -48,9 +49,6 @@ def index_v2(history: History, settings: IndexSettings) -> Index:
     corrected = mp1rms - norm.by_day(segments, slopes) * (warmth - norm.by_day(segments, origins))
     corrected_fits = norm.fit_segments(corrected, measured, dates, segments, baseline, like=fits)
     tnmri = norm.normalise(*norm.detrended(corrected, segments, corrected_fits))
-    noise_aware = np.full(dates.size, np.nan)
-    if settings.receiver_noise_m is not None:
-        noise_aware = norm.normalise_with_noise(detrended, bare, settings.receiver_noise_m)
     uncertainties = [norm.max_uncertainty(mp1rms, *own) for own in zip(segments, fits, strict=True)]
     bare_uncertainty = norm.by_day(segments, uncertainties)
     days = replace(
@@ -62,7 +60,6 @@ def index_v2(history: History, settings: IndexSettings) -> Index:
         nmri_uncertainty=(1 - nmri) * np.hypot(screened.noise, bare_uncertainty),
         inmri=interpolated(nmri, measured, 3, settings.max_outage_days) + settings.offset,
         tnmri=tnmri + settings.offset,
-        nmri_noise_aware=noise_aware + settings.offset,
     )
 
     described = [
@@ -82,9 +79,10 @@ def index_v2(history: History, settings: IndexSettings) -> Index:
     summary = assess(days, described, noise, history)
     seasons = seasons_of(nmri, dates, measured, provisional, noise, settings)
     months = ",".join(map(str, sorted(settings.snow_months or ())))
-    return Index(
+    index = Index(
         days, replace(summary, snow_months=months), described, seasons, screened.warnings()
     )
+    return with_noise_aware(index, history, detrended, bare, settings)
 
 
 def _describe(dates: Dates, origin: np.datetime64, fit: norm.Fit, corrected: norm.Fit) -> Segment:

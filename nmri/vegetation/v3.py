@@ -2,7 +2,8 @@
 
 A real receiver does not age along a line, and a line through a few years takes wet and dry years
 for ageing. So the bare level is fitted day by day, and its own error, which is largest on the
-newest days, is part of the stated uncertainty.
+newest days, is part of the stated uncertainty. Where the receiver's noise was measured, its jumps
+and its drift are a second witness of new and of ageing hardware.
 """
 
 from dataclasses import replace
@@ -14,6 +15,8 @@ from nmri.vegetation import normalisation as norm
 from nmri.vegetation.assessment import assess_by_segment
 from nmri.vegetation.bare_level import BareLevel, bare_level
 from nmri.vegetation.history import History
+from nmri.vegetation.noise_aware import with_noise_aware
+from nmri.vegetation.noise_witness import drift_in_words, noise_drift
 from nmri.vegetation.phenology import seasons_of
 from nmri.vegetation.result import NO_DATE, Days, Flag, Index, Reference, Segment, flagged
 from nmri.vegetation.screening import Screened, screen
@@ -36,7 +39,8 @@ def index_v3(history: History, settings: IndexSettings) -> Index:
     baseline = norm.has_baseline(
         np.divide(*norm.detrended(mp1rms, segments, rough)), dates, history.latitude < 0
     )
-    bare, fits, curves = _bare_levels(mp1rms, screened, history, baseline)
+    drifts = _noise_drifts(screened)
+    bare, fits, curves = _bare_levels(mp1rms, screened, history, baseline, drifts)
     bare_sigma = norm.by_day(segments, [fit.uncertainty for fit in fits])
     for own, curve in curves:
         bare_sigma[own] = curve.sigma
@@ -47,11 +51,8 @@ def index_v3(history: History, settings: IndexSettings) -> Index:
     slopes, origins = temperature_effects(mp1rms, warmth, segments)
     corrected = mp1rms - norm.by_day(segments, slopes) * (warmth - norm.by_day(segments, origins))
     corrected[corrected <= 0] = np.nan  # from a temperature that cannot be right
-    corrected_bare, _, _ = _bare_levels(corrected, screened, history, baseline)
+    corrected_bare, _, _ = _bare_levels(corrected, screened, history, baseline, drifts)
     tnmri = norm.normalise(corrected, corrected_bare)
-    noise_aware = np.full(dates.size, np.nan)
-    if settings.receiver_noise_m is not None:
-        noise_aware = norm.normalise_with_noise(mp1rms, bare, settings.receiver_noise_m)
 
     doubt = screened.boundaries.doubt
     shares = np.sqrt(screened.noise**2 + bare_sigma**2 + (doubt / 2) ** 2)
@@ -73,7 +74,6 @@ def index_v3(history: History, settings: IndexSettings) -> Index:
         nmri_uncertainty=uncertainty,
         inmri=interpolated(nmri, measured, 3, settings.max_outage_days) + settings.offset,
         tnmri=tnmri + settings.offset,
-        nmri_noise_aware=noise_aware + settings.offset,
     )
 
     described = []
@@ -97,19 +97,34 @@ def index_v3(history: History, settings: IndexSettings) -> Index:
             tnmri_max=corrected_mean,
         )
         described.append(segment)
-    described, summary = assess_by_segment(
-        days, screened.with_causes(described), screened.noise, history
-    )
+    described = [
+        segment if drift is None else segment.with_note(drift_in_words(drift))
+        for segment, drift in zip(screened.with_causes(described), drifts, strict=True)
+    ]
+    described, summary = assess_by_segment(days, described, screened.noise, history)
     noise = median(screened.noise[kept]) if kept.any() else np.nan
     seasons = seasons_of(nmri, dates, measured, provisional, noise, settings)
     months = ",".join(map(str, sorted(settings.snow_months or ())))
-    return Index(
+    index = Index(
         days, replace(summary, snow_months=months), described, seasons, screened.warnings()
     )
+    return with_noise_aware(index, history, mp1rms, bare, settings)
+
+
+def _noise_drifts(screened: Screened) -> list[Floats | None]:
+    """Return the course of the receiver's noise in each segment where it drifts."""
+    if (record := screened.boundaries.noise) is None:
+        return [None] * len(screened.segments)
+    noise = np.where(np.isnan(screened.mp1rms), np.nan, record.level)
+    return [noise_drift(noise, record.stretches, own) for own in screened.segments]
 
 
 def _bare_levels(
-    mp1rms: Floats, screened: Screened, history: History, baseline: bool
+    mp1rms: Floats,
+    screened: Screened,
+    history: History,
+    baseline: bool,
+    drifts: list[Floats | None],
 ) -> tuple[Floats, list[norm.Fit], list[tuple[slice, BareLevel]]]:
     """Return each day's bare level [m], each segment's fit, and the curves of those that bend.
 
@@ -123,7 +138,7 @@ def _bare_levels(
     bare, curves = norm.by_day(segments, [fit.mp1rms_max for fit in fits]), []
     for number, own in enumerate(segments):
         if bends[number]:
-            curve = bare_level(np.log(mp1rms[own]), norm.bare_share(baseline))
+            curve = bare_level(np.log(mp1rms[own]), norm.bare_share(baseline), drifts[number])
             is_long = norm.shows_a_trend(mp1rms[own], measured[own], baseline)
             fits[number] = norm.Fit(reference=Reference.BENDING, provisional=not is_long)
             bare[own] = np.exp(curve.level)

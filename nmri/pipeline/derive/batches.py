@@ -7,14 +7,8 @@ import numpy as np
 
 from nmri.core.arrays import Array, Dates
 from nmri.core.records import Origin, Status
-from nmri.multipath.sectors import within_azimuths
-from nmri.pipeline.derive.blocks import (
-    COPIED,
-    SETUP_TEXTS,
-    Block,
-    Member,
-    by_sector,
-)
+from nmri.pipeline.derive.blocks import COPIED, SETUP_TEXTS, Block, Member
+from nmri.pipeline.derive.sky import OtherSystems, read_other_systems, read_part_of_sky
 from nmri.store.archive.packed_chunks import PackedChunks
 from nmri.store.schema import ARCHIVE, RELEASE
 from nmri.store.variables.axes import FIRST_DAY
@@ -42,8 +36,9 @@ class Batch:
     dates: Dates
     copied: Mapping[str, Array]  # the variables of `COPIED`, without those that were never written
     changes: Sequence[Sequence[Change]] = ()  # in each station's daily files
-    in_azimuths: Array | None = None  # MP1rms of the chosen azimuths, if there is such a choice
+    in_part_of_sky: Array | None = None  # MP1rms of the chosen azimuths or elevations, if any
     reflections: Reflections | None = None  # None if the block has no reflector heights
+    other_systems: OtherSystems | None = None
 
     def daily(self, dataset: str, name: str) -> Array:
         """Return one of the variables of `COPIED`, blank if it was never written."""
@@ -68,9 +63,10 @@ def decode_batch(block: Block, places: range, settings: IndexSettings) -> Batch:
         if chunks.has(dataset, variable.name)
     }
     batch = Batch(block.members[own], np.datetime64(FIRST_DAY) + np.array(days), copied)
-    if settings.azimuths:
-        rms, counts = (chunks.read("mp1rms", name, days) for name in by_sector(settings.variable))
-        batch = replace(batch, in_azimuths=within_azimuths(rms, counts, *settings.azimuths))
+    if settings.part_of_sky:
+        batch = replace(batch, in_part_of_sky=read_part_of_sky(chunks, days, settings))
+    elif settings.algorithm != "v1":
+        batch = replace(batch, other_systems=read_other_systems(chunks, days))
     changes = _changes(block, chunks, batch)
     return replace(batch, changes=changes, reflections=_reflections(block, chunks))
 

@@ -6,6 +6,7 @@ from functools import partial
 
 from nmri.core.records import Station
 from nmri.formats.equipment import EquipmentRecord
+from nmri.pipeline.derive.sky import SYSTEM_VARIABLES, part_variables
 from nmri.store.archive.packed_chunks import PackedChunks
 from nmri.store.archive.snapshot import Snapshot
 from nmri.store.archive.state import is_vacancy
@@ -13,6 +14,7 @@ from nmri.store.release.stac import Release
 from nmri.store.schema import RELEASE, day_index
 from nmri.store.variable import STATION_CHUNK
 from nmri.store.variables.ground import DAY_VARIABLES, TRACK_VARIABLES
+from nmri.store.variables.multipath import SIGNALS_OF
 from nmri.vegetation.settings import IndexSettings
 
 COPIED = ("mp1rms", "environment")  # the datasets that a release takes from the archive as they are
@@ -51,14 +53,8 @@ def variables_read(settings: IndexSettings) -> dict[str, set[str]]:
     """Return the variables of the archive that deriving needs, by dataset."""
     names = {name: {v.name for v in RELEASE[name].data} for name in COPIED}
     names["mp1rms"].update(SETUP_TEXTS, DAY_VARIABLES, TRACK_VARIABLES)
-    if settings.azimuths:
-        names["mp1rms"].update(by_sector(settings.variable))
+    names["mp1rms"].update(part_variables(settings), SYSTEM_VARIABLES, SIGNALS_OF.values())
     return names
-
-
-def by_sector(variable: str) -> tuple[str, str]:
-    """Return the names of a kind of MP1rms by sector, and of its counts of observations."""
-    return f"{variable}_sector", f"{variable}_sector".replace("mp1rms", "n_obs")
 
 
 def stored_blocks(

@@ -65,3 +65,11 @@ def station_history(
         changes=tuple(change for record in records for change in record.changes),
         edits=tuple(edit for record in records for edit in record.edits),
     )
+
+
+def with_noise(history: History, noise: Array) -> History:
+    """Return the history with the receiver's `noise` [m] on the days that have an MP1rms."""
+    known = (noise > 0) & np.isfinite(noise) & ~np.isnan(history.mp1rms)
+    if not known.any():
+        return history
+    return replace(history, receiver_noise=np.where(known, noise, np.nan).astype(np.float64))

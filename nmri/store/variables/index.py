@@ -1,5 +1,6 @@
 """The index, with its flags, segments and seasons."""
 
+from nmri.core.systems import SystemBits
 from nmri.store.variable import TEXT
 from nmri.store.variables.axes import DAYS, by_segment, by_station, daily, yearly
 from nmri.vegetation.changes import Cause, Witness
@@ -30,8 +31,15 @@ SEGMENTS = (
         "what changed at the start of the segment; 0 in the first segment",
         codes=Cause,
     ),
-    by_segment("witness", "uint8", "records from which that change is known", codes=Witness),
-    by_segment("note", TEXT, "description of the change that starts the segment"),
+    by_segment(
+        "witness",
+        "uint8",
+        "records and measurements from which that change is known",
+        codes=Witness,
+    ),
+    by_segment(
+        "note", TEXT, "description of the change that starts the segment, and remarks on its noise"
+    ),
     by_segment("step", "float32", "jump of MP1rms at the start of the segment", "m"),
     by_segment("trend", "float32", "drift of MP1rms that is removed, per 365.25 days", "m"),
     by_segment("trend_origin", "float64", "day from which the drift is counted", DAYS),
@@ -55,6 +63,14 @@ SEGMENTS = (
         "segment_verdict", "uint8", "whether the segment's index can be trusted", codes=Verdict
     ),
     by_segment("segment_verdict_reason", TEXT, "reasons for segment_verdict, in words"),
+    by_segment("noise_used", "float32", "receiver noise that nmri_noise_aware takes out", "m"),
+    by_segment(
+        "n_noise_days",
+        "int32",
+        "number of days on which noise_used was measured; 0 if it is the setting's or missing",
+        "1",
+        missing=-1,
+    ),
     by_station("snow_months", TEXT, "months dropped as snowy"),
 )
 INDEX = (
@@ -73,8 +89,24 @@ INDEX = (
     daily(
         "nmri_noise_aware",
         "float32",
-        "nmri corrected for the receiver noise given in the settings",
+        "nmri corrected for the segment's receiver noise, as measured or as set",
         "1",
+    ),
+    daily(
+        "nmri_multi_gnss",
+        "float32",
+        "experimental: nmri from GPS and the other satellite systems together",
+        "1",
+        more=(
+            ("ancillary_variables", "multi_gnss_systems"),
+            ("comment", "Experimental until real years have been seen; tried on simulations only"),
+        ),
+    ),
+    daily(
+        "multi_gnss_systems",
+        "uint8",
+        "satellite systems that went into the day's nmri_multi_gnss",
+        codes=SystemBits,
     ),
     daily("mp1rms_used", "float32", "daily MP1rms from which the index was made", "m"),
     daily("mp1rms_bare", "float32", "MP1rms of bare ground on that day (v3 only)", "m"),
