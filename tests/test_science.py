@@ -148,9 +148,8 @@ def test_a_stores_inputs_give_the_stores_index(demo_store):
     """SM04 has snow, reflector heights, and a step that no log explains."""
     weather = [variable.name for variable in RELEASE["environment"].data]
     stored = nmri.open_joined(demo_store, [*weather, "snow_evidence"]).sel(station="SM04")
-    inputs = nmri.open_joined(
-        demo_store, [*weather, "mp1rms", "status", "gps_snow_depth", "gps_snow_depth_uncertainty"]
-    )
+    measured = "mp1rms", "receiver_noise", "status", "gps_snow_depth", "gps_snow_depth_uncertainty"
+    inputs = nmri.open_joined(demo_store, [*weather, *measured])
     found = nmri.index(inputs, station="sm04")
     names = [v.name for name in ("nmri", "flags") for v in RELEASE[name].data]
     assert_described_as_stored(found, stored[names])

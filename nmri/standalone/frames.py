@@ -22,6 +22,7 @@ from nmri.formats.dates import column_reader
 from nmri.formats.tables import STATION_HEADINGS, Table, date_headings, has_date
 from nmri.pipeline.derive.blocks import SETUP_TEXTS
 from nmri.pipeline.derive.history import with_noise
+from nmri.pipeline.derive.sky import code_numbers
 from nmri.reflectometry.snow import sure_snow
 from nmri.standalone.beyond_tables import chosen_mp1rms, system_columns
 from nmri.standalone.indexing import read_table
@@ -116,7 +117,7 @@ class Frame:
             letter: SystemSeries(
                 daily(rms, np.nan),
                 daily(counts, 0).astype(np.int64),
-                np.unique(daily(signals, "").astype(str), return_inverse=True)[1],
+                code_numbers(*np.unique(daily(signals, ""), return_inverse=True)).astype(np.int64),
             )
             for letter, columns in self._systems.items()
             for rms, counts, signals in [(np.asarray(own)[self._rows.index] for own in columns)]

@@ -171,7 +171,7 @@ def _noise_record(
     if (noise := noise_witness.own_noise(measured, history.environment, level, clean)) is None:
         return None
     stretches = noise_witness.comparable_stretches(noise, clean, changes)
-    found = noise_witness.noise_jumps(noise, measured, clean, stretches)
+    found = noise_witness.noise_jumps(noise, measured, level, clean, stretches)
     return NoiseRecord(noise, stretches, found)
 
 

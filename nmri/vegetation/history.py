@@ -51,7 +51,7 @@ class SystemSeries(NamedTuple):
 
     mp1rms: Floats  # m, by the arc rule; NaN on days without a value
     n_obs: Ints
-    signals: Ints  # one number from 0 for each choice of signals
+    signals: Ints  # one number from 0 for each code that MP1 was formed of
 
     def during(self, days: slice) -> "SystemSeries":
         return SystemSeries(self.mp1rms[days], self.n_obs[days], self.signals[days])

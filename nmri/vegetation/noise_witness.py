@@ -81,24 +81,30 @@ def comparable_stretches(noise: Floats, clean: Bools, changes: Mapping[int, Chan
 
 
 def noise_jumps(
-    noise: Floats, measured: Floats, clean: Bools, stretches: Sequence[slice]
+    noise: Floats, measured: Floats, level: Floats, clean: Bools, stretches: Sequence[slice]
 ) -> list[Jump]:
-    """Return the jumps of `own_noise` that are large enough to have a say.
+    """Return the jumps of `own_noise` that have a say.
 
-    The `measured` noise [m] has to show them too, or its corrections could make one.
+    The `measured` noise [m] has to show them too, or its corrections could make one. And a small
+    one does not count in the weeks in which the ground moves the `level` of MP1rms far more.
     """
-    jumps = lasting_jumps(noise, clean, stretches, _LEAST_SIZE, _LEAST_SIGMAS)
-    sides = (_either_side(jump, measured, clean) for jump in jumps)
-    return [
-        jump
-        for jump, (before, after) in zip(jumps, sides, strict=True)
-        if np.log(after / before) / jump.size > 0.5
-    ]
+    found, known = [], clean & ~np.isnan(noise)
+    for jump in lasting_jumps(noise, clean, stretches, _LEAST_SIZE, _LEAST_SIGMAS):
+        before, after = _either_side(jump, measured, known)
+        of_ground = _MOST_FROM_GROUND * np.ptp(_either_side(jump, level, known))
+        if np.log(after / before) / jump.size > 0.5 and (
+            _is_clear(jump) or abs(jump.size) >= of_ground
+        ):
+            found.append(jump)
+    return found
 
 
-def _either_side(jump: Jump, measured: Floats, clean: Bools) -> tuple[float, float]:
-    values = np.where(clean & (measured > 0), measured, np.nan)
-    before, after = (side[~np.isnan(side)] for side in np.split(values, [jump.day]))
+def _is_clear(jump: Jump) -> bool:
+    return any(abs(jump.size) >= size and jump.score >= score for size, score in _CLEAR)
+
+
+def _either_side(jump: Jump, values: Floats, days: Bools) -> tuple[float, float]:
+    before, after = values[: jump.day][days[: jump.day]], values[jump.day :][days[jump.day :]]
     return median(before[-SIDE:]), median(after[:SIDE])
 
 
@@ -118,13 +124,14 @@ def changed_on(
     # Mowing and a sharp bloom move MP1rms at once, and the noise a little with it.
     if abs(jump.size) < _MOST_FROM_GROUND * abs(step):
         return None
-    joint_size, joint_score = evidence.joint(near)
-    agreeing = np.where(joint_size * jump.size > 0, joint_score, 0.0)
-    in_series = max(abs(scores[best]), agreeing.max()) if step else 0.0
+    in_series = abs(float(scores[best])) if step else 0.0
+    if not np.isnan(evidence.yearly[place]):  # then the step has to last, too
+        joint_size, joint_score = (float(own[0]) for own in evidence.joint(slice(place, place + 1)))
+        lasts = evidence.yearly[place] * jump.size > 0 and evidence.shows_all_year(place)
+        in_series = max(in_series, joint_score * (joint_size * jump.size > 0)) if lasts else 0.0
     together = (in_series + jump.score) / np.sqrt(2)
     is_seconded = in_series >= _SECONDED_SIGMAS and together >= _TOGETHER_SIGMAS
-    is_clear = any(abs(jump.size) >= size and jump.score >= score for size, score in _CLEAR)
-    if not (is_seconded or is_clear):
+    if not (is_seconded or _is_clear(jump)):
         return None
     if is_seconded and jump.clarity < min(_SURE_DAY, abs(step) / scatter):
         return exact_day(level, clean, int(evidence.days[near][best]), step), True
@@ -139,7 +146,7 @@ def jump_at(jumps: Sequence[Jump], day: int, clean: Bools) -> Jump | None:
 
 def jump_in_words(jump: Jump, measured: Floats, clean: Bools) -> str:
     """Return the note of a jump, with the `measured` noise [m] on either side of it."""
-    before, after = _either_side(jump, measured, clean)
+    before, after = _either_side(jump, measured, clean & (measured > 0))
     return f"receiver noise {before:.3f} to {after:.3f} m"
 
 

@@ -72,13 +72,23 @@ class OtherSystems:
         }
 
 
+def code_numbers(signals: Array, places: Array) -> Array:
+    """Return a number for the code of each of `signals[places]`, such as `C1C` in `C1C L1C L5Q`.
+
+    Only the code sets the level of MP1rms. The phases may change without a step.
+    """
+    codes = [str(text).partition(" ")[0] for text in signals]
+    numbers: Array = np.unique(codes, return_inverse=True)[1].astype(np.int16)[places]
+    return numbers
+
+
 def read_other_systems(chunks: PackedChunks, days: range) -> OtherSystems | None:
     """Return None, at no cost, for a block that was only ever measured for GPS."""
     if not chunks.has("mp1rms", SYSTEM_VARIABLES[0]):
         return None
     rms, counts = (chunks.read("mp1rms", name, days) for name in SYSTEM_VARIABLES)
     signals = {
-        letter: chunks.read_text("mp1rms", SIGNALS_OF[letter], days)[1]
+        letter: code_numbers(*chunks.read_text("mp1rms", SIGNALS_OF[letter], days))
         for place, letter in enumerate(SYSTEM_LETTERS)
         if letter != "G" and not np.isnan(rms[..., place]).all()
     }

@@ -141,8 +141,9 @@ def _sources(name: str, work: Work) -> Iterable[Remote | Folder]:
         require_stations(center)
         return remotes_of(center, center.products)
     remotes = remotes_named(service)
-    # A report has only teqc's value, for the whole sky and the data center's mask.
+    # A report has only teqc's value of GPS, for the whole sky and the data center's mask.
     reports_serve = work.index.variable == "mp1rms" and not work.index.part_of_sky
+    reports_serve = reports_serve and work.measure.systems == "G"
     if reports_serve and not work.ground.enabled and work.measure.mask_deg == 10:
         return remotes
     return [remote for remote in remotes if remote.product is not Product.REPORT] or remotes
