@@ -20,8 +20,8 @@ from nmri.pipeline.measure.placing import below_horizon
 from nmri.reflectometry.signals import signal_wavelength
 from nmri.settings import Measuring
 
-# They stand still in the sky, so their multipath is too slow for the window (BDS-SIS-ICD-B1I 3.0
-# sets these numbers aside for them).
+# They stand still in the sky, so their multipath is too slow for the window. These numbers serve
+# where no orbit tells, so that no day waits for the orbit of a satellite that it cannot use.
 _GEOSTATIONARY = frozenset(offset_of("C") + prn for prn in (*range(1, 6), *range(59, 64)))
 # Satellites on trial are often tracked without any orbit, so a few may be left out. They differ
 # from the others by some 10%, which then moves the value by 1%.
@@ -68,8 +68,12 @@ def _measure(
 ) -> tuple[SystemMultipath, list[str]]:
     parts = _parts(system, pieces, result.day, orbits)
     interval, rows, names, warnings = join_parts(parts)
-    fixed = _GEOSTATIONARY | (orbits.geostationary if orbits else frozenset())
     if system == "C":
+        fixed = (
+            orbits.geostationary | (_GEOSTATIONARY - orbits.satellites)
+            if orbits
+            else _GEOSTATIONARY
+        )
         rows = rows.taking(~np.isin(rows.prn + offset_of(system), list(fixed)))
     if not rows.time.size:
         raise _NoValueError("all its satellites in the file are geostationary")
@@ -94,8 +98,8 @@ def _measure(
         if (share := float(left_out.mean())) > _MAX_SHARE_LEFT_OUT:
             raise _NoValueError(f"{cause}, which is {share:.0%} of its observations", without_orbit)
         warnings.append(
-            f"{pieces[0].file}: {SYSTEM_NAMES[system]}'s value leaves out {share:.1%} of its "
-            f"observations, since {cause}"
+            f"{pieces[0].file}: {SYSTEM_NAMES[system]}'s value leaves out {left_out.sum():,} of "
+            f"its {left_out.size:,} observations, since {cause}"
         )
         rows, angles = rows.taking(~left_out), LookAngles._make(a[~left_out] for a in angles)
         _require_hours(rows.time, interval, min_hours)

@@ -164,8 +164,8 @@ class Archive:
             if (values := self._values(Chunk(dataset, name, place))) is not None:
                 found[name][members] = values[within]
 
-        parts = list(_by_chunk(cells, variables[0].chunks))
-        concurrently(copy, [(name, *part) for name in names for part in parts])
+        parts = {shape: list(_by_chunk(cells, shape)) for shape in {v.chunks for v in variables}}
+        concurrently(copy, [(v.name, *part) for v in variables for part in parts[v.chunks]])
         return found
 
     def _parsed(self, stored: bytes | None) -> State:
