@@ -50,9 +50,9 @@ def rinex(day, ground):
 
 
 def test_one_decoding_serves_both_jobs_and_the_stage_leaves_mp1rms_alone(monkeypatch):
-    calls, decode = [], signals.read_observations
+    calls, decode = [], signals.read_systems
     monkeypatch.setattr(
-        signals, "read_observations", lambda *a, **k: calls.append(a) or decode(*a, **k)
+        signals, "read_systems", lambda *a, **k: calls.append(a) or decode(*a, **k)
     )
     recording = read_recording(rinex(DAYS[0], GROUNDS[0]), "file", with_strengths=True)
     table = OrbitFiles({"nav": orbits(DAYS[0])}).of(DAYS[0])

@@ -1,5 +1,6 @@
 """A stored day has the arcs across midnight that `nmri heights` finds, however the days come."""
 
+import gzip
 import json
 from dataclasses import replace
 from datetime import date, timedelta
@@ -10,6 +11,7 @@ import numpy as np
 import pytest
 from support.data import shared
 
+import nmri
 from nmri.core.records import Equipment, Provider
 from nmri.pipeline.measure import midnight_record
 from nmri.pipeline.measure.day import measure_day, read_recording
@@ -176,3 +178,21 @@ def test_real_days_of_two_systems(cli):
     ended = cli("heights", *files[::-1], *nav, "--systems", "GE", "--daily", "--json")
     assert_as_printed(values, ended)
     assert values["height_systems"].tolist() == [5, 5]
+
+
+@pytest.mark.usefixtures("services")
+def test_the_next_run_completes_a_services_day_without_fetching_it_again(cli, outside):
+    Path("in").mkdir()
+    for day in DAYS[1:]:
+        observations, orbits = map(gzip.compress, files_of(day))
+        for name, data in {"sm01/sm01%j0.%yd.gz": observations, "brdc%j0.%yn.gz": orbits}.items():
+            outside.cors.files[day.strftime(f"rinex/%Y/%j/{name}")] = data
+            Path("in", Path(day.strftime(name)).name).write_bytes(data)
+    command = "backfill", "--store", "s", "--stations", "SM01", "--environment", "none", "--ground"
+    arcs = []
+    for day in DAYS[1:]:
+        assert cli(*command, "--start", str(DAYS[1]), "--end", str(day)).status == 0
+        ground = nmri.open("s", "ground").sel(station="SM01")
+        arcs.append(ground.n_arcs.values.tolist())
+    assert len(outside.cors.paths("d.gz")) == 2 and arcs[1][0] > arcs[0][0]
+    assert_as_printed(ground, cli("heights", "in", "--daily", "--json"))
