@@ -97,7 +97,9 @@ def _agreeing(heights: Floats) -> Floats:
         return values
     stops = np.searchsorted(values, values + 2 * _OUTLYING, side="right")
     first = int((stops - np.arange(values.size)).argmax())
-    near: Floats = values[abs(values - np.median(values[first : stops[first]])) <= _OUTLYING]
+    last = stops[first] - 1
+    median = (values[(first + last) // 2] + values[(first + last + 1) // 2]) / 2
+    near: Floats = values[abs(values - median) <= _OUTLYING]
     return near
 
 
@@ -251,7 +253,10 @@ def ground_of_rows(rows: Array) -> GroundDay:
 
 def _by_sector(accepted: Array) -> Floats:
     heights, sectors = accepted["height"], accepted["azimuth"] // SECTOR_DEGREES % N_SECTORS
-    return np.array([_mean(_agreeing(heights[sectors == n])) for n in range(N_SECTORS)])
+    means = np.full(N_SECTORS, np.nan)
+    for sector in set(sectors.tolist()):
+        means[int(sector)] = _mean(_agreeing(heights[sectors == sector]))
+    return means
 
 
 def with_swe(day: GroundDay, arcs: Sequence[Arc], bare_height: float) -> GroundDay:

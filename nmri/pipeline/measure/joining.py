@@ -16,11 +16,13 @@ from nmri.pipeline.measure.midnight_record import (
     END,
     START,
     MidnightRecord,
+    Rows,
     all_rows,
     packed,
     unpacked,
 )
 from nmri.pipeline.measure.reflections import day_of_rows, ground_cells, ground_digest, rows_in
+from nmri.reflectometry.arcs import Snr
 from nmri.reflectometry.midnight import joined, shifted
 from nmri.reflectometry.settings import GroundSettings
 from nmri.store.archive.merge import CellReader
@@ -103,12 +105,26 @@ class Joiner:
         for system in SYSTEM_LETTERS:
             end, start = first.edges.get((system, END)), second.edges.get((system, START))
             if end and start and end.samples and start.samples:
-                evening = joined([end.samples, shifted(start.samples, 1)])
-                morning = joined([start.samples, shifted(end.samples, -1)])
-                end.rows = rows_in(evening, self._settings, (-np.inf, 24))
-                start.rows = rows_in(morning, self._settings, (0, np.inf))
+                end.rows, start.rows = _arcs_at_midnight(end.samples, start.samples, self._settings)
                 end.samples, start.samples, is_joined = None, None, True
         return is_joined
+
+
+def _arcs_at_midnight(evening: Snr, morning: Snr, settings: GroundSettings) -> tuple[Rows, Rows]:
+    """Return the first day's arcs and the second's, each in its own day's hours."""
+    both = rows_in(joined([evening, shifted(morning, 1)]), settings)
+    if _setup_of(evening) == _setup_of(morning):  # as a rule, which halves the work
+        later = Rows(*(rows.copy() for rows in both))
+        for rows in later:
+            rows["hour"] -= 24
+    else:
+        later = rows_in(joined([morning, shifted(evening, -1)]), settings)
+    return both.within((-np.inf, 24)), later.within((0, np.inf))
+
+
+def _setup_of(snr: Snr) -> tuple[object, ...]:
+    """What an arc takes from the day that it belongs to."""
+    return list(snr.snr_db), snr.altitude, snr.channels, snr.l2_tracking
 
 
 def _take_over(record: MidnightRecord, earlier: MidnightRecord) -> bool:

@@ -37,6 +37,9 @@ class Rows(NamedTuple):
     arcs: Array  # of `ARC_ROW`
     l2c: Array  # of `L2C_ROW`
 
+    def within(self, hours: tuple[float, float]) -> "Rows":
+        return Rows(*(own[(own["hour"] >= hours[0]) & (own["hour"] < hours[1])] for own in self))
+
 
 def all_rows(parts: Sequence[Rows]) -> Rows:
     """Return the parts' rows together, in order of time.

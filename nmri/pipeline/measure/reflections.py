@@ -86,12 +86,11 @@ def measure_ground(
     snrs: Sequence[Snr], settings: ArcSettings, hours: Hours = ALL_HOURS
 ) -> GroundDay:
     """Return a day's values but for SWE, from its systems' samples and any of its neighbours'."""
-    return day_of_rows(all_rows([rows_in(snr, settings, hours) for snr in snrs]))
+    return day_of_rows(all_rows([rows_in(snr, settings).within(hours) for snr in snrs]))
 
 
-def rows_in(snr: Snr, settings: ArcSettings, hours: Hours) -> Rows:
-    found = _rows(snr, find_arcs(snr, settings), settings)
-    return Rows(*(own[(own["hour"] >= hours[0]) & (own["hour"] < hours[1])] for own in found))
+def rows_in(snr: Snr, settings: ArcSettings) -> Rows:
+    return _rows(snr, find_arcs(snr, settings), settings)
 
 
 def _rows(snr: Snr, arcs: list[Arc], settings: ArcSettings) -> Rows:

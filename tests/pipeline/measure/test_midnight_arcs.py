@@ -10,6 +10,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 from support.data import shared
+from support.outside.world import PLACES
 
 import nmri
 from nmri.core.records import Equipment, Provider
@@ -32,6 +33,7 @@ from nmri.store.files import open_files
 from nmri.store.schema import day_index
 
 DAYS = [date(2021, 9, 26) + timedelta(days=n) for n in range(3)]
+SITE = replace(SITES[0], position=PLACES["SM01"])  # where the stand-ins of services have it
 GROUND = GroundSettings()
 PRINTED = {
     "height": "reflector_height",
@@ -46,8 +48,8 @@ PRINTED = {
 def files_of(day, snow=0.0):
     """The observations and the orbits of a SIMULATED day."""
     ground = Ground(layers=(Snow(snow, 0.3),) if snow else ())
-    tracks = record_day(SITES[0].position, day, 0.3, np.random.default_rng(day.day), ground)
-    observations = hatanaka_rinex(SITES[0], Equipment(), tracks)
+    tracks = record_day(SITE.position, day, 0.3, np.random.default_rng(day.day), ground)
+    observations = hatanaka_rinex(SITE, Equipment(), tracks)
     return observations.encode(), navigation_rinex(constellation(day)).encode()
 
 
