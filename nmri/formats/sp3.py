@@ -92,10 +92,8 @@ def _epoch(line: bytes, time_system: str) -> float | None:
         return None
     if not (1980 <= year < 2080 and 0 <= hour <= 24 and 0 <= minute <= 60 and 0 <= second <= 61):
         return None
-    if time_system in _UTC_SYSTEMS:
-        offset = leap_seconds(year, month)
-    else:
-        offset = _TO_GPS_TIME[time_system]
+    is_utc = time_system in _UTC_SYSTEMS
+    offset = leap_seconds(year, month) if is_utc else _TO_GPS_TIME[time_system]
     return midnight + 3600 * hour + 60 * minute + second + offset
 
 

@@ -53,6 +53,11 @@ class DayOrbits:
         found = set(map(system_of, self.satellites))
         return "".join(letter for letter in SYSTEM_LETTERS if letter in found)
 
+    def all_day(self) -> frozenset[int]:
+        """Return the satellites that have an orbit from the day's first instant to its last."""
+        is_whole = ~np.isnan(self.positions[:, :, 0]).any(axis=1)
+        return frozenset(number for number in self.satellites if is_whole[self.rows[number]])
+
 
 def merged_ephemerides(offers: Iterable[Array], day_start: float) -> Array:
     """Each satellite's ephemerides from the first of the `offers` that has any near the day.

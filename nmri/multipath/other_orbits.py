@@ -60,27 +60,29 @@ def positions_while_valid(records: Array, nodes: Floats) -> Floats:
 
 
 def sound_records(records: Array) -> Array:
-    """Return one record for each satellite and time, in that order, without the wild ones.
+    """Return one record for each satellite and hour, in that order, without the wild ones.
 
     Merged files hold records with a wrong bit, a wrong time or another satellite's number. Galileo
     sends each orbit in two messages, of which each tells the health of its own signals. So a
-    satellite is unhealthy if any record of that time says so.
+    satellite is unhealthy if any record of that hour says so. Records from SP3 hold for less time,
+    and all stay.
     """
     if not records.size:
         return records
     records = records[np.lexsort((records["time"], records["prn"]))]
     records = records[_is_with_the_majority(records)]
     records = records[_is_borne_out(records)]
-    firsts = np.flatnonzero(_opens_epoch(records))
+    time = records["time"]
+    spans = np.where(records["health"] == UNKNOWN_HEALTH, time, time // 3600)
+    firsts = np.flatnonzero(_opens_run(records["prn"], spans))
     sound = records[firsts]
     sound["health"] = np.maximum.reduceat(records["health"], firsts)
     return sound
 
 
-def _opens_epoch(records: Array) -> Bools:
+def _opens_run(prn: Floats, time: Floats) -> Bools:
     """Whether each record is the first of its satellite and time."""
-    is_new = np.diff(records["prn"], prepend=0) != 0
-    found: Bools = is_new | (np.diff(records["time"], prepend=0) != 0)
+    found: Bools = (np.diff(prn, prepend=0) != 0) | (np.diff(time, prepend=0) != 0)
     return found
 
 
@@ -99,7 +101,7 @@ def _is_borne_out(records: Array) -> Bools:
 
     A satellite's only epoch has nothing to speak against it, unless its records disagree.
     """
-    opens = _opens_epoch(records)
+    opens = _opens_run(records["prn"], records["time"])
     epochs, epoch_of = records[opens], np.cumsum(opens) - 1
     stated = positions_of(epochs, epochs["time"])
     agrees, has_neighbour = np.zeros(records.size, bool), np.zeros(records.size, bool)

@@ -23,6 +23,7 @@ from nmri.sources.clients import Clients
 from nmri.sources.environment.appeears import SnowCover
 from nmri.sources.gnss.folder import Folder, SourceFile
 from nmri.sources.net.session import Session
+from nmri.sources.registry.data_centers import FIRST_ORBITS
 from nmri.store.archive.commits import Archive
 from nmri.store.files import Draft, Files
 from nmri.store.runs import Run
@@ -79,7 +80,10 @@ def _of_gnss(scope: Scope) -> Iterator[Part]:
                 orbit_days.update(planner.columns)
         yield Part(source.name, days, requests, is_upper_bound=place > 0)
     if orbit_days:
-        yield Part("orbits", 0, len(orbit_days), is_upper_bound=len(scope.sources.gnss) > 1)
+        # For the other systems a day takes a listing and a mixed file, and NOAA's of GLONASS.
+        services = scope.other_orbits.services
+        each = 1 + (FIRST_ORBITS in services) + 2 * bool(set(services) - {FIRST_ORBITS})
+        yield Part("orbits", 0, each * len(orbit_days), is_upper_bound=len(scope.sources.gnss) > 1)
 
 
 def _of_folder(scope: Scope, folder: Folder) -> tuple[int, int]:

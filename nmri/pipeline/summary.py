@@ -4,6 +4,7 @@ import re
 from collections import Counter
 from typing import Any
 
+from nmri.core.systems import SYSTEM_NAMES
 from nmri.store.runs import Run
 from nmri.vegetation.result import Verdict
 
@@ -73,6 +74,12 @@ def summary_lines(run: Run) -> list[str]:
     if count["lacked_orbits"]:
         days = counted(count["lacked_orbits"], "station-day")
         lines.append(f"No orbits were to be had for {days}; what the store has of them stays")
+    for system in named("awaiting_"):
+        days = counted(count[f"awaiting_{system}"], "station-day")
+        lines.append(
+            f"{SYSTEM_NAMES[system]} has no value on {days} for want of orbits; "
+            "a run that finds them completes those"
+        )
     if count["outranked"]:
         lines.append(
             f"Kept the store's better value for {counted(count['outranked'], 'station-day')}"

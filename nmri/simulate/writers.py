@@ -9,7 +9,7 @@ from nmri.core.arrays import Array, Floats, Ints
 from nmri.core.constants import GPS_EPOCH, WEEK_SECONDS
 from nmri.core.geodesy import to_cartesian
 from nmri.core.records import Equipment
-from nmri.formats.navigation import FIELD_PLACES
+from nmri.formats.ephemeris_fields import FIELD_PLACES
 from nmri.formats.rinex_header import SIMULATED_COMMENT
 from nmri.simulate.daily import Simulation, Site
 from nmri.simulate.signals import INTERVAL, Tracks

@@ -141,6 +141,7 @@ class Layout:
     Attributes:
         observations: The stations' daily files, in the order to try them.
         orbits: The days' navigation files, in the order to try them.
+        other_orbits: Those with GLONASS, Galileo and BeiDou, unless they are the same.
         site_logs: The stations' site logs.
         log_service: The service that has those, unless it is the archive's own.
         sample: A folder that is known to hold a day's observations.
@@ -153,6 +154,7 @@ class Layout:
     log_service: Service | None = None
     sample: str = ""
     is_bucket: bool | None = False
+    other_orbits: tuple[str, ...] = ()
 
 
 @dataclass(frozen=True)
@@ -175,6 +177,7 @@ class DataCenter:
         layout: Where its files lie, if its client is `OpenArchive`.
         on_request: The products that its own name does not stand for, so that a user has to name
             them.
+        other_systems: The letters of the systems that the client's `other_orbits` may give.
     """
 
     service: Service
@@ -189,6 +192,7 @@ class DataCenter:
     networks: tuple[Network, ...] = ()
     layout: Layout | None = None
     on_request: tuple[str, ...] = ()
+    other_systems: str = ""
 
     @property
     def name(self) -> str:

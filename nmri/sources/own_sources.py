@@ -1,6 +1,7 @@
 """The sources that an operator describes: archives on a server, and the way into a bucket."""
 
 import re
+from datetime import date
 from functools import lru_cache
 from typing import Annotated, Any, Self
 from urllib.parse import unquote, urlsplit
@@ -9,7 +10,7 @@ from pydantic import BaseModel, ConfigDict, Field, field_validator, model_valida
 
 from nmri.errors import NmriError
 from nmri.sources.declarations import DataCenter, Layout, Product, Service
-from nmri.sources.gnss.template import names_day, names_station, split_template
+from nmri.sources.gnss.template import filled, names_day, names_station, split_template
 from nmri.sources.registry.open_archives import CLIENT, OTHER_ARCHIVE
 
 _CONNECTIONS = {"https": 4, "http": 4, "ftp": 2}
@@ -124,6 +125,7 @@ def _archive(
         {name: Product.REPORT if is_report else Product.RINEX},
         OTHER_ARCHIVE,
         has_orbits=bool(of_orbits),
+        other_systems="".join(s for s in "REC" if any(s in _systems_in(t) for t in of_orbits)),
         layout=Layout(observations, of_orbits, site_logs and path_of(site_logs), is_bucket=None),
     )
 
@@ -147,6 +149,14 @@ def _split(template: str) -> tuple[str, str]:
     if not parts or path.endswith("/") or not re.search(r"[.*]", parts[-1]):
         parts.append("*")
     return f"{scheme}://{host}".lower(), "/".join(parts)
+
+
+def _systems_in(template: str) -> str:
+    """The systems whose orbits a template may lead to. Only a standard name rules any out."""
+    from nmri.formats.identify import standard_name  # which the settings must not wait for
+
+    name = standard_name(filled(template.rpartition("/")[2], "", date(2020, 1, 1)) or "")
+    return name.orbit_systems if name else "REC"
 
 
 def _orbits_beside(template: str) -> str:

@@ -73,7 +73,7 @@ def measure(data, file):
 
 
 def tabulate(data, file):
-    ephemerides = read_navigation(data, file)
+    ephemerides = read_navigation(data, file, "GREC")
     for day in days_covered(ephemerides):
         day_orbits(ephemerides, start_of(day))
 

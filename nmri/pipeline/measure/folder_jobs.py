@@ -14,7 +14,7 @@ from nmri.formats.identify import Kind
 from nmri.pipeline.measure.inventory import FileFilter
 from nmri.pipeline.measure.jobs import Job
 from nmri.pipeline.measure.naming import site_of, with_stations
-from nmri.pipeline.measure.needs import Offer, digest, needs_work, variables_needed
+from nmri.pipeline.measure.needs import Offer, awaited_of, digest, needs_work, variables_needed
 from nmri.pipeline.measure.orbit_supply import orbit_order
 from nmri.pipeline.measure.survey import Entry
 from nmri.settings import Measuring
@@ -37,6 +37,8 @@ class Comparison:
     still_failed: list[Problem] = field(default_factory=list)  # those of them that had failed
     # Those of the unchanged that were rejected for want of some satellites' orbits.
     waiting: list[tuple[Job, frozenset[int]]] = field(default_factory=list)
+    # And those on which another system has no value for want of orbits.
+    awaiting_systems: list[tuple[Job, frozenset[int]]] = field(default_factory=list)
     held: dict[str, list[date]] = field(default_factory=dict)  # each station's days in the folder
     refusals: list[str] = field(default_factory=list)  # of files whose station cannot be told
     warnings: list[str] = field(default_factory=list)
@@ -143,6 +145,9 @@ def compare(
                 found.unchanged += 1
                 if needs.once_orbits_come[n]:
                     found.waiting.append((job, from_bits(stored["awaited_satellites"][n])))
+                if needs.once_systems_come[n] and stored["reason"][n] != Reason.NO_ORBITS:
+                    awaited = awaited_of(stored["awaited_orbits"][n], settings)
+                    found.awaiting_systems.append((job, awaited))
                 if stored["status"][n] == Status.FAILED:
                     cause, reason = stored["detail"][n], Reason(stored["reason"][n]).name.lower()
                     found.still_failed.append(Problem(cause, reason, job.station, str(job.day)))

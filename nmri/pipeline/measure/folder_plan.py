@@ -20,6 +20,7 @@ from nmri.pipeline.measure.inventory import FileFilter, Inventory, Period
 from nmri.pipeline.measure.jobs import Outcome
 from nmri.pipeline.measure.naming import site_of
 from nmri.pipeline.measure.orbit_supply import read_days_orbits, read_orbits
+from nmri.pipeline.measure.other_supply import OwnFiles
 from nmri.pipeline.measure.planner import Plan, Planner, by_day
 from nmri.pipeline.measure.survey import Contents, Entry, survey_file
 from nmri.pipeline.measure.updates import absence
@@ -59,6 +60,7 @@ class FolderPlanner(Planner):
         )
         self.inventory = Inventory(scope.archive.files, folder, self._wanted)
         self.spares.put_first(lru_cache(maxsize=8)(self._own_orbits))
+        self.others.own_files = lambda day: OwnFiles(folder, self.inventory.other_orbit_files(day))
         self._described = with_logged_positions(stations, scope.archive)
         self._held: dict[str, int] = defaultdict(int)  # by station, a bit for each of its days
         # The hours of the present plan's days that are committed, and its days that only waited.
@@ -131,12 +133,13 @@ class FolderPlanner(Planner):
 
     def _note_bad_files(self) -> None:
         run, passed_over = self._run, []
+        asked = set(self.scope.work.measuring.other_systems)
         run.count("files", self.inventory.known)
         run.failures += [Problem(problem) for problem in self._folder.unreadable]
         for entry, was_known in self.inventory.troubles():
             if entry.kind not in (Kind.OTHER, Kind.WEATHER) or not entry.lasting:
                 run.failures.append(Problem(entry.problem))
-            elif not was_known:
+            elif not (was_known or asked & set(entry.other_systems)):
                 passed_over.append(f"passed over {entry.problem}")
         run.warnings += passed_over[:_MOST_PASSED_OVER]
         if more := len(passed_over[_MOST_PASSED_OVER:]):
@@ -152,7 +155,7 @@ class FolderPlanner(Planner):
                 progress.report("Planning", done, len(periods))
             found = compared(period, redo)
             self.total += len(found.jobs)
-            if found.jobs or found.waiting:
+            if found.jobs or found.waiting or found.awaiting_systems:
                 with_work.append(period)
             if found.has_weather:
                 with_weather.append(period)
@@ -164,10 +167,18 @@ class FolderPlanner(Planner):
         for period in with_work:
             found = compared(period, redo)
             refusals |= dict.fromkeys(found.refusals)  # against the stations of earlier periods
-            self._hours, self._waiting = {}, {(job.station, job.day) for job, _ in found.waiting}
+            waiting = found.waiting + found.awaiting_systems
+            self._hours, self._waiting = {}, {(job.station, job.day) for job, _ in waiting}
             placed = {s.code for s in self.scope.archive.state().stations if s.position}
             is_ordered = any(job.station not in placed for job in found.jobs)
-            yield Plan(found.commit, len(found.jobs), by_day(found.jobs), found.waiting, is_ordered)
+            yield Plan(
+                found.commit,
+                len(found.jobs),
+                by_day(found.jobs),
+                found.waiting,
+                is_ordered,
+                found.awaiting_systems,
+            )
             for (code, day), hours in self._hours.items():
                 if hours < _ALL_HOURS and (code, day - timedelta(days=1)) not in self._hours:
                     self._corrected.update(self._running_on_into(day, code))

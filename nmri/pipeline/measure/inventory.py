@@ -40,6 +40,7 @@ CREATE INDEX files_by_year ON files (year);
 CREATE TABLE days (day INT, file INT, PRIMARY KEY (day, file)) WITHOUT ROWID;
 CREATE TABLE named_orbits (day INT, file INT, PRIMARY KEY (day, file)) WITHOUT ROWID;
 CREATE TABLE orbits (day INT, file INT, PRIMARY KEY (day, file)) WITHOUT ROWID;
+CREATE TABLE unlisted_orbits (day INT, path TEXT, size INT, PRIMARY KEY (day, path)) WITHOUT ROWID;
 """
 
 
@@ -111,7 +112,8 @@ class Inventory:
     def list_files(self) -> None:
         """List the source and recall what is known of its files."""
         progress.report("Listing files")
-        for count, file in enumerate(self._folder.files(self._filter.may_want_part), 1):
+        files = self._folder.files(self._filter.may_want_part, self._note_other_orbits)
+        for count, file in enumerate(files, 1):
             name, wanted = standard_name(file.path), self._filter.may_want_file(file.path)
             inserted = self._database.execute(
                 "INSERT OR IGNORE INTO files (path, size, stamp, year, wanted) VALUES (?,?,?,?,?)",
@@ -138,6 +140,12 @@ class Inventory:
                     self._doubt_name(line)
             progress.repeat()
         self._enter_spare_orbits()
+
+    def _note_other_orbits(self, file: SourceFile) -> None:
+        """Such a file is taken at its name's word, and read only if its system is asked for."""
+        if name := standard_name(file.path):
+            row = name.day.toordinal(), json.dumps(file.path), file.size
+            self._database.execute("INSERT OR IGNORE INTO unlisted_orbits VALUES (?, ?, ?)", row)
 
     def _enter_spare_orbits(self) -> None:
         """Take the names at their word where a day has many navigation files, as few will be read.
@@ -229,14 +237,26 @@ class Inventory:
         return parts, {entry.file for entry, is_old in found if is_old}
 
     def orbit_files(self, day: date) -> list[Entry]:
-        """The files with orbits of a day, whether that day is wanted or not."""
+        """The files with GPS's orbits of a day, whether that day is wanted or not."""
+        return [p for p in self._orbit_parts(day) if p.kind is Kind.NAVIGATION and day in p.days]
+
+    def other_orbit_files(self, day: date) -> list[Entry]:
+        """The files that may have other systems' orbits of a day."""
+        query = "SELECT path, size FROM unlisted_orbits WHERE day = ?"
+        unlisted = [
+            Entry(SourceFile(json.loads(path), size, ""), Kind.OTHER)
+            for path, size in self._database.execute(query, [day.toordinal()])
+        ]
+        own = [part for part in self._orbit_parts(day) if day in part.other_days]
+        return self.orbit_files(day) + own + unlisted
+
+    def _orbit_parts(self, day: date) -> list[Entry]:
         rows = self._database.execute(
             "SELECT entry FROM files WHERE rowid IN (SELECT file FROM orbits WHERE day = ?) "
             "ORDER BY path",
             [day.toordinal()],
         )
-        parts = (part for (line,) in rows for part in _parse(line).parts())
-        return [part for part in parts if part.kind is Kind.NAVIGATION and day in part.days]
+        return [part for (line,) in rows for part in _parse(line).parts()]
 
     def _key(self, year: int) -> str:
         digest = hashlib.sha256(self._folder.name.encode(errors="replace")).hexdigest()[:16]
@@ -298,10 +318,10 @@ class Inventory:
         )
         self.known += 1
         for part in entry.parts():
-            if part.kind is Kind.NAVIGATION:
+            if part.kind is Kind.NAVIGATION or part.other_days:
                 self._database.executemany(
                     "INSERT OR IGNORE INTO orbits VALUES (?, ?)",
-                    [(day.toordinal(), row) for day in part.days],
+                    [(day.toordinal(), row) for day in part.days or part.other_days],
                 )
             if part.problem and not part.days:
                 self._undated.append((part, is_old))
@@ -314,7 +334,8 @@ def _dump(entry: Entry) -> str:
 def _fields(entry: Entry) -> list[object]:
     days = [day.toordinal() for day in entry.days]
     site = entry.position, entry.marker, entry.is_by_marker
-    return [entry.kind, entry.station, days, entry.problem, *site, entry.is_precise, entry.member]
+    orbits = entry.is_precise, entry.other_systems, [day.toordinal() for day in entry.other_days]
+    return [entry.kind, entry.station, days, entry.problem, *site, *orbits, entry.member]
 
 
 def _parse(line: str) -> Entry:
@@ -324,7 +345,8 @@ def _parse(line: str) -> Entry:
 
 
 def _from_fields(file: SourceFile, fields: list[Any]) -> Entry:
-    kind, code, days, problem, place, marker, is_by_marker, is_precise, member = fields
+    kind, code, days, problem, place, marker, is_by_marker, *orbits, member = fields
+    is_precise, other_systems, other_days = orbits
     dates, position = tuple(map(date.fromordinal, days)), place and Position(*place)
     return Entry(
         file,
@@ -336,5 +358,7 @@ def _from_fields(file: SourceFile, fields: list[Any]) -> Entry:
         marker=marker,
         is_by_marker=is_by_marker,
         is_precise=is_precise,
+        other_systems=other_systems,
+        other_days=tuple(map(date.fromordinal, other_days)),
         member=member,
     )

@@ -37,6 +37,7 @@ class OrbitInputs:
     supplied: Array | str | None = None  # ephemerides, or why they could not be fetched
     files: tuple[Entry, ...] = ()  # a folder's own
     spares: Array | None = None  # for the satellites that those lack
+    others: Array | None = None  # the records of the other systems
 
 
 @dataclass(frozen=True)
@@ -86,6 +87,7 @@ def tabulate_orbits(needed: Mapping[date, OrbitInputs], folder: Folder | None) -
                 problems[day] += (str(error),)
         if parts:
             spares = [] if inputs.spares is None else [inputs.spares]
+            parts += [] if inputs.others is None else [inputs.others]
             tables[day] = day_orbits(np.concatenate(parts), start_of(day), *spares)
     return Orbits(tables, dict(problems))
 
@@ -108,7 +110,7 @@ class OrbitSupply:
         self.problems: list[str] = []
         self._known: dict[date, tuple[int, int] | str | None] = {}
         self._paths: dict[str, dict[date, list[SourceFile]]] = {}
-        self._lock = threading.Lock()
+        self._lock, self._spooling = threading.Lock(), threading.Lock()
         with explained(StoreError, f"write a temporary file in {tempfile.gettempdir()}"):
             self._spool = tempfile.TemporaryFile()  # noqa: SIM115
 
@@ -133,14 +135,16 @@ class OrbitSupply:
 
     def spool(self, ephemerides: Array) -> tuple[int, int]:
         """Returns their offset and size in the temporary file."""
-        with explained(StoreError, f"write a temporary file in {tempfile.gettempdir()}"):
+        doing = f"write a temporary file in {tempfile.gettempdir()}"
+        with self._spooling, explained(StoreError, doing):
             place = self._spool.seek(0, 2), self._spool.write(ephemerides.tobytes())
             self._spool.flush()
         return place
 
     def unspool(self, place: tuple[int, int]) -> Array:
-        self._spool.seek(place[0])
-        return np.frombuffer(self._spool.read(place[1]), EPHEMERIS)
+        with self._spooling:
+            self._spool.seek(place[0])
+            return np.frombuffer(self._spool.read(place[1]), EPHEMERIS)
 
     def _fetch(self, day: date) -> Array | str | None:
         problem, is_outage = None, False
@@ -162,22 +166,32 @@ class OrbitSupply:
             return self._clients.data_center(source).orbits(day)
         return self._from_folder(source, day)
 
-    def _from_folder(self, folder: Folder, day: date, for_gaps: bool = False) -> Array | None:
-        """By their standard names, so that a folder of observations need not be read."""
+    def named_files(self, folder: Folder, day: date) -> list[SourceFile]:
+        """A day's orbits by their standard names, so that observations need not be read."""
         with self._lock:
             if folder.name not in self._paths:
                 paths = defaultdict(list)
-                for file in folder.files():
-                    if (name := standard_name(file.path)) and name.holds_orbits:
-                        paths[name.day].append(file)
-                self._paths[folder.name] = paths
 
+                def note(file: SourceFile) -> None:
+                    if (name := standard_name(file.path)) and name.orbit_systems:
+                        paths[name.day].append(file)
+
+                for file in folder.files(on_other_orbits=note):
+                    note(file)
+                self._paths[folder.name] = paths
+        return sorted(self._paths[folder.name].get(day, []), key=lambda file: file.path)
+
+    def _from_folder(self, folder: Folder, day: date, for_gaps: bool = False) -> Array | None:
         def read(entry: Entry) -> Array:
             members = unpack(folder.read(entry.name), entry.name)
             parts = [read_navigation(m.expanded(entry.name).data, entry.name) for m in members]
             return np.concatenate([np.zeros(0, EPHEMERIS), *parts])
 
-        files = sorted(self._paths[folder.name].get(day, []), key=lambda file: file.path)
+        files = [
+            file
+            for file in self.named_files(folder, day)
+            if (name := standard_name(file.path)) and name.holds_orbits
+        ]
         found, errors = read_days_orbits([Entry(f, Kind.NAVIGATION) for f in files], read, for_gaps)
         if errors:
             raise errors[0]

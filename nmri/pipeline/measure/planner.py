@@ -2,11 +2,12 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterable, Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import date
 from itertools import groupby
 
 from nmri.core.records import Provider
+from nmri.pipeline.measure.awaited_systems import Awaiting, OtherOrbits, awaited_by
 from nmri.pipeline.measure.jobs import Job, Outcome
 from nmri.pipeline.measure.orbit_supply import OrbitInputs, Spares
 from nmri.pipeline.prepare.scope import Scope
@@ -27,6 +28,7 @@ class Plan:
     waiting: Sequence[tuple[Job, frozenset[int]]] = ()
     # A new station gets the name and position of its first file, so that has to be committed first.
     is_ordered: bool = False
+    awaiting_systems: Sequence[Awaiting] = ()  # the days on which another system lacked orbits
 
 
 class Planner(ABC):
@@ -46,6 +48,7 @@ class Planner(ABC):
         self.scope, self.source = scope, source
         self.ranking = Ranking(source.name, names[:place], names[place + 1 :])
         self.spares = Spares(scope.orbits, scope.run.warnings)
+        self.others = OtherOrbits(scope)
         self.total = 0  # the jobs of all plans, as far as they are known
 
     @abstractmethod
@@ -68,6 +71,8 @@ class Planner(ABC):
             if files or day in supplied:
                 spares = self.spares.of(day) if with_spares else None
                 needed[day] = OrbitInputs(supplied.get(day), files, spares)
+        for day, records in self.others.of(list(needed)).items():
+            needed[day] = replace(needed[day], others=records)
         return needed
 
 
@@ -81,6 +86,7 @@ def with_second_tries(planner: Planner, plan: Plan, measure: Measure) -> Iterato
 
     No day's orbits hold all 32 PRNs, so only measuring shows that a satellite is missed. Other
     sources and the neighbouring days are asked for those days alone, which are then measured again.
+    Days that lack only another system's orbits get no spares of GPS, which could change its value.
     """
     under_way: dict[tuple[str, date], Job] = {}
 
@@ -89,22 +95,40 @@ def with_second_tries(planner: Planner, plan: Plan, measure: Measure) -> Iterato
             under_way.update(((job.station, job.day), job) for job in jobs)
             yield jobs
 
-    again, n_ended = [], 0
-    for outcomes in measure(noted(plan.days), plan.count, False):
-        ended = []
-        for outcome in outcomes:
-            job = under_way.pop(outcome.key)
-            if planner.spares.have_any(job.day, outcome.measurement.awaited_satellites):
-                again.append(job)
-            else:
-                ended.append(outcome)
-        n_ended += len(ended)
-        yield ended
+    def tried(days: Iterator[list[Job]], count: int, fills: bool) -> Iterator[list[Outcome]]:
+        """Yield the outcomes that stand, and note the jobs that deserve another try."""
+        for outcomes in measure(noted(days), count, False):
+            jobs = [under_way.pop(outcome.key) for outcome in outcomes]
+            results = [outcome.measurement for outcome in outcomes]
+            awaiting = zip(jobs, map(awaited_by, results), strict=True) if fills else ()
+            completable, ended = set(others.completable(awaiting)), []
+            for job, outcome in zip(jobs, outcomes, strict=True):
+                if spares.have_any(job.day, outcome.measurement.awaited_satellites):
+                    for_gps.append(job)
+                elif job in completable:
+                    for_others.append(job)
+                else:
+                    ended.append(outcome)
+            yield ended
 
-    resumed = [job for job, awaited in plan.waiting if planner.spares.have_any(job.day, awaited)]
-    for outcomes in measure(by_day(again + resumed), len(again + resumed), True):
+    def in_turn() -> Iterator[list[Outcome]]:
+        yield from tried(plan.days, plan.count, fills=True)
+        resumed.extend(job for job, awaited in plan.waiting if spares.have_any(job.day, awaited))
+        for_gps.extend(resumed)
+        taken = {(job.station, job.day) for job in resumed}
+        completed = others.resumed(plan.awaiting_systems, taken)
+        resumed.extend(completed)
+        if jobs := for_others + completed:
+            yield from tried(by_day(jobs), len(jobs), fills=False)
+        yield from measure(by_day(for_gps), len(for_gps), True)
+
+    spares, others, n_ended = planner.spares, planner.others, 0
+    for_gps, for_others, resumed = list[Job](), list[Job](), list[Job]()
+    for outcomes in in_turn():
         n_ended += len(outcomes)
+        others.count_lacking(outcome.measurement for outcome in outcomes)
         yield outcomes
+    others.settle()
     n_planned = plan.count + len(resumed)
     planner.scope.run.account(
         planner.source.name, n_planned, n_planned - n_ended, planner.is_down()

@@ -4,6 +4,7 @@ from collections import defaultdict
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import replace
 from datetime import date
+from functools import cache
 
 import numpy as np
 
@@ -11,7 +12,14 @@ from nmri.core.arrays import Array, Bools
 from nmri.core.geodesy import Position
 from nmri.core.records import Origin, Reason, Station, Status, from_bits
 from nmri.pipeline.measure.jobs import Job, Outcome, Stored
-from nmri.pipeline.measure.needs import WHOLE_HOURS, Offer, digest, needs_work, variables_needed
+from nmri.pipeline.measure.needs import (
+    WHOLE_HOURS,
+    Offer,
+    awaited_of,
+    digest,
+    needs_work,
+    variables_needed,
+)
 from nmri.pipeline.measure.planner import Plan, Planner
 from nmri.pipeline.measure.reflections import ground_digest
 from nmri.pipeline.prepare.dates import Redo
@@ -68,7 +76,9 @@ class ServicePlanner(Planner):
         is_unsettled, is_gone = self._settled_days(stations, placed, days)
         # These hold as they are for the stations that the archive lacks.
         needs = is_unsettled | (self.scope.dates.redo is Redo.FAILED)
-        flags, waiting = np.zeros(needs.shape, np.uint8), []
+        flags, waiting, awaiting_systems = np.zeros(needs.shape, np.uint8), [], []
+
+        shared = cache(lambda satellites: satellites)  # millions of days may await the same
 
         def job(number: int, column: int, among_many: bool = False) -> Job:
             return Job(
@@ -103,6 +113,12 @@ class ServicePlanner(Planner):
                 own = job(members[row], columns.start + column)
                 own = replace(own, stored=own.stored | Stored.ENOUGH_WITHOUT_ORBITS)
                 waiting.append((own, from_bits(stored["awaited_satellites"][row, column])))
+            has_gps_orbits = stored["reason"] != Reason.NO_ORBITS
+            for row, column in np.argwhere(found.once_systems_come & has_gps_orbits).tolist():
+                awaited = awaited_of(stored["awaited_orbits"][row, column], self._settings)
+                awaiting_systems.append(
+                    (job(members[row], columns.start + column), shared(awaited))
+                )
 
         def jobs_of(column: int) -> list[Job]:
             numbers = np.flatnonzero(needs[:, column]).tolist()
@@ -111,7 +127,8 @@ class ServicePlanner(Planner):
         self.total = int(np.count_nonzero(needs))
         self.columns = np.flatnonzero(needs.any(axis=0)).tolist()
         is_ordered = not all(s.position and (s.name or s.code in rows) for s in stations)
-        yield Plan(state.commit, self.total, map(jobs_of, self.columns), waiting, is_ordered)
+        by_day = map(jobs_of, self.columns)
+        yield Plan(state.commit, self.total, by_day, waiting, is_ordered, awaiting_systems)
 
     def _settled_days(
         self, stations: Sequence[Station], placed: Sequence[int], days: range
@@ -203,8 +220,9 @@ class ServicePlanner(Planner):
     def _gone(self, code: str, inputs: int) -> str:
         """The key of days whose file vanished or went bad after it was read. The result stays with
         its old settings, so only this keeps the file from being fetched on every run."""
-        ground = self._settings.ground
-        return f"{code} {inputs} gone" + (f" {ground_digest(ground)}" if ground else "")
+        ground, systems = self._settings.ground, self._settings.other_systems
+        key = f"{code} {inputs} gone" + (f" {ground_digest(ground)}" if ground else "")
+        return f"{key} {systems}".rstrip()
 
 
 def _has_lost_its_file(outcome: Outcome) -> bool:

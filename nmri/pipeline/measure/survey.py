@@ -15,13 +15,14 @@ from nmri.formats.compression import Member, expand, is_archive, require_size, u
 from nmri.formats.identify import (
     Kind,
     StandardName,
+    is_sp3,
     kind_of,
     looks_like_gnss,
     standard_name,
     station_code,
     wrong_kind,
 )
-from nmri.formats.navigation import days_covered, describe_orbits, read_navigation
+from nmri.formats.navigation import by_system, days_covered, describe_orbits, read_navigation
 from nmri.formats.rinex_header import read_header
 from nmri.formats.signals import read_epochs, require_days
 from nmri.formats.teqc import read_report
@@ -55,6 +56,9 @@ class Entry:
     is_by_marker: bool = False  # whether `station` is only the marker's beginning, or empty
     is_precise: bool = False  # whether its orbits are SP3's
     lacks_gps_orbits: bool = False  # whether it is a sound file of other orbits; not kept
+    # The systems of such a file, and its days. It plays no part in GPS's orbits or in a digest.
+    other_systems: str = ""
+    other_days: tuple[date, ...] = ()
     member: str = ""  # its path within `file`, if that is an archive of several files
     members: tuple["Entry", ...] = ()  # those of such an archive
     long_code: str = ""  # its station's nine-character name, once `with_stations` has labelled it
@@ -153,8 +157,7 @@ def _from_text(text: bytes, entry: Entry) -> Entry:
         case Kind.NAVIGATION:
             ephemerides = read_navigation(text, entry.name)
             if not ephemerides.size:
-                cause = f"it holds no GPS orbits; it is {describe_orbits(text, entry.name)}"
-                return replace(_passed_over(entry, cause), lacks_gps_orbits=True)
+                return _of_other_orbits(text, entry)
             is_precise = bool((ephemerides["health"] == UNKNOWN_HEALTH).all())
             days = tuple(days_covered(ephemerides))
             return replace(entry, station="", days=days, is_precise=is_precise)
@@ -168,6 +171,21 @@ def _from_text(text: bytes, entry: Entry) -> Entry:
             dates = sorted(set(weather.times.astype("datetime64[D]").tolist()))
             return _of_site(entry, weather.marker, None, dates)
     return _other(text, entry)
+
+
+def _of_other_orbits(text: bytes, entry: Entry) -> Entry:
+    cause = f"it holds no GPS orbits; it is {describe_orbits(text, entry.name)}"
+    try:
+        found = by_system(read_navigation(text, entry.name, "REC"))
+    except InputError:
+        found = {}
+    return replace(
+        _passed_over(entry, cause),
+        lacks_gps_orbits=True,
+        is_precise=is_sp3(text),
+        other_systems="".join(found),
+        other_days=tuple(sorted({day for own in found.values() for day in days_covered(own)})),
+    )
 
 
 def _observations(text: bytes, entry: Entry, days: list[date]) -> Entry:

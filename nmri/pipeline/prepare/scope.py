@@ -7,7 +7,9 @@ from datetime import date
 
 from nmri.errors import NmriError
 from nmri.pipeline.measure.orbit_supply import OrbitSupply
+from nmri.pipeline.measure.other_supply import OtherSupply
 from nmri.pipeline.prepare.dates import RunDates, nightly_dates
+from nmri.pipeline.prepare.other_orbit_sources import other_orbit_sources, systems_at
 from nmri.pipeline.prepare.remembered_settings import SettingsChanges
 from nmri.pipeline.prepare.sources import Sources
 from nmri.pipeline.prepare.stations import StationList, asked_stations, choose_stations
@@ -29,6 +31,7 @@ class Scope:
     dates: RunDates
     clients: Clients
     orbits: OrbitSupply
+    other_orbits: OtherSupply
     changes: SettingsChanges
     # By station, the first and last day that the folders hold. It is whole once `is_measured`.
     held: dict[str, tuple[date, date]] = field(default_factory=dict)
@@ -97,4 +100,6 @@ def choose_scope(
         dates = nightly_dates(archive, work, dates.today, stations.by_code)
     run.settings["period"] = dates.first, dates.last
     orbits = OrbitSupply(sources.orbits, clients)
-    return Scope(archive, work, run, sources, stations, dates, clients, orbits, changes)
+    offers = [(source, systems_at(source, work)) for source in other_orbit_sources(sources, work)]
+    others = OtherSupply(offers, orbits, clients, run.warnings)
+    return Scope(archive, work, run, sources, stations, dates, clients, orbits, others, changes)

@@ -8,6 +8,7 @@ from typing import Literal, NamedTuple
 
 from nmri.core.threads import in_background
 from nmri.errors import NmriError
+from nmri.pipeline.prepare.other_orbit_sources import other_orbit_sources
 from nmri.pipeline.prepare.sources import choose_sources
 from nmri.pipeline.prepare.stations import asked_stations
 from nmri.settings import Work
@@ -33,6 +34,9 @@ def check_all(work: Work, everything: bool, seconds: float) -> Iterator[Finding]
     """
     sources, asked = choose_sources(work), asked_stations(work)
     names = sources.services + list_services(asked.networks, bool(asked.box), sources.data_centers)
+    names += [
+        n for n in other_orbit_sources(sources, work) if isinstance(n, str) and n not in names
+    ]
     lists = [name for name, service in REGISTRY.services.items() if service.check]
     feeds = [name for name in REGISTRY.feeds if name in REGISTRY.services]
     known = (*REGISTRY.data_centers, *work.download.archives, *feeds, *lists)

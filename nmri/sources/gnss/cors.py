@@ -10,6 +10,7 @@ from nmri.core.records import Station
 from nmri.formats.equipment import EquipmentRecord
 from nmri.sources.errors import NotThereError
 from nmri.sources.gnss.daily_files import DailyFiles, Product, short_name
+from nmri.sources.gnss.other_orbit_files import OrbitFile
 from nmri.sources.net.http import Http, Request
 from nmri.sources.net.listings import names_in_bucket
 
@@ -50,6 +51,11 @@ class Cors(DailyFiles):
         path = f"rinex/{day:%Y/%j}/{short_name('brdc', day)}n"
         found = self._ephemerides(f"{path}.gz", day)
         return self._ephemerides(f"{path}.Z", day) if found is None else found
+
+    def _other_orbit_files(self, day: date) -> Iterator[list[OrbitFile]]:
+        """NOAA merges GLONASS's too, and has no others."""
+        for ending in ("gz", "Z"):
+            yield [OrbitFile(f"rinex/{day:%Y/%j}/{short_name('brdc', day)}g.{ending}")]
 
     def site_log(self, code: str) -> EquipmentRecord | None:
         return self._site_log(f"station_log/{code[:4].lower()}.log.txt")

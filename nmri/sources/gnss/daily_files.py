@@ -9,15 +9,18 @@ from datetime import date
 from functools import partial
 from typing import TypeVar
 
+import numpy as np
+
 from nmri.core.arrays import Array
-from nmri.core.records import Origin, Provider, Station
+from nmri.core.records import EPHEMERIS, Origin, Provider, Station
 from nmri.errors import InputError
 from nmri.formats.compression import expand
 from nmri.formats.equipment import EquipmentRecord, read_site_log
-from nmri.formats.navigation import days_covered, read_navigation
+from nmri.formats.navigation import by_system, days_covered, read_navigation
 from nmri.sources.declarations import DataCenter
 from nmri.sources.declarations import Product as Product
 from nmri.sources.errors import NotThereError, ServiceDownError, SourceError, UnreadableError
+from nmri.sources.gnss.other_orbit_files import OrbitFile, read_other_orbits
 from nmri.sources.net.http import Http, Request
 from nmri.sources.net.services import look_up
 from nmri.sources.registry import REGISTRY
@@ -114,6 +117,18 @@ class DailyFiles(ABC):
         """Return a day's GPS ephemerides, as records of `EPHEMERIS`; None if there are none."""
         return None
 
+    def other_orbits(self, day: date, systems: str) -> Array:
+        """Return a day's records of these systems besides GPS, as far as there are any."""
+        parts = [np.zeros(0, EPHEMERIS)]
+        places = self._other_orbit_files(day)
+        while systems and (files := next(places, None)) is not None:
+            found, errors = read_other_orbits(files, self._other_records, systems, day)
+            if errors:  # so that the day is not taken to have none
+                raise errors[0]
+            parts.append(found)
+            systems = "".join(system for system in systems if system not in by_system(found))
+        return np.concatenate(parts)
+
     def site_log(self, code: str) -> EquipmentRecord | None:
         """Return a station's site log; None if there is none."""
         return None
@@ -125,6 +140,13 @@ class DailyFiles(ABC):
     @abstractmethod
     def _paths(self, product: Product, code: str, day: date, among_many: bool) -> Iterator[str]:
         """Yield where the file may be, below the service's address, the likeliest first."""
+
+    def _other_orbit_files(self, day: date) -> Iterator[list[OrbitFile]]:
+        """Yield the files that may have other systems' orbits, a folder at a time."""
+        yield from ()
+
+    def _other_records(self, path: str, systems: str) -> Array | None:
+        return self._records(path, systems)
 
     def _list(self, folder: str) -> list[str]:
         """Fetch the names in a folder, for `_listing`."""
@@ -156,17 +178,20 @@ class DailyFiles(ABC):
             return names
 
     def _ephemerides(self, path: str, day: date) -> Array | None:
+        found = self._records(path, "G")
+        return found if found is not None and day in days_covered(found) else None
+
+    def _records(self, path: str, systems: str) -> Array | None:
         def read(body: bytes) -> Array:
             expanded = expand(body, path)
             if expanded.cut_off or not expanded.data.endswith(b"\n"):
                 raise InputError(path, "it is cut off")
-            return read_navigation(expanded.data, path)
+            return read_navigation(expanded.data, path, systems)
 
         try:
-            found = self.http.find(Request(path), read)
+            return self.http.find(Request(path), read)
         except UnreadableError:  # damaged at the source, so another file has to serve
             return None
-        return found if found is not None and day in days_covered(found) else None
 
     def _site_log(self, path: str) -> EquipmentRecord | None:
         return self.http.find(Request(path), partial(_with, read_site_log, self.http.url(path)))

@@ -17,6 +17,7 @@ from nmri.formats.identify import standard_name
 from nmri.formats.rinex_header import read_header
 from nmri.sources.errors import AmbiguousError, NotThereError, RequestError, UnreadableError
 from nmri.sources.gnss.daily_files import DailyFiles, Product, short_name
+from nmri.sources.gnss.other_orbit_files import OrbitFile, daily_files_of
 from nmri.sources.net.http import Http, Request
 
 _FOLDERS = {
@@ -170,6 +171,11 @@ class EarthScope(DailyFiles):
             if len(found) == _ORBIT_FILES or (found and name in merged):
                 break
         return np.concatenate(found) if found else None
+
+    def _other_orbit_files(self, day: date) -> Iterator[list[OrbitFile]]:
+        """Before RINEX 3 its stations had only files of GLONASS."""
+        for folder in (f"rinex3/nav/{day:%Y/%j}/", f"rinex/nav/{day:%Y/%j}/"):
+            yield daily_files_of((folder + n for n in self._listing_if_open(folder) or ()), day)
 
     def site_log(self, code: str) -> EquipmentRecord | None:
         usual = self._site_log(f"logs/{code[:4].lower()}log.txt")

@@ -46,11 +46,19 @@ class Folder:
         access = accesses.get(_plain(self._bucket))
         self._options = access.options() if access else {}
 
-    def files(self, wanted: Wanted = lambda *_: True) -> Iterator[SourceFile]:
-        """Every file that is not hidden, as it is found. Only a template heeds `wanted`."""
+    def files(
+        self,
+        wanted: Wanted = lambda *_: True,
+        on_other_orbits: Callable[[SourceFile], None] = lambda _file: None,
+    ) -> Iterator[SourceFile]:
+        """Every file that is not hidden, as it is found. Only a template heeds `wanted`.
+
+        `on_other_orbits` hears of the files on a template's way that do not fit it, and whose names
+        promise only the orbits of other systems than GPS.
+        """
         with self._listing():
             if self._template:
-                found = self._along_template(wanted)
+                found = self._along_template(wanted, on_other_orbits)
             else:
                 found = self._in_bucket() if is_bucket(self.url) else self._on_disk()
             yield from (file for file in found if "/." not in f"/{file.path}")
@@ -84,7 +92,9 @@ class Folder:
                 f'it a table [download.buckets."{self._bucket}"] in nmri.toml'
             ) from error
 
-    def _along_template(self, wanted: Wanted) -> Iterator[SourceFile]:
+    def _along_template(
+        self, wanted: Wanted, on_other_orbits: Callable[[SourceFile], None]
+    ) -> Iterator[SourceFile]:
         """The files that fit, and the navigation files that lie in the folders on the way."""
         folders = [""]
         for depth in range(len(self._template)):
@@ -98,6 +108,8 @@ class Folder:
                     yield from [file] * wanted(None, name.day, name.day)
                 elif fits and depth == len(self._template) - 1:
                     yield file
+                elif name and name.orbit_systems and wanted(None, name.day, name.day):
+                    on_other_orbits(file)
 
     def _children(self, folder: str) -> list[tuple[str, SourceFile | None]]:
         """A folder's own files, and its subfolders as None."""

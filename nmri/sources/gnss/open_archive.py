@@ -16,6 +16,7 @@ from nmri.sources.declarations import DataCenter
 from nmri.sources.errors import NoListingError, NotThereError, RequestError, SourceError
 from nmri.sources.gnss import file_names, orbit_files
 from nmri.sources.gnss.daily_files import DailyFiles, Product, short_name
+from nmri.sources.gnss.other_orbit_files import OrbitFile, daily_files_of
 from nmri.sources.gnss.template import (
     days_in,
     fields_of,
@@ -41,6 +42,7 @@ class OpenArchive(DailyFiles):
         is_own = http.service.name == center.name
         is_bucket = self._layout.is_bucket if is_own else False
         self._lister = Lister(http, is_bucket)
+        self._guessed: set[str] = set()
         if not is_own:
             http.probe = page_request(self._layout.site_logs.rpartition("/")[0] + "/")
         elif sample := self._layout.sample:
@@ -90,6 +92,25 @@ class OpenArchive(DailyFiles):
             if parts:
                 return np.concatenate(parts)
         return None
+
+    def _other_orbit_files(self, day: date) -> Iterator[list[OrbitFile]]:
+        for template in self._layout.other_orbits or self._layout.orbits:
+            try:
+                paths = self._fitting(template, "", day)
+            except NoListingError:
+                if (folder := filled(template.rpartition("/")[0] + "/", "", day)) is None:
+                    raise
+                paths = _usual_other_files(folder.lstrip("/"), day)
+                self._guessed.update(paths)
+            yield daily_files_of(paths, day) if "*" in template else list(map(OrbitFile, paths))
+
+    def _other_records(self, path: str, systems: str) -> Array | None:
+        try:
+            return self._records(quote(path), systems)
+        except RequestError:  # a bucket that lists nothing forbids what it does not have
+            if path not in self._guessed:
+                raise
+            return None
 
     def site_log(self, code: str) -> EquipmentRecord | None:
         if not (template := self._layout.site_logs):
@@ -216,3 +237,8 @@ def _has_orbits_of(path: str, day: date) -> bool:
 def _usual_orbit_files(folder: str, day: date) -> list[str]:
     short, long = f"{short_name('brdc', day)}n", f"BRDC00IGS_R_{day:%Y%j}0000_01D_MN.rnx"
     return [folder + name for name in (f"{short}.gz", f"{short}.Z", f"{long}.gz")]
+
+
+def _usual_other_files(folder: str, day: date) -> list[str]:
+    short, long = f"{short_name('brdc', day)}g", f"BRDC00IGS_R_{day:%Y%j}0000_01D_MN.rnx"
+    return [folder + name for name in (f"{long}.gz", f"{short}.gz", f"{short}.Z")]

@@ -20,7 +20,7 @@ FILES_FOR_GAPS = 8  # once a satellite is known to be missing
 # GPS has had at least so many satellites since 2007. A file with fewer certainly lacks some.
 _FEWEST_SATELLITES = 29
 _DAILY = re.compile(r"\w{4}\d{3}0\.\d\dn|\w{9}_[rsu]_\d{11}_01d_[gm]n\.rnx", re.IGNORECASE)
-_MERGED = ("brdc", "auto", "brdm", "brd4")  # in place of a station's code, the better first
+MERGED = ("brdc", "auto", "brdm", "brd4")  # in place of a station's code, the better first
 
 
 def is_daily(path: str) -> bool:
@@ -30,19 +30,19 @@ def is_daily(path: str) -> bool:
 
 def is_merged(path: str) -> bool:
     """Return whether a standard name is of orbits that were gathered from many stations."""
-    return is_daily(path) and bare_name(path)[:4].lower() in _MERGED
+    return is_daily(path) and bare_name(path)[:4].lower() in MERGED
 
 
 def is_a_stations(path: str) -> bool:
     """Return whether a standard name is of the orbits that one station received."""
     name = standard_name(path)
-    return bool(name and name.holds_orbits and name.station[:4].lower() not in ("", *_MERGED))
+    return bool(name and name.holds_orbits and name.station[:4].lower() not in ("", *MERGED))
 
 
 def best_first(path: str, size: int = 0) -> tuple[int, bool, int, str]:
     """Return a key that sorts merged files first, then those of GPS alone, then the larger."""
     name = bare_name(path).lower()
-    place = _MERGED.index(name[:4]) if name[:4] in _MERGED else len(_MERGED)
+    place = MERGED.index(name[:4]) if name[:4] in MERGED else len(MERGED)
     return place, name.endswith("_mn.rnx"), -size, path
 
 

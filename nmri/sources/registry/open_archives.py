@@ -22,6 +22,8 @@ OTHER_ARCHIVE = Attribution(
     "OTHER_ARCHIVE",
     Credit("Other open archives", "GNSS files from servers that the operator named"),
 )
+# It merges the orbits of all systems and needs no account, so it serves any data center's files.
+MIXED_ORBITS = "bkg_igs"
 _LISTS = "nmri.sources.gnss.archive_lists"
 _BKG = "https://igs.bkg.bund.de/root_ftp"
 
@@ -53,6 +55,7 @@ def _archive(
         {service.name: Product.RINEX},
         attribution,
         has_orbits=bool(layout.orbits),
+        other_systems="REC" if layout.orbits else "",
         site_list=site_list,
         networks=(Network(network, members, services),) if network else (),
         layout=layout,
@@ -92,6 +95,8 @@ OPEN_ARCHIVES = (
         Layout(
             ("IGS/obs/{year}/{doy}/*",),
             orbits=("IGS/BRDC/{year}/{doy}/*",),
+            # The mixed files of earlier years lie in the folder of the multi-GNSS experiment.
+            other_orbits=("IGS/BRDC/{year}/{doy}/*", "MGEX/BRDC/{year}/{doy}/*"),
             site_logs="log/*",
             log_service=_IGS.service,
             sample="IGS/obs/2024/132/",
@@ -250,6 +255,7 @@ OPEN_ARCHIVES = (
         Layout(
             ("{year}/{doy}/{yy}d/*",),
             orbits=("{year}/{doy}/{yy}n/*",),
+            other_orbits=tuple(f"{{year}}/{{doy}}/{{yy}}{letter}/*" for letter in "pglf"),
             site_logs="log/*",
             log_service=_IGS.service,
             sample="2024/132/24d/",

@@ -15,6 +15,7 @@ from datetime import date
 from urllib.parse import quote, unquote
 
 from nmri.sources.registry import REGISTRY
+from support.navigation import glonass_file
 from support.outside import world
 from support.outside.server import Reply, Request, Server, redirect
 
@@ -42,6 +43,16 @@ ORBITS = {
     "ga": f"{_GA}/public/daily/%Y/%j/SM0100USA_R_%Y%j0000_01D_MN.rnx.gz",
     "cddis": "cddis.nasa.gov/archive/gnss/data/daily/%Y/%j/%yn/brdc%j0.%yn.gz",
 }
+# Besides those of the above that are mixed.
+GLONASS_ORBITS = (
+    "igs.bkg.bund.de/root_ftp/IGS/BRDC/%Y/%j/brdc%j0.%yg.Z",
+    "cddis.nasa.gov/archive/gnss/data/daily/%Y/%j/%yg/brdc%j0.%yg.gz",
+)
+MIXED_ORBITS = {
+    "sopac": "garner.ucsd.edu/pub/nav/%Y/%j/SM0100USA_R_%Y%j0000_01D_MN.rnx.gz",
+    "cddis": "cddis.nasa.gov/archive/gnss/data/daily/%Y/%j/%yp/BRDM00DLR_S_%Y%j0000_01D_MN.rnx.gz",
+}
+EARLY_MIXED_ORBITS = "igs.bkg.bund.de/root_ftp/MGEX/BRDC/%Y/%j/brdm%j0.%yp.Z"
 _LOGS = (
     "garner.ucsd.edu/pub/docs/site_logs/sm01.log",
     "files.igs.org/pub/station/log/sm0100usa_20200225.log",
@@ -303,8 +314,11 @@ class OpenArchives(FileServer):
         for name, path in OBSERVATIONS.items():
             files = self.ftp.files if name == "sonel" else self.files
             files[day.strftime(path)] = lambda: gzip.compress(world.rinex("SM01", day), mtime=0)
-        for path in ORBITS.values():
-            self.files[day.strftime(path)] = lambda: gzip.compress(world.orbits(day), mtime=0)
+        for path in (*ORBITS.values(), *MIXED_ORBITS.values()):
+            make = world.mixed_orbits if "_MN" in path else world.orbits
+            self.files[day.strftime(path)] = lambda make=make: gzip.compress(make(day), mtime=0)
+        for path in GLONASS_ORBITS:
+            self.files[day.strftime(path)] = lambda: gzip.compress(glonass_file(day), mtime=0)
 
     def urls(self):
         centers = [center for center in REGISTRY.data_centers.values() if center.layout]

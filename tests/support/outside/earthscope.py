@@ -13,6 +13,7 @@ from urllib.parse import parse_qsl
 import ncompress
 import numpy as np
 
+from support.navigation import glonass_file
 from support.outside import world
 from support.outside.server import LOGIN_PAGE, Reply, Server, redirect
 from support.samples import sample
@@ -131,6 +132,11 @@ class Archive(Server):
                 "{0}" + f"{stem}n.Z",
                 packed(lambda _, day: world.orbits(day)),
             ),
+            "rinex3/nav": (
+                own.long_names,
+                "{1}" + f"00CAN_R_{day:%Y%j}0000_01D_MN.rnx.gz",
+                packed(lambda _, day: world.mixed_orbits(day), _gzipped),
+            ),
             "rinex3/obs": (
                 own.long_names,
                 "{1}" + f"00CAN_R_{day:%Y%j}0000_01D_30S_MO.crx.gz",
@@ -181,6 +187,8 @@ class Cors(Server):
                 and ("brdc", day) not in self.world.gaps
             ):
                 return Reply(200, _gzipped(world.orbits(day)))
+            if dated[3] + dated[4] == f"brdc{day:%j0.%y}g.gz":
+                return Reply(200, _gzipped(glonass_file(day)))
             if dated[4] == f"/{dated[3]}{day:%j0.%y}d.gz" and self.world.has(
                 self.world.cors, code, day
             ):

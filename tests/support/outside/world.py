@@ -17,6 +17,7 @@ from nmri.simulate.signals import Tracks, constellation, record_day
 from nmri.simulate.writers import hatanaka_rinex, navigation_rinex
 from support import writers
 from support.data import published_p041, shared
+from support.navigation import mixed_file
 from support.needs import cache_by_input, has_real_data
 
 PLACES = {
@@ -118,6 +119,10 @@ def orbits(day):
     ephemerides["time"] += start_of(day) - start_of(_MODEL_DAY)
     ephemerides["node"] += EARTH_ROTATION * (ephemerides["time"] % WEEK_SECONDS - before)
     return navigation_rinex(ephemerides).encode()
+
+
+def mixed_orbits(day):
+    return mixed_file(day, orbits(day))
 
 
 def weather_file(code, day):
