@@ -1,8 +1,9 @@
-"""Snow, frozen soil and the footprint, from the interference of direct and reflected signals.
+"""Snow, soil and the footprint, from the interference of direct and reflected signals.
 
 To analyse a day, pass the result of `read_snr` to `find_arcs`, and its arcs to `daily_height` or
-`ground_day`. Many such days give `snow_depth` and `soil_state`. `forward_model` goes the other way,
-and predicts the signals above a given `Ground`.
+`ground_day`. Many such days give `snow_depth` and `soil_state`. For `soil_moisture`, pass each
+day through `l2c_arcs` and `l2c_day`. `forward_model` goes the other way, and predicts the signals
+above a given `Ground`.
 
 The names in `__all__` are public. Each is imported at its first use, so that opening a store does
 not wait for Numba or SciPy.
@@ -19,6 +20,9 @@ _HOMES = {
     ".snow": "snow_depth",
     ".freeze": "running_correlation soil_state",
     ".result": "GroundFlag SoilState",
+    ".l2c": "l2c_arcs l2c_day phase_at_height",
+    ".moisture": "moisture_from_phase soil_moisture",
+    ".moisture_result": "MoistureFlag",
     ".permittivity": "canopy_permittivity snow_permittivity soil_permittivity",
     ".ground": "Canopy Ground Layer Snow Soil",
     ".antenna": "Antenna GEODETIC HORIZON_FACING",

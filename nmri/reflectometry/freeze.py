@@ -212,6 +212,13 @@ def _density(value: float, sigma: float) -> float:
 @compiled
 def _centre(values: Floats, drift: float) -> tuple[float, float]:
     """The median of the values, and its standard error with the `drift` added."""
+    median, sigma = median_and_sigma(values)
+    return median, float(np.hypot(1.253 * sigma / np.sqrt(values.size), drift))
+
+
+@compiled
+def median_and_sigma(values: Floats) -> tuple[float, float]:
+    """The median of a day's few values, and the standard deviation that their middle half has."""
     # Each value is put in its place by counting the smaller ones. For a day's tracks that is
     # quicker than a sort, both to run and to compile.
     count, ordered = values.size, np.full(values.size, np.nan)
@@ -224,8 +231,7 @@ def _centre(values: Floats, drift: float) -> tuple[float, float]:
         if np.isnan(ordered[place]):  # equal values have all gone to the first of their places
             ordered[place] = ordered[place - 1]
     sigma = (ordered[3 * count // 4] - ordered[count // 4]) / 1.349
-    median = (ordered[count // 2] + ordered[(count - 1) // 2]) / 2
-    return median, float(np.hypot(1.253 * sigma / np.sqrt(count), drift))
+    return (ordered[count // 2] + ordered[(count - 1) // 2]) / 2, sigma
 
 
 def running_correlation(first: ArrayLike, second: ArrayLike, *, days: int = 25) -> Floats:

@@ -5,7 +5,7 @@ from enum import IntEnum, IntFlag
 
 import numpy as np
 
-from nmri.core.arrays import Bools, Floats, Ints
+from nmri.core.arrays import Array, Bools, Floats, Ints
 from nmri.core.constants import N_TRACKS
 
 NO_PROBES = "Checked against gnssrefl and on simulations only, never against probes in the soil."
@@ -46,7 +46,7 @@ class MoistureFlag(IntFlag):
         FEW_TRACKS: Fewer than ten tracks could be used.
         SNOW: Snow lay on the ground.
         FROZEN: The soil was frozen, or may have been.
-        RAISED_SURFACE: The reflecting surface lay 8 cm above the bare one, from snow or plants.
+        SURFACE_MOVED: The reflecting surface lay 8 cm from the bare one, as with snow or a crop.
         DENSE_VEGETATION: Plants had weakened the reflection to less than 0.65 of its best.
         ODD_AMPLITUDE: The amplitude was far from that of the days around it, as when the receiver
             briefly tracks L2 in another way.
@@ -71,7 +71,7 @@ class MoistureFlag(IntFlag):
     FEW_TRACKS = 64
     SNOW = 128
     FROZEN = 256
-    RAISED_SURFACE = 512
+    SURFACE_MOVED = 512
     DENSE_VEGETATION = 1024
     ODD_AMPLITUDE = 2048
     NOT_FLAT = 4096
@@ -136,3 +136,16 @@ class SoilMoisture:
     phase: Floats
     amplitude: Floats
     tracks: Ints
+
+
+def as_variables(found: SoilMoisture) -> dict[str, Array]:
+    """Return a series by the names of the dataset `ground`."""
+    return {
+        "soil_moisture": found.moisture,
+        "soil_moisture_uncertainty": found.uncertainty,
+        "moisture_flags": found.flags,
+        "moisture_segment": found.segment,
+        "l2c_phase": found.phase,
+        "l2c_amplitude": found.amplitude,
+        "n_l2c_tracks": found.tracks,
+    }

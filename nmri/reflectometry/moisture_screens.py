@@ -1,0 +1,98 @@
+"""What the L2C signals themselves say against a day, or against a station's ground."""
+
+import math
+from itertools import pairwise
+
+import numpy as np
+
+from nmri.core.arrays import Bools, Floats, Ints
+from nmri.reflectometry.moisture_result import L2Tracking, MoistureFlag
+from nmri.vegetation.result import flagged
+from nmri.vegetation.series import centred_median, mean_of_largest, quantile
+
+BEST_SHARE = 0.15  # of the days, whose mean amplitude is that of bare ground
+_FLAT = 0.1  # m; the most that the heights of a day's arcs may scatter
+_HEIGHTS = 0.9, 3.3  # m; the method was validated from 1 m to 3 m
+_MOVED = 0.08  # m; wet soil and short grass move the surface by a few centimetres
+_JUMP = math.log(1.4)  # semi-codeless tracking lowers the amplitude by a factor of about 2
+_BLIP_DAYS = 3
+_SNOW_TURN, _SNOW_LOSS = 5.0, 0.9  # the phase falls by so many degrees, the amplitude to this share
+_SNOW_GAP, _LONGEST_SNOW = 5, 180  # days
+
+
+def stretches(is_first: Bools) -> list[slice]:
+    """Return the runs of days that the marked ones begin."""
+    edges = sorted({0, is_first.size, *np.flatnonzero(is_first).tolist()})
+    return [slice(*pair) for pair in pairwise(edges)]
+
+
+def of_surface(height: Floats, scatter: Floats) -> Ints:
+    """Return the flags that follow from the median and the scatter of each day's heights [m].
+
+    The days are those of one antenna, and are NaN where they are known to be unfit. Plants and
+    drifts roughen the ground for a season, so it is judged by the smoothest quarter of the days.
+    """
+    is_known = ~np.isnan(height)
+    if not is_known.any():
+        return np.zeros(height.size, np.int64)
+    if quantile(scatter[is_known], 0.25) > _FLAT:
+        return flagged(is_known, MoistureFlag.NOT_FLAT)
+    # Snow and plants only ever lessen the height.
+    bare = quantile(height[scatter <= _FLAT], 0.8)
+    if not _HEIGHTS[0] <= bare <= _HEIGHTS[1]:
+        return flagged(is_known, MoistureFlag.ANTENNA_HEIGHT)
+    return flagged(abs(height - bare) > _MOVED, MoistureFlag.SURFACE_MOVED)
+
+
+def returns_of_l2c(tracking: Ints) -> Bools:
+    """Return the days on which L2C comes or goes. A few days without it are no change."""
+    measured = np.flatnonzero(tracking != L2Tracking.NOT_MEASURED)
+    lacks, is_change = tracking[measured] == L2Tracking.NO_L2C, np.zeros(tracking.size, bool)
+    for run in stretches(np.diff(lacks, prepend=lacks[:1])):
+        if run.stop - run.start > _BLIP_DAYS and lacks[run.start]:
+            is_change[measured[run.start]] = run.start > 0
+            is_change[measured[run.stop : run.stop + 1]] = True
+    return is_change
+
+
+def amplitude_jumps(size: Floats, is_assumed: Bools) -> tuple[Bools, Ints]:
+    """Return the days on which the amplitude jumps for good, and the flags that follow.
+
+    `size` is the logarithm of the daily amplitude, if possible over that of L1, which plants and
+    snow change alike. Where the files do not say how L2 was tracked, a period that never reaches
+    the amplitude of the one across a jump is taken to be semi-codeless.
+    """
+    is_jump, flags = np.zeros(size.size, bool), np.zeros(size.size, np.int64)
+    days = np.flatnonzero(~np.isnan(size))
+    if days.size <= 2 * _BLIP_DAYS:
+        return is_jump, flags
+    own = size[days]
+    usual = centred_median(own, 2 * _BLIP_DAYS + 1)
+    flags[days] = flagged(abs(own - usual) > _JUMP, MoistureFlag.ODD_AMPLITUDE)
+    is_jump[days] = abs(np.diff(usual, prepend=usual[0])) > _JUMP
+    periods = stretches(is_jump[days])
+    best = [mean_of_largest(usual[period], BEST_SHARE) for period in periods]
+    for number, period in enumerate(periods):
+        if max(best[max(number - 1, 0) : number + 2]) - best[number] > _JUMP:
+            flags[days[period]] |= flagged(is_assumed[days[period]], MoistureFlag.NO_L2C)
+    return is_jump, flags
+
+
+def thin_snow(phase: Floats, amplitude: Floats) -> Bools:
+    """Return the days on which the phase [°] and the amplitude stay down after falling together.
+
+    In the forward model a centimetre or two of snow does that, long before the height shows it.
+    Drying and freezing lower the phase too, but raise the amplitude.
+    """
+    is_snowy, days = np.zeros(phase.size, bool), np.flatnonzero(~np.isnan(phase))
+    turn, strength = phase[days], amplitude[days]
+    # Snow may take a few days to add up, so a day is compared with the third before it.
+    before = np.maximum(np.arange(days.size) - 3, 0)
+    falls = (turn < turn[before] - _SNOW_TURN) & (strength < _SNOW_LOSS * strength[before])
+    for first in np.flatnonzero(falls & (days - days[before] <= 3 + _SNOW_GAP)).tolist():
+        if not is_snowy[days[first]]:
+            bare, later = before[first], slice(first, first + _LONGEST_SNOW)
+            stays = turn[later] < turn[bare] - _SNOW_TURN
+            stays &= strength[later] < _SNOW_LOSS * strength[bare]
+            is_snowy[days[later][np.logical_and.accumulate(stays)]] = True
+    return is_snowy
