@@ -34,7 +34,8 @@ from nmri.store.spool import Spool
 from nmri.tasks.assets import DERIVED, making
 from nmri.tasks.derive import derive_stations
 
-_OF_GROUND = {"bare_month", "elevations"}  # the stage's settings that bear on deriving
+# The stage's settings that bear on deriving.
+_OF_GROUND = {"bare_month", "bare_months", "elevations", "residual_moisture", "residual_moistures"}
 _SMALLEST_BATCH = 24  # stations; with fewer, decoding their block would be most of the task
 BYTES_UNDER_WAY = 500 << 20  # Dask's scheduler holds a task's arguments until the task has ended
 _Batch = tuple[StoredBlock, range]  # and the places of some of its stations

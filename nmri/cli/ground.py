@@ -6,11 +6,10 @@ from typing import Annotated, Any
 
 import typer
 
-from nmri.cli import given, options
+from nmri.cli import given, ground_input, options
 from nmri.cli import heights as shared
 from nmri.cli.console import say, warn
-from nmri.core.locations import explained, read_local
-from nmri.core.systems import in_usual_order
+from nmri.core.locations import explained
 from nmri.errors import NmriError
 
 _SNOW = (
@@ -32,24 +31,9 @@ def _command(columns: Sequence[str]) -> Any:
                 help="These are one station's SNR or RINEX files, or tables of its daily heights.",
             ),
         ],
-        out: Annotated[
-            Path, typer.Option(metavar="CSV", help="Write the daily series to this file.")
-        ],
-        weather: Annotated[
-            Path | None,
-            typer.Option(
-                metavar="TABLE",
-                help="Read the daily tmin, precipitation and soil_temperature from this table.",
-            ),
-        ] = None,
-        bare_month: Annotated[
-            int | None,
-            typer.Option(
-                metavar="MONTH",
-                help="Take the snow-free height from this month. By default it is 9, or 3 in "
-                "the southern hemisphere.",
-            ),
-        ] = None,
+        out: ground_input.Out,
+        weather: ground_input.Weather = None,
+        bare_month: ground_input.BareMonth = None,
         equipment: options.Equipment = None,
         nav: given.Nav = None,
         station: options.FileStation = None,
@@ -63,51 +47,14 @@ def _command(columns: Sequence[str]) -> Any:
         plot: options.Picture = None,
     ) -> None:
         from nmri.cli.index_output import write_csv
-        from nmri.formats.height_tables import read_height_table
-        from nmri.formats.snr import snr_name
-        from nmri.formats.tables import read_tables
-        from nmri.pipeline.prepare.equipment import records_for_table
-        from nmri.settings import load_settings
-        from nmri.standalone.given_files import GivenFiles
         from nmri.standalone.ground_series import Collector
-        from nmri.standalone.snr_files import across_midnight
 
         limits = {"azimuths": azimuths, "elevations": elevations, "heights": heights}
         flags = {"refraction": refraction, "bare_month": bare_month, **limits}
-        # A month on the command line also goes before the station's own in the settings.
-        settings = load_settings(equipment=equipment, ground=flags, measure={"systems": systems})
-        ground = settings.ground.model_copy(update={"bare_months": {}} if bare_month else {})
-        inputs = [*files, *(nav or ()), stations, weather, *settings.equipment]
-        options.check_distinct(inputs, [out, plot])
-        table = weather and read_tables(read_local(weather), str(weather), needs_mp1rms=False)
-        collector, telling = Collector(ground), given.Telling()
-        hints = given.hints(nav, station, stations, position)
-        # GPS is always used, as in a store: it sets the level of the heights, and has the tracks.
-        found = GivenFiles(
-            files, hints, telling.notes, in_usual_order("G" + settings.measure.systems)
+        named = ground_input.Named(files, nav, station, stations, position, weather, equipment)
+        collector, series, telling = ground_input.read(
+            named, [out, plot], flags, systems, Collector
         )
-        for entry in list(filter(found.is_named, found.others)):
-            with telling.going_on():
-                found.others.remove(entry)
-                if heights_table := read_height_table(found.data_of(entry), entry.name, station):
-                    collector.add_heights(heights_table)
-                else:
-                    found.others.append(entry)
-        # Days come by station, but among several stations the first file's is the one meant.
-        for entry in (*found.others, *found.recordings):
-            if entry.file.path == files[0] and not (collector.station.code or hints.station):
-                collector.complete(entry.station or snr_name(entry.name)[0], None)
-        days = shared.read_days(found, telling) if found.others or found.recordings else ()
-        for day in across_midnight(days):
-            with telling.going_on():
-                collector.add_day(day)
-        telling.tell()
-        code = collector.station.code or hints.station or ""
-        collector.complete(code, found.position_of(code))
-        records, unused = records_for_table(settings.equipment, collector.station)
-        series = collector.series(table or [], [c for record in records for c in record.changes])
-        for warning in (*collector.warnings, *unused):
-            warn(warning)
         with explained(NmriError, f"write {out}"):
             write_csv(out, _columns(series, columns), collector.station.simulated)
         for line in (_snow_summary if columns is _SNOW else _soil_summary)(series):

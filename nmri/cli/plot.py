@@ -77,7 +77,7 @@ for _name, _help in {
     "rain": "Draw a station's NMRI above its precipitation.",
     "station": "Draw a station's MP1rms and NMRI, with dropped days and segments.",
     "ndvi": "Draw a station's NMRI beside its NDVI.",
-    "ground": "Draw a station's reflector height, snow and frozen soil.",
+    "ground": "Draw a station's reflector height, snow, frozen soil and soil moisture.",
 }.items():
     app.command(_name, help=_help)(_of_one_station(_name))
 

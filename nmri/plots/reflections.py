@@ -13,6 +13,7 @@ from nmri.errors import NmriError
 from nmri.plots import style
 from nmri.plots.frame import Frame, Where
 from nmri.plots.inputs import Code, Day, Network, Site, Store, as_list
+from nmri.reflectometry.moisture_result import NO_PROBES, MoistureFlag
 from nmri.reflectometry.result import EXPERIMENTAL, GroundFlag, SoilState
 from nmri.store.schema import RELEASE
 
@@ -35,6 +36,14 @@ _PANELS = {
     "amplitude": ("SNR amplitude", [f"snr_amplitude_{signal.lower()}" for signal in SIGNALS]),
     "adsnr": ("ADSNR", ["adsnr_20"]),
     "soil": ("the soil's state", ["soil_state_confidence"]),
+    "moisture": ("soil moisture", ["soil_moisture"]),
+}
+# The reasons for a day without moisture that are shaded. A day takes the first that applies.
+_GAPS = {
+    "snow": (MoistureFlag.SNOW, "#D5D0EA"),
+    "frozen": (MoistureFlag.FROZEN, "#CFE8F7"),
+    "dense plants": (MoistureFlag.DENSE_VEGETATION, "#C9E9DA"),
+    "other reason": (~MoistureFlag.NO_DATA, "#E6E6E6"),
 }
 # A panel is nearly empty if its values lie in under this share of so many equal parts of the time.
 _LEAST_FILLED, _PARTS = 0.06, 50
@@ -50,7 +59,7 @@ def ground(
     panels: str | Iterable[str] | None = None,
     ax: Where = None,
 ) -> Figure:
-    """Plot a station's reflector height, snow and frozen soil, as far as they were measured.
+    """Plot a station's reflector height, snow, frozen soil and soil moisture, as far as measured.
 
     A quantity that has values on only a small part of these dates would leave its panel nearly
     empty. It is left out, and the note under the plot gives its dates, so that you can ask for
@@ -63,7 +72,7 @@ def ground(
         end: The last day, month or year to draw.
         release: The id of a release, if `store` is an address. The current one if None.
         panels: The panels to draw, however few their values: any of "height", "snow", "swe",
-            "amplitude", "adsnr" and "soil".
+            "amplitude", "adsnr", "soil" and "moisture".
         ax: One matplotlib Axes, whose place the panels share, or a list with one for each panel.
             A new figure is made if it is None.
 
@@ -91,7 +100,8 @@ def ground(
     site = Site(network, station, start, end, None, _needed(chosen), what)
     names = [variable.name for variable in RELEASE["ground"].variables]
     series: dict[str, Any] = {name: site[name] for name in (*names, "soil_temperature")}
-    series |= {"time": site.days.to_numpy(), "ground_flags": site.codes("ground_flags")}
+    series |= {name: site.codes(name) for name in ("ground_flags", "moisture_flags")}
+    series["time"] = site.days.to_numpy()
 
     notes: list[str] = []
     if panels is None:
@@ -104,9 +114,24 @@ def ground(
 
 def draw_ground(series: Series, name: str, simulated: bool) -> Figure:
     """`series` has the variables of the dataset `ground`, `time` and `soil_temperature`."""
-    if not (panels := [panel for panel in _PANELS if _known(series, panel).any()]):
+    panels = [panel for panel in _PANELS if panel != "moisture" and _known(series, panel).any()]
+    if not panels:
         raise NmriError(f"{name} has no reflector height on these dates")
     return _draw(series, panels, name, simulated, [], None)
+
+
+def draw_moisture(series: Series, name: str, simulated: bool) -> Figure:
+    """Draw the moisture above the phase and the amplitude from which it follows."""
+    frame, days = Frame(None, (10, 7), [[row] for row in range(3)]), series["time"]
+    moisture, phase, amplitude = frame.panels
+    _moisture(moisture, days, series)
+    phase.plot(days, series["l2c_phase"], "o", color=style.BLACK, markersize=2)
+    phase.set_ylabel("Phase above the\ndriest days' (°)")
+    amplitude.plot(days, series["l2c_amplitude"], "o", color=style.GREEN, markersize=2)
+    amplitude.set_ylabel("Amplitude over\nbare ground's")
+    frame.legend(moisture)
+    frame.share_dates(frame.panels, days[0], days[-1])
+    return frame.finish(f"{name}: soil moisture", simulated, [NO_PROBES])
 
 
 def _needed(panels: list[str]) -> list[str]:
@@ -140,7 +165,8 @@ def _well_filled(series: Series) -> tuple[list[str], list[str]]:
 def _draw(
     series: Series, panels: list[str], name: str, simulated: bool, notes: list[str], ax: Where
 ) -> Figure:
-    drawers = dict(zip(_PANELS, (_heights, _snow, _swe, _amplitudes, _adsnr, _soil), strict=True))
+    in_order = _heights, _snow, _swe, _amplitudes, _adsnr, _soil, _moisture
+    drawers = dict(zip(_PANELS, in_order, strict=True))
     frame = Frame(ax, (10, 1.4 + 1.8 * len(panels)), [[row] for row in range(len(panels))])
     days = series["time"]
     for own, panel in zip(panels, frame.panels, strict=True):
@@ -150,13 +176,17 @@ def _draw(
                 line.set_markersize(4)
         frame.legend(panel)
     frame.share_dates(frame.panels, days[0], days[-1])
+    if "moisture" in panels:
+        notes = [f"Soil moisture. {NO_PROBES}", *notes]
     if "swe" in panels or "soil" in panels:
         notes = [f"SWE and the soil's state. {EXPERIMENTAL}", *notes]
     return frame.finish(f"{name}: the ground", simulated, notes)
 
 
 def _heights(panel: Axes, days: Any, series: Series) -> None:
-    panel.plot(days, series["reflector_height"], "o", color=style.BLACK, ms=1.8, label="daily")
+    is_wild = series["ground_flags"] & GroundFlag.WILD_HEIGHT > 0  # it would flatten the others
+    heights = np.where(is_wild, np.nan, series["reflector_height"])
+    panel.plot(days, heights, "o", color=style.BLACK, ms=1.8, label="daily")
     if not np.isnan(series["snow_free_height"]).all():
         panel.plot(days, series["snow_free_height"], color=style.VERMILION, label="snow-free")
     panel.invert_yaxis()  # so that the surface rises with the snow
@@ -216,6 +246,34 @@ def _group_of(arc: "Arc") -> str:
     if arc.rejection:
         return "rejected"
     return arc.signal if arc.system == "G" else SYSTEM_NAMES[arc.system]
+
+
+def _moisture(panel: Axes, days: Any, series: Series) -> None:
+    moisture, error = series["soil_moisture"], series["soil_moisture_uncertainty"]
+    flags, is_left = series["moisture_flags"], np.isnan(series["soil_moisture"])
+    edges = days.astype("datetime64[h]")[:, None] + np.array([-12, 12], "timedelta64[h]")
+    for label, (reasons, colour) in _GAPS.items():
+        if (own := is_left & (flags & reasons.value > 0)).any():
+            shade = {"transform": panel.get_xaxis_transform(), "color": colour, "linewidth": 0}
+            panel.fill_between(edges.ravel(), 0, 1, own.repeat(2).tolist(), label=label, **shade)
+            is_left &= ~own
+    if not np.isnan(moisture).all():
+        low, high = (moisture - error).clip(min=0), moisture + error
+        panel.vlines(days, low, high, color="#BBD4E6", label="± 1σ")
+    is_provisional = flags & MoistureFlag.PROVISIONAL > 0
+    for own, label, colour in (
+        (~is_provisional & ~np.isnan(moisture), "daily", style.BLUE),
+        (is_provisional, "daily, provisional", style.ORANGE),
+    ):
+        if own.any():
+            panel.plot(days[own], moisture[own], "o", color=colour, markersize=2, label=label)
+    segment = np.nan_to_num(series["moisture_segment"])
+    known = np.flatnonzero(segment > 0)
+    for number, first in enumerate(known[1:][np.diff(segment[known]) > 0]):
+        label = "levelled anew" if number == 0 else None
+        panel.axvline(edges[first, 0], color=style.GREY, linestyle="--", linewidth=0.8, label=label)
+    panel.set_ylabel("Soil moisture\n(m³/m³)")
+    panel.set_ylim(bottom=0)
 
 
 def plot_arcs(arcs: Sequence["Arc"], *, name: str = "", simulated: bool = False) -> Figure:

@@ -124,7 +124,10 @@ def _follow(
             if seen[own]:
                 known[n], turn[n] = own, phase[stop] - phase_offset[own]
                 gain[n] = size[stop] - size_offset[own]
-                east, north = east + np.cos(np.radians(turn[n])), north + np.sin(np.radians(turn[n]))
+                east, north = (
+                    east + np.cos(np.radians(turn[n])),
+                    north + np.sin(np.radians(turn[n])),
+                )
                 n += 1
             stop += 1
         if n >= _MIN_SHARED:

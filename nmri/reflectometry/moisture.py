@@ -178,7 +178,9 @@ def from_arcs(conditions: Conditions, tracking: Ints, arcs: Arcs, residual: floa
     scatter = _MAD_TO_SIGMA * daily_medians(arcs.day, abs(arcs.height - height[arcs.day]), n_days)
     size = np.log(daily_medians(arcs.day, arcs.amplitude, n_days))
     for part in stretches(is_first):
-        flags[part] |= screens.of_surface(*(_fit(own[part], flags[part]) for own in (height, scatter)))
+        flags[part] |= screens.of_surface(
+            *(_fit(own[part], flags[part]) for own in (height, scatter))
+        )
     _mark_jumps(size, conditions.l1_amplitude, is_assumed, flags, is_first)
 
     parts = []

@@ -64,7 +64,9 @@ def hardware_changes(changes: Iterable[Change], edits: Sequence[Edit]) -> list[d
     for edit in (edit for edit in edits if edit.action is Action.CANCEL):
         distances = [max(edit.first - c.day, c.day - edit.last, timedelta(0)) for c in known]
         nearest = min(distances, default=timedelta.max)
-        known = [c for c, d in zip(known, distances, strict=True) if not d == nearest <= _SAME_EVENT]
+        known = [
+            c for c, d in zip(known, distances, strict=True) if not d == nearest <= _SAME_EVENT
+        ]
     days = [change.day for change in known if change.cause & (HARDWARE | Cause.OPERATOR)]
     return days + [edit.first for edit in edits if edit.action is Action.ADD]
 
@@ -73,5 +75,7 @@ def _excluded(dates: Dates, edits: Sequence[Edit]) -> Bools:
     is_excluded = np.zeros(dates.size, bool)
     for edit in edits:
         if edit.action is Action.EXCLUDE:
-            is_excluded |= (dates >= np.datetime64(edit.first)) & (dates <= np.datetime64(edit.last))
+            is_excluded |= (dates >= np.datetime64(edit.first)) & (
+                dates <= np.datetime64(edit.last)
+            )
     return is_excluded

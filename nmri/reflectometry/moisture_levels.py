@@ -76,7 +76,9 @@ def levelled(
     flags |= flagged(is_fit & ~is_soil, MoistureFlag.OUT_OF_RANGE)
 
     days = np.flatnonzero(is_fit)
-    is_full = np.ptp(days) >= _FULL_SPAN and max(_counts(_years(dates, is_fit), is_fit)) >= _FULL_DAYS
+    is_full = (
+        np.ptp(days) >= _FULL_SPAN and max(_counts(_years(dates, is_fit), is_fit)) >= _FULL_DAYS
+    )
     flags |= flagged(is_soil & (not is_full), MoistureFlag.PROVISIONAL)
     level_error = _LEVEL_ERROR if is_full else _PROVISIONAL_ERROR
     variance = (_PER_DEGREE * error) ** 2 + level_error**2 + (_SLOPE_ERROR * above_dry) ** 2

@@ -3,7 +3,6 @@
 import math
 from dataclasses import dataclass, field
 from enum import IntEnum, IntFlag
-from typing import ClassVar
 
 import numpy as np
 
@@ -129,7 +128,7 @@ class GroundDay:
     height_systems: int = 0
     reflector_height_gps: float = math.nan
     reflector_height_sector_gps: Floats = field(default_factory=lambda: np.full(N_SECTORS, np.nan))
-    l2c: ClassVar[L2cDay] = L2cDay()
+    l2c: L2cDay = field(default_factory=L2cDay)
 
 
 @dataclass(frozen=True, eq=False)

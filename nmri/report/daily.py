@@ -15,6 +15,7 @@ GROUND_VARIABLES = (
     *("reflector_height", "gps_snow_depth", "gps_snow_depth_uncertainty", "gps_swe"),
     *("snr_amplitude_l1", "snr_amplitude_l2"),
     *("soil_state", "soil_state_confidence", "ground_flags"),
+    *("soil_moisture", "soil_moisture_uncertainty", "moisture_flags"),
 )
 _OTHER_VARIABLES = (
     *("day_verdict", "day_provisional", "mp1rms_used", "mp1rms_bare"),

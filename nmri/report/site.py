@@ -211,6 +211,7 @@ class Site:
         store, folder = self.store_address, f"/{release_folder(self._reader.id)}"
         # The examples use the station that has the most to show.
         example = max(self._rows, key=lambda row: (self._settled[row["code"]], row["days"]))
+        ground = self._reader.catalog["assets"].get("ground", {})
         pages: dict[str, dict[str, Any]] = {
             "data.html": {
                 "store": store,
@@ -219,7 +220,10 @@ class Site:
                 "has_settled_days": self._settled[example["code"]] > 0,
                 **downloads,
             },
-            "method.html": {"settings": self._reader.catalog["nmri:settings"]},
+            "method.html": {
+                "settings": self._reader.catalog["nmri:settings"],
+                "has_moisture": "soil_moisture" in ground.get("cube:variables", ()),
+            },
             "glossary.html": {},
             "operator.html": {"health": summarise_health(self._reader.files)},
             "index.html": {

@@ -10,6 +10,8 @@ import xarray as xr
 from nmri.core.arrays import Array
 from nmri.plots import style
 from nmri.plots.reasons import GROUPS, group_of
+from nmri.reflectometry.moisture_result import NO_PROBES, MoistureFlag
+from nmri.reflectometry.moisture_words import gaps_in_words
 from nmri.reflectometry.result import GroundFlag, SoilState
 from nmri.report.daily import has_ground
 from nmri.report.packing import packed
@@ -17,7 +19,7 @@ from nmri.selection import flag_words
 from nmri.vegetation.result import Verdict
 
 Json = dict[str, Any]
-_PALE_GREEN, _MID_GREY = "#BFE6DA", "#8C8C8C"
+_PALE_GREEN, _PALE_BLUE, _MID_GREY = "#BFE6DA", "#C6DDEE", "#8C8C8C"
 _ENDS = ("start", "end")
 _SHORT_SHARE = 0.05  # of the station's record
 _SUMMER = range(5, 10)  # a season that peaks in these months lies within one calendar year
@@ -39,6 +41,7 @@ def charts_of(days: xr.Dataset, usual: Array, segments: list[Json]) -> Json:
     is_unknown = np.isnan(values["precipitation"]) & np.isnan(values["station_precipitation"])
     values["rain_unknown"] = np.where(is_unknown & ~is_unknown.all(), 1, np.nan)
     charts = _vegetation_charts()
+    has_moisture_flags = has_ground(days) and "moisture_flags" in values
     if has_ground(days):
         values |= _ground_values(values)
         charts += _ground_charts(has_depth=not np.isnan(values["gps_snow_depth"]).all())
@@ -58,6 +61,7 @@ def charts_of(days: xr.Dataset, usual: Array, segments: list[Json]) -> Json:
         "shortShare": _SHORT_SHARE,
         "segments": [[s["first_day"], s["last_day"], s["verdict"]] for s in segments],
         "charts": charts,
+        "withoutMoisture": gaps_in_words(values["moisture_flags"]) if has_moisture_flags else [],
     }
 
 
@@ -98,7 +102,11 @@ def _vegetation_charts() -> list[Json]:
 
 def _ground_values(values: Mapping[str, Array]) -> dict[str, Array]:
     is_separable = values["ground_flags"] & GroundFlag.SWE_NOT_SEPARABLE == 0
-    return {"gps_swe": np.where(is_separable, values["gps_swe"], np.nan)}
+    found = {"gps_swe": np.where(is_separable, values["gps_swe"], np.nan)}
+    if "moisture_flags" in values:  # a release of nmri 0.1 has no moisture
+        is_provisional = values["moisture_flags"] & MoistureFlag.PROVISIONAL > 0
+        found["moisture_provisional"] = is_provisional.astype(np.uint8)
+    return found
 
 
 def _ground_charts(has_depth: bool) -> list[Json]:
@@ -117,7 +125,15 @@ def _ground_charts(has_depth: bool) -> list[Json]:
         | {"axis": [0, 1]}
         for s, colour in ((SoilState.THAWED, style.ORANGE), (SoilState.FROZEN, style.BLUE))
     ]
+    settled, provisional = (("moisture_provisional", number) for number in (0, 1))
+    error = "soil_moisture_uncertainty"
+    moisture = [
+        _series(error, "uncertainty (±1σ)", _PALE_BLUE, "band", around="soil_moisture"),
+        _series("soil_moisture", "daily", style.BLUE, where=settled, axis=[0, 0.2]),
+        _series("soil_moisture", "daily, provisional", style.ORANGE, "rings", where=provisional),
+    ]
     return [
+        _chart("moisture", "Soil moisture", "m³/m³", moisture, low=True, note=NO_PROBES),
         _chart("snow", "Snow", "m", snow, low=True),
         _chart("swe", "Snow water", "mm", water, digits=0, low=True, note=_UNTESTED),
         _chart("snr", "Strength of the reflections", "V/V", amplitudes, low=True),

@@ -7,25 +7,37 @@ from typing import Any
 
 import numpy as np
 
+from nmri.core.arrays import Dates
 from nmri.core.geodesy import Position
 from nmri.core.labels import Labels
-from nmri.core.records import Station
+from nmri.core.records import Equipment, Station
 from nmri.errors import InputError, NmriError
+from nmri.formats.equipment import EquipmentRecord
+from nmri.formats.height_tables import read_height_table
 from nmri.formats.tables import Table
 from nmri.pipeline.measure.reflections import measure_ground
 from nmri.reflectometry.history import derive_ground
 from nmri.reflectometry.result import GroundDay
 from nmri.reflectometry.settings import GroundSettings
 from nmri.standalone.snr_files import SnrDay
-from nmri.vegetation.changes import Change, antenna_changes
+from nmri.vegetation.changes import Change, antenna_changes, daily_changes
 from nmri.vegetation.history import Environment
 
 
 class Collector:
+    """Takes one station's days in any order, and then gives its series."""
+
     def __init__(self, settings: GroundSettings) -> None:
         self._settings, self._days = settings, dict[date, GroundDay]()
         self.station, self.warnings = Station(""), list[str]()
         self._tables: list[Table] = []
+        self._equipment: dict[date, Equipment] = {}
+
+    def add_table(self, data: bytes, file: str, station: str | None) -> bool:
+        """Take a file if it is a table of daily values, and return whether it is one."""
+        if table := read_height_table(data, file, station):
+            self.add_heights(table)
+        return table is not None
 
     def add_heights(self, table: Table) -> None:
         """Take a table's daily reflector heights, and any weather that it has."""
@@ -71,10 +83,13 @@ class Collector:
         if known and known.n_arcs >= 0:
             self.warnings.append(f"{file}: {found.day} comes twice; the one with more arcs counts")
         if known is None or day.n_arcs > known.n_arcs:
-            self._days[found.day] = day
+            self._days[found.day], self._equipment[found.day] = day, found.equipment
 
-    def series(self, tables: Sequence[Table], changes: Sequence[Change]) -> dict[str, Any]:
-        """By the names of the dataset `ground`, with `time` and `soil_temperature`."""
+    def series(self, tables: Sequence[Table], records: Sequence[EquipmentRecord]) -> dict[str, Any]:
+        """Return the variables of the dataset `ground`, with `time` and `soil_temperature`.
+
+        `weather` holds the rest of the weather, and `changes` those of the logs and the headers.
+        """
         if not self._days:
             raise NmriError("no file could be read")
         dates = np.arange(np.datetime64(min(self._days)), np.datetime64(max(self._days)) + 1)
@@ -91,19 +106,29 @@ class Collector:
         air = {name: weather[name] for name in Environment.names() if name in weather}
         place = self.station.position or (table.station.position if table else None)
         latitude = place.latitude if place else np.nan
+        environment = Environment.of(dates.size, **air)
+        logged = [change for record in records for change in record.changes]
+        changes = logged + self._changes_in_headers(dates)
         derived = derive_ground(
             dates,
             raw,
-            Environment.of(dates.size, **air),
+            environment,
             weather["soil_temperature"],
             bare_month=self._settings.month_at(self.station.code, latitude, self.station.long_code),
             antenna_changes=antenna_changes(changes),
             elevations=self._settings.elevations,
             latitude=latitude,
         )
-        return (
-            raw | vars(derived) | {"time": dates, "soil_temperature": weather["soil_temperature"]}
-        )
+        more = {"time": dates, "weather": environment, "changes": changes}
+        return raw | vars(derived) | more | {"soil_temperature": weather["soil_temperature"]}
+
+    def _changes_in_headers(self, dates: Dates) -> list[Change]:
+        headers = [self._equipment.get(day, Equipment()) for day in dates.tolist()]
+        changes = []
+        for field in fields(Equipment):
+            texts = np.array([getattr(header, field.name) for header in headers], object)
+            changes += daily_changes(dates, field.name, texts, texts != "")
+        return changes
 
     def _own(self, tables: Sequence[Table]) -> Table | None:
         label = Labels(t.station for t in tables).find(self.station.long_code or self.station.code)

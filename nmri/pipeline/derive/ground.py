@@ -6,6 +6,7 @@ import numpy as np
 
 from nmri.core.arrays import Array
 from nmri.pipeline.derive.batches import Batch, Reflections
+from nmri.pipeline.derive.tracks import tracks_by_station
 from nmri.pipeline.measure.reflections import unpacked_tracks
 from nmri.reflectometry.history import derive_ground
 from nmri.reflectometry.result import GroundSeries
@@ -15,6 +16,8 @@ from nmri.store.schema import ARCHIVE, RELEASE
 from nmri.store.variables.environment import ENVIRONMENT_NAMES
 from nmri.vegetation.changes import antenna_changes
 from nmri.vegetation.history import Environment
+
+_TRACKS = "track_amplitude", "track_phase"
 
 
 def derive_snow_and_soil(
@@ -28,8 +31,10 @@ def derive_snow_and_soil(
     values = {v.name: v.blank(*shape[: len(v.dims)]) for v in RELEASE["ground"].data}
     tabled, crashes = batch.daily("environment", "imported_height")[:, days], []
     has_heights = (reflections.values["n_arcs"] >= 0).any(axis=1) | ~np.isnan(tabled).all(axis=1)
-    for row in np.flatnonzero(has_heights).tolist():
-        own = _measured(reflections, row, tabled[row])
+    rows = np.flatnonzero(has_heights).tolist()
+    for row, tracks in tracks_by_station(reflections, _TRACKS, rows, slice(None)):
+        measured = {name: own[row] for name, own in reflections.values.items()} | tracks
+        own = _measured(reflections, measured, tabled[row])
         try:
             series = _of_station(batch, row, days, own, settings)
         except Exception as error:
@@ -42,12 +47,14 @@ def derive_snow_and_soil(
     return values, crashes
 
 
-def _measured(reflections: Reflections, row: int, tabled: Array) -> dict[str, Array]:
+def _measured(
+    reflections: Reflections, measured: dict[str, Array], tabled: Array
+) -> dict[str, Array]:
     """Return a station's days, with the heights from a table where none was measured."""
     first, days, own = reflections.with_heights.start, reflections.measured, {}
-    for name, values in reflections.values.items():
+    for name, values in measured.items():
         own[name] = ARCHIVE["mp1rms"].variable(name).blank(1, tabled.size)[0]
-        own[name][days.start - first : days.stop - first] = values[row]
+        own[name][days.start - first : days.stop - first] = values
     heights = own["reflector_height"]
     own["reflector_height"] = np.where(np.isnan(heights), tabled, heights)
     return own | unpacked_tracks(own["track_amplitude"], own["track_phase"])

@@ -1,7 +1,7 @@
 """A day's L2C arcs as the archive keeps them, in seven bytes each."""
 
 from collections.abc import Mapping
-from dataclasses import fields
+from dataclasses import fields, replace
 from typing import Any
 
 import numpy as np
@@ -39,14 +39,13 @@ def l2c_rows(snr: Snr, settings: ArcSettings) -> Array:
 def with_l2c(day: GroundDay, rows: Array) -> GroundDay:
     """Return the day with the L2C arcs of these rows."""
     table = unpacked({name: rows[name] for name in QUANTITIES}, rows["track"])
-    by_track(table | {n: rows[n] for n in ("track", "is_civil")})
-    return day
+    return replace(day, l2c=by_track(table | {n: rows[n] for n in ("track", "is_civil")}))
 
 
 def variables_of(day: GroundDay) -> dict[str, Any]:
     """Return a day's values by the names of the archive's variables."""
     values = {field.name: getattr(day, field.name) for field in fields(day)}
-    l2c = day.l2c
+    l2c = values.pop("l2c")
     codes = packed(vars(l2c))
     return values | {"l2_tracking": l2c.tracking} | {f"l2c_track_{n}": codes[n] for n in codes}
 
