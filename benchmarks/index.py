@@ -1,11 +1,14 @@
 """The processor time of deriving one SIMULATED station's 20 years, as a ratio to v2's.
 
-It times each algorithm of the index, and snow and soil.
+It times each algorithm of the index, v3 with the receiver's noise and other systems, and snow and soil.
 """
 
+import sys
 import time
+from dataclasses import replace
 from datetime import date
 from functools import partial
+from pathlib import Path
 
 import numpy as np
 
@@ -16,6 +19,9 @@ from nmri.simulate import daily
 from nmri.vegetation.history import Environment, History
 from nmri.vegetation.index import derive_index
 from nmri.vegetation.settings import IndexSettings
+
+sys.path.insert(0, str(Path(__file__).parents[1] / "tests"))
+from support.systems import system
 
 
 def reflections(truth: daily.Simulation) -> dict[str, np.ndarray]:
@@ -46,6 +52,13 @@ def main() -> None:
         name: partial(derive_index, history, IndexSettings(algorithm=name))
         for name in ("v1", "v2", "v3")
     }
+    noise = truth.true_noise * np.random.default_rng(0).normal(1, 0.01, truth.dates.size)
+    with_noise = replace(history, receiver_noise=noise)
+    systems = {letter: system(letter, truth.true_nmri) for letter in "REC"}
+    steps["v3 with noise"] = partial(derive_index, with_noise, IndexSettings())
+    steps["v3 with noise and four systems"] = partial(
+        derive_index, replace(with_noise, systems=systems), IndexSettings()
+    )
     steps["snow and soil"] = partial(
         derive_ground,
         truth.dates,

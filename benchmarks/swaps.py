@@ -19,6 +19,7 @@ CASES = {
     "3% through the noise": {"step": 0.03},
     "3% through noise and multipath alike": {"step": 0.03, "of": "both"},
     "3% through the multipath alone": {"step": 0.03, "of": "multipath"},
+    "7% through the multipath alone": {"step": 0.07, "of": "multipath"},
     "no swap": {},
     "no swap, a bloom": {"bloom": True},
 }

@@ -21,6 +21,7 @@ from nmri.vegetation.steps import find_steps, score_at
 
 _JUMP_DAYS, _MIN_JUMP_DAYS = 14, 7
 _SAME_EVENT = timedelta(days=7)
+_LEAST_SHOWN = 0.4  # the share of a change from year to year that shows as a jump
 
 
 def jumps(values: Floats) -> Floats:
@@ -147,6 +148,8 @@ def find_boundaries(
         found, steps = steps, []
         for stretch in stretches:
             own = [day for day in found if stretch.start < day < stretch.stop]
+            if noise:
+                own = [d for d in own if not _is_unwitnessed(d, noise, measures, stretch, ordinary)]
             sifted = sift(own, values, stretch, season, ordinary)
             steps, doubt = steps + sifted.steps, doubt + sifted.doubt
     for day in steps:
@@ -198,6 +201,27 @@ def _shown_by_noise(
                 day, is_seconded = found
                 witness = Witness.NOISE | Witness.SERIES if is_seconded else Witness.NOISE
                 yield stretch.start + day, witness
+
+
+def _is_unwitnessed(
+    day: int, noise: NoiseRecord, measures: Measures, stretch: slice, ordinary: Ordinary
+) -> bool:
+    """Whether a step shows only from year to year, while neither MP1rms nor the noise jumps.
+
+    A year of bloom does that, if snow hides all but the green months.
+    """
+    clean = ~np.isnan(measures.values)
+    (alike,) = (own for own in noise.stretches if own.start <= day < own.stop)
+    seen = clean & ~np.isnan(noise.level)
+    if min(seen[alike.start : day].sum(), seen[day : alike.stop].sum()) < FEWEST:
+        return False
+    if noise_witness.jump_at(noise.jumps, day, clean):
+        return False
+    evidence = weigh(measures, stretch, ordinary)
+    place = int(evidence.days.searchsorted(day - stretch.start))
+    sizes = np.array([evidence.jump[place], evidence.between_medians[place]])
+    yearly = evidence.yearly[place]
+    return bool((sizes * yearly < _LEAST_SHOWN * yearly**2).all())
 
 
 def _distance(edit: Edit, day: date) -> timedelta:

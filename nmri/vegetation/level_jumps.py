@@ -43,15 +43,18 @@ def lasting_jumps(
     found = []
     for record in records:
         usual = np.concatenate([np.zeros(0), *(r.means for r in records if r is not record)])
-        waiting = np.nan_to_num(abs(record.means))
+        waiting, own = np.nan_to_num(abs(record.means)), list[Jump]()
         # A jump spoils the means around it, so the medians have the last word on what is ordinary.
         floor = max(least, sigmas * median(waiting[waiting > 0]) / 2)
         while waiting[place := int(waiting.argmax())] >= floor:
             waiting[max(place - SIDE, 0) : place + SIDE] = 0
             jump = record.jump_near(place, usual)
             if jump and abs(jump.size) >= least and jump.score >= sigmas:
-                found.append(jump)
-    return sorted({jump.day: jump for jump in found}.values())
+                places = record.days.searchsorted([jump.day, *(other.day for other in own)])
+                if (abs(places[1:] - places[0]) >= FEWEST).all():  # else it was found already
+                    own.append(jump)
+        found += own
+    return sorted(found)
 
 
 class _Record:

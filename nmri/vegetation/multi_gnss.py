@@ -20,7 +20,7 @@ from nmri.vegetation.bare_level import bare_level
 from nmri.vegetation.history import SystemSeries
 from nmri.vegetation.level_jumps import lasting_jumps
 from nmri.vegetation.result import Flag, Index, MultiGnss
-from nmri.vegetation.series import robust_sigma, running_line, running_mean, window_sum
+from nmri.vegetation.series import padded, robust_sigma, running_line, running_mean, window_sum
 
 _REPEAT_DAYS = {"R": 8, "E": 10, "C": 7}  # after which a system's tracks are the same again
 _CYCLES = 6  # to each side, of which a day's place in the pattern is taken
@@ -62,8 +62,8 @@ def multi_gnss_index(
     total, used = weight * gps, kept.astype(np.int64)
     for letter, series in systems.items():
         amplitude = 1.0
-        for days in _alike_days(series, gps, segment, _REPEAT_DAYS[letter]):
-            part = _on_gps_scale(series, days, gps, measured, letter, share, amplitude)
+        for days, level in _alike_days(series, gps, segment, _REPEAT_DAYS[letter]):
+            part = _on_gps_scale(days, level, series.n_obs[days], gps, measured, share, amplitude)
             if part.amplitude >= _LEAST_AMPLITUDE:
                 amplitude = part.amplitude
                 total[part.days] += part.weight * part.index
@@ -86,8 +86,10 @@ def _spread_out(values: Floats, days: Ints) -> Floats:
     return series
 
 
-def _alike_days(series: SystemSeries, gps: Floats, segment: Ints, period: int) -> Iterator[Ints]:
-    """Yield the sets of days on which a system should have one bare level.
+def _alike_days(
+    series: SystemSeries, gps: Floats, segment: Ints, period: int
+) -> Iterator[tuple[Ints, Floats]]:
+    """Yield the sets of days on which a system should have one bare level, with its logarithm.
 
     They share a segment and their signals, and the system makes no jump against GPS among them, as
     it does when a receiver starts to track its newer satellites.
@@ -103,9 +105,9 @@ def _alike_days(series: SystemSeries, gps: Floats, segment: Ints, period: int) -
         apart = _spread_out(level - _monthly_ratio(level, of_gps) * of_gps, days)
         whole = [slice(0, apart.size)]
         jumps = lasting_jumps(apart, ~np.isnan(apart), whole, _JUMP_SIZE, _JUMP_SIGMAS)
-        for own in np.split(days, days.searchsorted([days[0] + jump.day for jump in jumps])):
-            if own.size >= _MIN_DAYS:
-                yield own
+        cuts = days.searchsorted([days[0] + jump.day for jump in jumps])
+        parts = zip(np.split(days, cuts), np.split(level, cuts), strict=True)
+        yield from (part for part in parts if part[0].size >= _MIN_DAYS)
 
 
 def _monthly_ratio(level: Floats, of_gps: Floats) -> float:
@@ -123,27 +125,27 @@ def _without_pattern(level: Floats, days: Ints, period: int) -> Floats:
     series = _spread_out(level, days)
     departure = series - running_line(series, period)
     limit = 3 * robust_sigma(departure)  # a jump or a spike is no part of the pattern
-    pattern = np.zeros(series.size)
-    for phase in range(min(period, series.size)):
-        known = ~np.isnan(departure[phase::period])
-        own = np.where(known, departure[phase::period].clip(-limit, limit), 0.0)
-        total, count = (window_sum(term, _CYCLES, _CYCLES) - term for term in (own, known))
-        pattern[phase::period] = total / (count + 0.5)
-    return level - np.nan_to_num(pattern)[days - days[0]]
+    # A row for each cycle, with empty ones around them, so that the columns are the pattern's days.
+    margin = (_CYCLES + 1) * period
+    table = padded(departure.clip(-limit, limit), margin, margin + -series.size % period)
+    terms = np.array([np.nan_to_num(table), ~np.isnan(table)]).reshape(2, -1, period)
+    sums, width = terms.cumsum(axis=1), 2 * _CYCLES + 1
+    total, count = sums[:, width:] - sums[:, :-width] - terms[:, _CYCLES + 1 : -_CYCLES]
+    pattern: Floats = (total / (count + 0.5)).ravel()[days - days[0]]
+    return level - pattern
 
 
 def _on_gps_scale(
-    series: SystemSeries,
     days: Ints,
+    level: Floats,
+    n_obs: Ints,
     gps: Floats,
     measured: Bools,
-    letter: str,
     share: float,
     expected: float,
 ) -> _Part:
     """Normalise a system on `days`. `expected` is its amplitude in its last part, or else 1."""
-    level = _without_pattern(np.log(series.mp1rms[days]), days, _REPEAT_DAYS[letter])
-    counts = _spread_out(series.n_obs[days].astype(float), days)
+    counts = _spread_out(n_obs.astype(float), days)
     usual_count = running_mean(counts, 10)[days - days[0]]
     of_gps = gps[days]
     level = _without_growth(level, np.log(usual_count), np.log1p(-of_gps))
@@ -162,7 +164,7 @@ def _on_gps_scale(
     index = (1 - relative * (1 - amplitude * of_gps.mean()) / relative.mean()) / amplitude
     scatter = _scatter(index)
     # A day on which the system was tracked for some hours only has seen other ground.
-    fullness = (series.n_obs[days] / usual_count).clip(max=1)
+    fullness = (n_obs / usual_count).clip(max=1)
     apart = index - of_gps
     lone = abs(apart - running_mean(apart, 10)) > 5 * np.hypot(scatter, _scatter(of_gps))
     good = ~lone & (fullness >= 0.5)

@@ -33,6 +33,7 @@ _SURE_DAY = 4.0  # a jump of this many times a day's scatter leaves no doubt abo
 _OF_MEASURING = Cause.INTERVAL | Cause.MASK | Cause.SOURCE
 _LONGEST_UNSEEN = 30  # clean days that have an MP1rms and no noise
 _YEARS_FOR_DRIFT, _LEAST_DRIFT = 1.5, 0.03
+_STEADIER = 2  # the noise is taken to differ between years half as much as bare ground does
 
 
 def own_noise(
@@ -162,7 +163,7 @@ def noise_drift(noise: Floats, stretches: Sequence[slice], segment: slice) -> Fl
         days = first + np.flatnonzero(~np.isnan(noise[first:stop]))
         if days.size < YEAR / 2 or days[-1] - days[0] < _YEARS_FOR_DRIFT * YEAR:
             continue
-        course = bare_level(noise[days[0] : days[-1] + 1], share=1.0).level
+        course = bare_level(_STEADIER * noise[days[0] : days[-1] + 1], share=1.0).level / _STEADIER
         slope[days[0] + 1 - segment.start : days[-1] + 1 - segment.start] = np.diff(course)
     drift = np.cumsum(slope)
     return drift if np.ptp(drift) >= _LEAST_DRIFT else None
