@@ -2,7 +2,8 @@
 
 Everything is SIMULATED. The days come from a pool of simulated RINEX files that are read and
 measured, as `tests/support/swaps.py` explains. Each trial is five years at one of six climates,
-and half of the swaps raise MP1rms and half lower it.
+and half of the swaps raise MP1rms and half lower it. Exits with 1 if, in usual conditions, fewer
+than nine in ten of the swaps that act through the noise are found.
 """
 
 import argparse
@@ -25,7 +26,9 @@ CASES = {
 }
 
 
-def report(pool: swaps.Pool, seeds: range, conditions: swaps.Conditions) -> None:
+def report(pool: swaps.Pool, seeds: range, conditions: swaps.Conditions) -> list[float]:
+    """Print a line for each case, and return the shares of their swaps that were found."""
+    shares = []
     for name, case in CASES.items():
         heard, deaf, step = [], [], case.get("step", 0.0)
         signs = np.array([(-1) ** (seed // len(swaps.CLIMATES)) for seed in seeds])
@@ -47,6 +50,8 @@ def report(pool: swaps.Pool, seeds: range, conditions: swaps.Conditions) -> None
             f"the noise), without the witness {false_before.sum()}",
             flush=True,
         )
+        shares.append(found.mean())
+    return shares
 
 
 def main() -> None:
@@ -58,9 +63,11 @@ def main() -> None:
     with tempfile.TemporaryDirectory() as folder:
         pool = swaps.Pool(Path(folder), given.files)
     print(f"SIMULATED: {given.trials} trials of five years for each line, from {given.files} files")
+    seeds, shares = range(given.first_seed, given.first_seed + given.trials), {}
     for name, conditions in (("calm", swaps.CALM), ("usual", swaps.USUAL), ("harsh", swaps.HARSH)):
         print(f"{name}: {conditions}")
-        report(pool, range(given.first_seed, given.first_seed + given.trials), conditions)
+        shares[name] = report(pool, seeds, conditions)
+    sys.exit(int(shares["usual"][0] < 0.9))
 
 
 if __name__ == "__main__":

@@ -103,7 +103,6 @@ def _reflections(block: Block, chunks: PackedChunks) -> Reflections | None:
     # Years of heights from a table must not cost memory for their tracks.
     known = np.flatnonzero(measured).tolist() or with_heights[:1]
     days = slice(known[0], known[-1] + 1)
-    names = (*DAY_VARIABLES, "track_amplitude", "track_phase")
-    values = {name: chunks.read("mp1rms", name, block.days[days]) for name in names}
+    values = {name: chunks.read("mp1rms", name, block.days[days]) for name in DAY_VARIABLES}
     span = slice(with_heights[0], with_heights[-1] + 1)
     return Reflections(span, days, values, chunks, block.days[days])

@@ -28,7 +28,9 @@ def with_remembered(settings: Settings) -> Settings:
     except ValidationError as error:
         problem = error.errors()[0]
         name = ".".join(map(str, problem["loc"]))
-        raise StoreError(f"{files.url}/{remembered.KEY}: {name}: {problem['msg']}") from None
+        cause = problem["msg"].removeprefix("Value error, ")
+        place = f"{files.url}/{remembered.KEY}"
+        raise StoreError(f"with the settings remembered in {place}: {name}: {cause}") from None
     return settings.model_copy(update=dict(work))
 
 
