@@ -78,7 +78,7 @@ def summary_lines(run: Run) -> list[str]:
         days = counted(count[f"awaiting_{system}"], "station-day")
         lines.append(
             f"{SYSTEM_NAMES[system]} has no value on {days} for want of orbits; "
-            "a run that finds them completes those"
+            "once they have come, a backfill with --retry-failed adds it"
         )
     if count["outranked"]:
         lines.append(

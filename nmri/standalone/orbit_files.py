@@ -9,7 +9,7 @@ import numpy as np
 
 from nmri.core.arrays import Array
 from nmri.core.gpstime import start_of
-from nmri.core.systems import SYSTEM_NAMES, in_usual_order
+from nmri.core.systems import in_usual_order
 from nmri.formats.compression import unpack
 from nmri.formats.identify import Kind, kind_of
 from nmri.formats.navigation import by_system, days_covered, describe_orbits, read_navigation
@@ -41,9 +41,11 @@ class OrbitFiles:
                 for day in days_covered(own):
                     self._ephemerides[day, system].append(own)
             if not ephemerides.size:
-                wanted = " or ".join(SYSTEM_NAMES[system] for system in self.systems)
+                lack = (
+                    "GPS orbits" if self.systems == "G" else "usable orbit of the systems asked for"
+                )
                 self.warnings.append(
-                    f"{name}: it holds no {wanted} orbits; it is {describe_orbits(text, name)}"
+                    f"{name}: it holds no {lack}; it is {describe_orbits(text, name)}"
                 )
 
     def _tabulate(self, day: date) -> DayOrbits | None:

@@ -21,6 +21,7 @@ from nmri.pipeline.measure.survey import Contents, Entry
 from nmri.sources.clients import Clients
 from nmri.sources.errors import ServiceDownError, SourceError
 from nmri.sources.gnss.folder import Folder
+from nmri.sources.gnss.orbit_files import is_merged
 from nmri.sources.gnss.other_orbit_files import OrbitFile, read_other_orbits
 
 _Found = tuple[Array, list[NmriError]]  # records, and why some may be lacking
@@ -136,9 +137,10 @@ def _from_own_files(own: OwnFiles, day: date, systems: str, for_gaps: bool) -> _
     def read(name: str, wanted: str) -> Array:
         return read_navigation(expand(contents.of(entries[name]), name).data, name, wanted)
 
+    # Some programs want a mixed file under the name of GPS's, so a merged file's name may mislead.
     files = [
-        OrbitFile(name, entry.file.size, entry.is_precise, entry.other_systems)
-        for name, entry in entries.items()
+        OrbitFile(name, e.file.size, e.is_precise, systems if is_merged(name) else e.other_systems)
+        for name, e in entries.items()
     ]
     return read_other_orbits(files, read, systems, day, for_gaps)
 

@@ -174,18 +174,21 @@ def _from_text(text: bytes, entry: Entry) -> Entry:
 
 
 def _of_other_orbits(text: bytes, entry: Entry) -> Entry:
+    """A standard name is taken at its word, so that a run of GPS alone reads no other records."""
     cause = f"it holds no GPS orbits; it is {describe_orbits(text, entry.name)}"
+    entry = replace(_passed_over(entry, cause), lacks_gps_orbits=True, is_precise=is_sp3(text))
+    if (
+        (name := standard_name(entry.name))
+        and len(name.orbit_systems) == 1
+        and not name.holds_orbits
+    ):
+        return replace(entry, other_systems=name.orbit_systems, other_days=(name.day,))
     try:
         found = by_system(read_navigation(text, entry.name, "REC"))
     except InputError:
-        found = {}
-    return replace(
-        _passed_over(entry, cause),
-        lacks_gps_orbits=True,
-        is_precise=is_sp3(text),
-        other_systems="".join(found),
-        other_days=tuple(sorted({day for own in found.values() for day in days_covered(own)})),
-    )
+        return entry
+    days = sorted({day for own in found.values() for day in days_covered(own)})
+    return replace(entry, other_systems="".join(found), other_days=tuple(days))
 
 
 def _observations(text: bytes, entry: Entry, days: list[date]) -> Entry:

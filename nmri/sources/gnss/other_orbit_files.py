@@ -18,7 +18,7 @@ from nmri.formats.compression import bare_name
 from nmri.formats.identify import standard_name
 from nmri.formats.navigation import by_system, days_covered
 from nmri.sources.errors import ServiceDownError
-from nmri.sources.gnss.orbit_files import FEW_FILES, FILES_FOR_GAPS, MERGED
+from nmri.sources.gnss.orbit_files import FEW_FILES, FILES_FOR_GAPS, MERGED, best_first
 
 _DAILY = re.compile(r"\w{4}\d{3}0\.\d\d[glfp]|\w{9}_[rsu]_\d{11}_01d_[recm]n\.rnx", re.IGNORECASE)
 
@@ -107,8 +107,5 @@ def _is_merged(path: str) -> bool:
     return bare_name(path)[:4].lower() in MERGED
 
 
-def _best_first(file: OrbitFile) -> tuple[bool, bool, bool, int, str]:
-    """The larger of stations' files have more satellites. The larger of merged ones only cost."""
-    is_merged = _is_merged(file.path)
-    size = file.size if is_merged else -file.size
-    return file.is_precise, not _is_daily(file.path), not is_merged, size, file.path
+def _best_first(file: OrbitFile) -> tuple[bool, bool, tuple[int, bool, int, str]]:
+    return file.is_precise, not _is_daily(file.path), best_first(file.path, file.size)

@@ -1,4 +1,4 @@
-"""Days whose other orbits come late, through the planners but without Prefect."""
+"""Days whose other orbits come late. All tests but the last run the planners without Prefect."""
 
 import gzip
 import re
@@ -10,6 +10,7 @@ import numpy as np
 import pytest
 from support.data import text_of
 from support.days import put, stored
+from support.outside.server import Reply
 
 from nmri.pipeline.measure.committing import Committer
 from nmri.pipeline.measure.fetching import measure_from_folder, measure_from_service
@@ -117,7 +118,7 @@ def test_a_folders_day_is_completed_as_its_files_come(source):
 
     put(f"in/2020/177/{NAME.format('EN.rnx')}", orbits("E0"))  # too few for a value
     assert [tries(backfill(source)) for _ in range(2)] == [1, 0] and measured_systems() == "GR"
-    put("in/2020/177/BRDM00DLR_S_20201770000_01D_EN.rnx", orbits("E"))
+    put("in/2020/177/BRDC00IGS_R_20201770000_01D_EN.rnx", orbits("E"))
     put("in/2020/177/esbc1770.20f", orbits("C"))
     run = backfill(source)
     assert measured_systems() == "GREC" and gps_values() == gps
@@ -162,3 +163,30 @@ def test_a_services_file_is_fetched_again_only_once_the_orbits_have_come(outside
     files[MERGED] = orbits("G|R|E|C")
     assert requests(redo=Redo.FAILED)[0] == 1
     assert measured_systems() == "GREC" and gps_values() == gps
+
+
+def test_a_mixed_file_under_the_name_of_gps_serves_all():
+    put(f"in/{OBSERVATIONS}", observations())
+    put("in/brdc1770.20n", orbits("G|R|E|C"))
+    assert tries(backfill("in")) == 1 and measured_systems() == "GREC"
+
+
+@pytest.mark.usefixtures("services")
+def test_a_backfill_takes_gps_and_glonass_from_noaa_and_the_rest_from_bkg(
+    cli, outside, monkeypatch
+):
+    monkeypatch.setenv("NMRI_MEASURE__MIN_HOURS", "1")
+    at_noaa = {"brdc1770.20n.gz": orbits("G"), "brdc1770.20g.gz": orbits("R")}
+    at_noaa["esbc/esbc1770.20d.gz"] = observations()
+    replies = {f"rinex/2020/177/{name}": Reply(200, body) for name, body in at_noaa.items()}
+    outside.cors.override = lambda request: replies.get(request.path)
+    outside.archives.files[MERGED] = orbits("E|C")
+    command = "backfill", "--store", "store", "--source", "cors", "--environment", "none"
+    command += "--stations", "ESBC", "--start", DAY, "--end", DAY, "--systems", "GREC"
+
+    said = cli(*command, "--orbits", "cors", "--dry-run")
+    assert "no source of this run has orbits of Galileo or BeiDou" in said.out + said.err
+    ended = cli(*command)
+    assert ended.status == 0 and "orbits" not in ended.out + ended.err
+    assert measured_systems() == "GREC"
+    assert [len(outside.cors.paths(path)) for path in replies] == [1, 1, 1]
