@@ -10,6 +10,7 @@ from nmri.core.systems import SYSTEM_NAMES
 from nmri.pipeline.measure.day import measure_day
 from nmri.pipeline.measure.placing import unconfirmed_listing
 from nmri.settings import Measuring
+from nmri.sources.declarations import in_words
 from nmri.standalone.given_files import GivenFiles, Hints, Notes
 
 _WHOLE_HOURS = 23.9
@@ -89,7 +90,7 @@ def _remarks(
             advice = next((f"; {text}" for words, text in _ADVICE if words in result.detail), "")
         remarks.append(result.detail + advice)
     if awaited := [SYSTEM_NAMES[own.system] for own in result.other_systems if own.awaited]:
-        remarks.append(f"give the day's full orbits of {' and '.join(awaited)} with --nav")
+        remarks.append(f"give the day's full orbits of {in_words(awaited, 'and')} with --nav")
     if systems and result.origin is Origin.TEQC_REPORT and not result.other_systems:
         remarks.append("a report has no values by system; give the RINEX file")
     if mask is not None and result.mask_deg not in (None, mask):

@@ -26,6 +26,7 @@ _GEOSTATIONARY = frozenset(offset_of("C") + prn for prn in (*range(1, 6), *range
 # Satellites on trial are often tracked without any orbit, so a few may be left out. They differ
 # from the others by some 10%, which then moves the value by 1%.
 _MAX_SHARE_LEFT_OUT = 0.1
+_TRIFLING_SHARE = 0.001  # as where a station's own navigation file begins a pass late
 
 
 class _NoValueError(Exception):
@@ -97,10 +98,11 @@ def _measure(
         cause = _why_left_out(system, without_orbit, _distinct(satellite[no_frequency]))
         if (share := float(left_out.mean())) > _MAX_SHARE_LEFT_OUT:
             raise _NoValueError(f"{cause}, which is {share:.0%} of its observations", without_orbit)
-        warnings.append(
-            f"{pieces[0].file}: {SYSTEM_NAMES[system]}'s value leaves out {left_out.sum():,} of "
-            f"its {left_out.size:,} observations, since {cause}"
-        )
+        if share > _TRIFLING_SHARE:
+            warnings.append(
+                f"{pieces[0].file}: {SYSTEM_NAMES[system]}'s value leaves out {left_out.sum():,} "
+                f"of its {left_out.size:,} observations, since {cause}"
+            )
         rows, angles = rows.taking(~left_out), LookAngles._make(a[~left_out] for a in angles)
         _require_hours(rows.time, interval, min_hours)
 

@@ -31,17 +31,18 @@ def with_kept_systems(
     """Return the results of `mp1rms`, with the stored systems that they would otherwise erase."""
     if not (has_same_inputs.any() and "hours" in results.values):
         return results
-    old, size = read("mp1rms", [*_NAMES, "hours"], *results.cells), has_same_inputs.size
+    old, size = read("mp1rms", _NAMES, *results.cells), has_same_inputs.size
 
     def offered(name: str) -> Array:
         variable = ARCHIVE["mp1rms"].variable(name)
         return np.array(results.values.get(name, variable.blank(size)), variable.numpy_dtype)
 
-    # A service's digest stays the same when its file is completed, but the hours then differ.
-    is_same = has_same_inputs & np.isclose(offered("hours"), old["hours"], equal_nan=True)
-    is_same &= (old["systems_tried"] != 0) | (old["n_obs_arc_system"] > 0).any(axis=1)
-    if not is_same.any():
+    had_systems = (old["systems_tried"] != 0) | (old["n_obs_arc_system"] > 0).any(axis=1)
+    if not (is_same := has_same_inputs & had_systems).any():
         return results
+    # A service's digest stays the same when its file is completed, but the hours then differ.
+    hours = read("mp1rms", ["hours"], *results.cells)["hours"]
+    is_same &= np.isclose(offered("hours"), hours, equal_nan=True)
 
     new = {name: offered(name) for name in _NAMES}
     # New reflector heights lack the kept systems, so a run that asks for those has work to do.
