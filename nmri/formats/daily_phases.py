@@ -3,13 +3,11 @@
 import re
 from typing import NamedTuple
 
-import numpy as np
-
 from nmri.core.arrays import Dates, Floats
 from nmri.errors import InputError
 from nmri.formats.compression import expand
 from nmri.formats.identify import Kind, kind_of
-from nmri.formats.snr import _day, _numbers, _require
+from nmri.formats.number_rows import dates_of, read_numbers, require
 
 _MAX_AMPLITUDE = 2.0
 _HEADER = re.compile(rb"^[ \t\"%#]*year\b.*\bnorma", re.IGNORECASE | re.MULTILINE)
@@ -40,18 +38,13 @@ def read_daily_phases(data: bytes, file: str) -> DailyPhases | None:
         raise InputError(file, cause)
     if not (name or _HEADER.search(text[:4096])):
         return None
-    table, lines, warnings = _numbers(data, file, "a file of daily phases", least_columns=5)
-    years, numbers, phase, scatter, amplitude = table[:, :5].T
-    days = [_day(year, number) for year, number in zip(years, numbers, strict=True)]
-    _require(np.array([day is None for day in days]), numbers, "day of that year", lines, file)
-    _require(abs(phase) > 360, phase, "phase in degrees", lines, file)
-    _require((scatter < 0) | (scatter > 360), scatter, "scatter of the phase", lines, file)
+    table, lines, warnings = read_numbers(data, file, "a file of daily phases", least_columns=5)
+    dates, firsts = dates_of(table, lines, file)
+    phase, scatter, amplitude = table[:, 2:5].T
+    require(abs(phase) > 360, phase, "phase in degrees", lines, file)
+    require((scatter < 0) | (scatter > 360), scatter, "scatter of the phase", lines, file)
     is_wrong = (amplitude <= 0) | (amplitude > _MAX_AMPLITUDE)
-    _require(is_wrong, amplitude, "normalised amplitude, which is near 1", lines, file)
-    dates, firsts = np.unique(np.array(days, "datetime64[D]"), return_index=True)
-    if dates.size < len(days):
-        again = np.setdiff1d(range(len(days)), firsts)[0]
-        raise InputError(file, f"{days[again]} comes twice; give daily means", lines[again])
+    require(is_wrong, amplitude, "normalised amplitude, which is near 1", lines, file)
     station = name[1].upper() if name and name[1] else ""
     phase, scatter, amplitude = table[firsts, 2:5].T
     return DailyPhases(file, station, dates, phase, scatter, amplitude, warnings)

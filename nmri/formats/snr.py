@@ -1,20 +1,19 @@
 """gnssrefl's text files: a day of SNR, and a station's daily reflector heights."""
 
-import io
 import re
-from datetime import date, timedelta
+from datetime import date
 from typing import NamedTuple
 
 import numpy as np
 
-from nmri.core.arrays import Array, Dates, Floats, Ints
+from nmri.core.arrays import Dates, Floats, Ints
 from nmri.core.constants import DAY_SECONDS
 from nmri.core.gpstime import full_year
 from nmri.core.systems import NUMBERS_PER_SYSTEM, offset_of
-from nmri.errors import InputError
 from nmri.formats.compression import expand
 from nmri.formats.delimited import decode_text
 from nmri.formats.identify import Kind, kind_of
+from nmri.formats.number_rows import dates_of, day_of, read_numbers, require
 
 # Satellite, elevation, azimuth, seconds, elevation rate, S6, S1, S2, S5, S7, S8
 _SIGNAL_COLUMNS = {
@@ -32,7 +31,6 @@ _LIMITS = (
 _MAX_DB = 100
 _LAST_BEIDOU_2, _BEIDOU_2_UNTIL = 18, date(2026, 1, 1)  # its numbers go to new satellites later
 _NAME = re.compile(r"(\w{4})(\d{3})0(?:\.(\d\d))?\.snr", re.ASCII | re.IGNORECASE)
-_COMMENT = re.compile(r"^[ \t]*[%#].*", re.MULTILINE)
 
 
 class SnrRows(NamedTuple):
@@ -53,9 +51,9 @@ class SnrTable(NamedTuple):
 
 
 def read_snr_table(data: bytes, file: str, systems: str = "G") -> SnrTable:
-    table, lines, warnings = _numbers(data, file, "an SNR file", least_columns=7)
+    table, lines, warnings = read_numbers(data, file, "an SNR file", least_columns=7)
     for column, (what, low, high) in enumerate(_LIMITS):
-        _require(
+        require(
             ~((table[:, column] >= low) & (table[:, column] <= high)),
             table[:, column],
             what,
@@ -69,7 +67,7 @@ def read_snr_table(data: bytes, file: str, systems: str = "G") -> SnrTable:
         for signal, column in _SIGNAL_COLUMNS[system].items():
             if column < table.shape[1]:
                 values = table[:, column]
-                _require(own & (values > _MAX_DB), values, f"{signal} SNR in dB-Hz", lines, file)
+                require(own & (values > _MAX_DB), values, f"{signal} SNR in dB-Hz", lines, file)
                 signals[signal] = np.where(values[own] > 0, values[own], np.nan)
         if system == "C" and _has_b1i_as_s1(number[own], signals, day):
             signals["B1I"] = signals.pop("B1C")
@@ -87,7 +85,7 @@ def _has_b1i_as_s1(satellite: Ints, signals: dict[str, Floats], day: date | None
 def snr_name(file: str) -> tuple[str, date | None]:
     """The station and day in gnssrefl's name for an SNR file, as far as it tells them."""
     name = _NAME.match(re.split(r"[/\\]", file)[-1])
-    day = _day(full_year(int(name[3])), int(name[2])) if name and name[3] else None
+    day = day_of(full_year(int(name[3])), int(name[2])) if name and name[3] else None
     return name[1].upper() if name else "", day
 
 
@@ -107,91 +105,7 @@ def station_of_heights(file: str) -> str:
 
 def read_daily_heights(data: bytes, file: str) -> tuple[Dates, Floats, list[str]]:
     """From rows that begin with year, day of the year and height [m]. Also gives warnings."""
-    table, lines, warnings = _numbers(data, file, "a file of daily heights", least_columns=3)
-    days = [_day(year, day) for year, day in table[:, :2].tolist()]
-    _require(np.array([day is None for day in days]), table[:, 1], "day of that year", lines, file)
-    _require((table[:, 2] <= 0) | (table[:, 2] > 1000), table[:, 2], "height", lines, file)
-    dates, firsts = np.unique(np.array(days, "datetime64[D]"), return_index=True)
-    if dates.size < len(days):
-        again = np.setdiff1d(range(len(days)), firsts)[0]
-        raise InputError(file, f"{days[again]} comes twice; give daily means", lines[again])
+    table, lines, warnings = read_numbers(data, file, "a file of daily heights", least_columns=3)
+    dates, firsts = dates_of(table, lines, file)
+    require((table[:, 2] <= 0) | (table[:, 2] > 1000), table[:, 2], "height", lines, file)
     return dates, table[firsts, 2], warnings
-
-
-def _day(year: float, day: float) -> date | None:
-    if not (1980 <= year <= 2100 and 1 <= day <= 366):
-        return None
-    found = date(int(year), 1, 1) + timedelta(days=int(day) - 1)
-    return found if found.year == year else None
-
-
-def _require(is_wrong: Array, values: Floats, name: str, lines: "_Lines", file: str) -> None:
-    if is_wrong.any():
-        row = int(is_wrong.argmax())
-        raise InputError(file, f"{values[row]:g} is no {name}", lines[row])
-
-
-class _Lines:
-    """Each row's line number, which is worked out only for an error."""
-
-    def __init__(self, text: str) -> None:
-        self._text = text
-
-    def rows(self) -> list[tuple[int, list[str]]]:
-        lines = enumerate(self._text.split("\n"), 1)
-        return [(number, line.split()) for number, line in lines if line.strip()]
-
-    def __getitem__(self, row: int) -> int:
-        return self.rows()[row][0]
-
-
-def _numbers(
-    data: bytes, file: str, kind: str, least_columns: int
-) -> tuple[Floats, _Lines, list[str]]:
-    text, warnings = _plain(decode_text(data, file)), []
-    *_, before, last = ["", *text.rsplit("\n", 2)]
-    if last.strip() and len(last.split()) < len(before.split()):
-        text = text.removesuffix(last)
-        warnings.append(f"{file}: it is cut off; its last line is left out")
-    if not text.strip():
-        raise InputError(file, "there is no row of numbers")
-    lines = _Lines(text)
-    try:
-        table = np.loadtxt(io.StringIO(text), ndmin=2, comments=None)
-    except ValueError:
-        raise _first_fault(lines, file, kind) from None
-    if table.shape[1] < least_columns:
-        cause = f"{table.shape[1]} columns, and {kind} has at least {least_columns}"
-        raise InputError(file, cause, lines[0])
-    return table, lines, warnings
-
-
-def _plain(text: str) -> str:
-    """Numbers between blanks, whatever a spreadsheet or an editor has made of them."""
-    text = text.replace("\r\n", "\n").replace("\r", "\n").rstrip("\x1a")
-    if "%" in text or "#" in text:
-        text = _COMMENT.sub("", text)
-    if "," in text:  # a decimal comma, unless points or no other separator are there
-        is_decimal = "." not in text and bool(re.search(r"\d[; \t]+-?\d", text))
-        text = text.replace(",", "." if is_decimal else " ")
-    text = text.replace(";", " ").replace('"', " ").replace("\xa0", " ")
-    return re.sub(r"\A(\s*)(sat|prn|year)\w*\b.*", r"\1", text, count=1, flags=re.IGNORECASE)
-
-
-def _first_fault(lines: _Lines, file: str, kind: str) -> InputError:
-    rows = lines.rows()
-    for number, cells in rows:
-        for cell in cells:
-            try:
-                float(cell)
-            except ValueError:
-                return InputError(
-                    file,
-                    f"{cell[:30]!r} is no number, so this is not {kind}"
-                    if number == rows[0][0]
-                    else f"{cell[:30]!r} is no number",
-                    number,
-                )
-        if len(cells) != len(rows[0][1]):
-            return InputError(file, f"{len(cells)} columns after {len(rows[0][1])} above", number)
-    return InputError(file, f"this is not {kind}")

@@ -43,6 +43,7 @@ class Conditions:
     is_first: Bools  # of new equipment
     l1_amplitude: Floats  # V/V
     may_snow: Bools
+    looks_frozen: Bools  # by the signals of L1, with no temperature to bear that out
 
 
 def soil_moisture(
@@ -250,7 +251,10 @@ def _by_segment(
     for part in stretches(is_first):
         dates, turn = conditions.dates[part], unwrapped(_fit(means.phase[part], flags[part]))
         is_snowy = screens.thin_snow(turn, means.amplitude[part]) & conditions.may_snow[part]
-        flags[part] |= flagged(is_snowy, MoistureFlag.SNOW)
+        is_frozen = screens.sudden_frost(turn, conditions.looks_frozen[part])
+        flags[part] |= flagged(is_snowy, MoistureFlag.SNOW) | flagged(
+            is_frozen, MoistureFlag.FROZEN
+        )
         turn, own = _fit(turn, flags[part]), _fit(means.amplitude[part], flags[part])
         if means.bare is None:
             own = over_bare_ground(dates, own)
@@ -285,8 +289,9 @@ def _conditions(
         | flagged(_by_day("frozen", frozen, places, 0) > 0, MoistureFlag.FROZEN)
         | flagged(_by_day("dates", 0, places, 1), MoistureFlag.NO_DATA)
     )
-    l1_amplitude, may_snow = _by_day("l1_amplitude", l1, places, np.nan), np.ones(flags.size, bool)
-    return Conditions(every_day, flags, np.isin(every_day, firsts), l1_amplitude, may_snow), places
+    l1_amplitude, always = _by_day("l1_amplitude", l1, places, np.nan), np.ones(flags.size, bool)
+    is_first = np.isin(every_day, firsts)
+    return Conditions(every_day, flags, is_first, l1_amplitude, always, ~always), places
 
 
 def _by_day(name: str, values: ArrayLike, places: Ints, missing: float) -> Floats:

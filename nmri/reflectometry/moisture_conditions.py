@@ -45,17 +45,26 @@ def conditions_of(
     is_snowy = screen_snow(weather, rain, IndexSettings()).flags & Flag.SNOW > 0
     is_snowy |= ground["ground_flags"] & (GroundFlag.SNOW | GroundFlag.WILD_HEIGHT) > 0
     # The signals take quick drying for frost, so a thermometer in the soil overrules them.
-    looks_frozen = (ground["soil_state"] == SoilState.FROZEN) & ~(soil_temperature > _THAWED_SOIL)
+    looks_frozen = _until_thaw(ground["soil_state"]) & ~(soil_temperature > _THAWED_SOIL)
+    has_weather = ~np.isnan(warmth)
     flags = (
         flagged(ground["n_arcs"] < 0, MoistureFlag.NO_DATA)
         | flagged(is_snowy, MoistureFlag.SNOW)
-        | flagged(looks_frozen | (warmth <= 0), MoistureFlag.FROZEN)
-        | flagged(np.isnan(warmth), MoistureFlag.NO_WEATHER)
+        | flagged((looks_frozen & has_weather) | (warmth <= 0), MoistureFlag.FROZEN)
+        | flagged(~has_weather, MoistureFlag.NO_WEATHER)
         | flagged(_excluded(dates, edits), MoistureFlag.EXCLUDED)
     )
     is_first = np.isin(dates, np.array(list(changes), "datetime64[D]"))
     l1_amplitude = np.asarray(ground["snr_amplitude_l1"], float)
-    return Conditions(dates, flags, is_first, l1_amplitude, ~(coldest > _NO_SNOWFALL))
+    may_snow = ~(coldest > _NO_SNOWFALL)
+    return Conditions(dates, flags, is_first, l1_amplitude, may_snow, looks_frozen & ~has_weather)
+
+
+def _until_thaw(state: Array) -> Bools:
+    """The frozen days, and those of unknown state that follow them."""
+    last_known = np.where(state != SoilState.UNKNOWN, np.arange(state.size), 0)
+    is_frozen: Bools = state[np.maximum.accumulate(last_known)] == SoilState.FROZEN
+    return is_frozen
 
 
 def hardware_changes(changes: Iterable[Change], edits: Sequence[Edit]) -> list[date]:

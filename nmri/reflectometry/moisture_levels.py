@@ -13,12 +13,13 @@ from nmri.core.arrays import Bools, Dates, Floats, Ints
 from nmri.reflectometry.moisture_result import MoistureFlag
 from nmri.reflectometry.moisture_screens import BEST_SHARE
 from nmri.vegetation.result import flagged
-from nmri.vegetation.series import mean_of_largest, quantile, running_mean
+from nmri.vegetation.series import centred_median, mean_of_largest, quantile, running_mean
 
 # Chew, Small and Larson (2016), as gnssrefl applies them.
 _PER_DEGREE, _PER_AMPLITUDE = 0.0148, -0.5025  # m³/m³
 _PLANT_DAYS = 15  # either side of a day
 _DENSE = 0.65
+_WEEK, _MAX_LAG = 7, 0.1  # days, and by how much their amplitude may differ from the month's
 _DRY_SHARE, _WETTEST = 0.1, 0.5
 _TOO_DRY = 0.05  # m³/m³ below the dry level; noise does not reach so far, and frost does
 _MIN_DAYS = 10
@@ -63,7 +64,14 @@ def levelled(
     is_fit = ~np.isnan(phase)
     plants = running_mean(np.where(is_fit, amplitude, np.nan), _PLANT_DAYS)
     is_dense = is_fit & (plants < _DENSE)
-    flags, is_fit = flagged(is_dense, MoistureFlag.DENSE_VEGETATION), is_fit & ~is_dense
+    # Around a harvest, the month's mean says little of the day's plants.
+    lag = np.full(dates.size, np.nan)
+    if np.count_nonzero(is_fit) >= _WEEK:
+        lag[is_fit] = abs(centred_median(amplitude[is_fit], _WEEK) - plants[is_fit])
+    is_odd = ~is_dense & (lag > _MAX_LAG)
+    flags = flagged(is_dense, MoistureFlag.DENSE_VEGETATION)
+    flags |= flagged(is_odd, MoistureFlag.ODD_AMPLITUDE)
+    is_fit &= ~is_dense & ~is_odd
     if np.count_nonzero(is_fit) < _MIN_DAYS:
         nothing = np.full(dates.size, np.nan)
         flags |= flagged(is_fit, MoistureFlag.SHORT_SEGMENT)
@@ -82,6 +90,7 @@ def levelled(
     flags |= flagged(is_soil & (not is_full), MoistureFlag.PROVISIONAL)
     level_error = _LEVEL_ERROR if is_full else _PROVISIONAL_ERROR
     variance = (_PER_DEGREE * error) ** 2 + level_error**2 + (_SLOPE_ERROR * above_dry) ** 2
+    variance += (_PER_AMPLITUDE * lag) ** 2
     lowest = _yearly(dates, phase, lambda own: -mean_of_largest(-own, BEST_SHARE))
     return Levelled(
         np.where(is_soil, moisture.clip(min=0), np.nan),

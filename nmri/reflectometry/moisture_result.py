@@ -48,8 +48,8 @@ class MoistureFlag(IntFlag):
         FROZEN: The soil was frozen, or may have been.
         SURFACE_MOVED: The reflecting surface lay 8 cm from the bare one, as with snow or a crop.
         DENSE_VEGETATION: Plants had weakened the reflection to less than 0.65 of its best.
-        ODD_AMPLITUDE: The amplitude was far from that of the days around it, as when the receiver
-            briefly tracks L2 in another way.
+        ODD_AMPLITUDE: The amplitude was far from that of the days around it, as at a harvest, or
+            when the receiver briefly tracks L2 in another way.
         NOT_FLAT: The ground's tracks differ too much in height.
         ANTENNA_HEIGHT: The antenna is not about 1 m to 3 m above the ground.
         SHORT_SEGMENT: The segment has fewer than ten usable days, too few to be levelled.

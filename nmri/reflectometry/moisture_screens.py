@@ -15,8 +15,9 @@ _FLAT = 0.1  # m; the most that the heights of a day's arcs may scatter
 _HEIGHTS = 0.9, 3.3  # m; the method was validated from 1 m to 3 m
 _MOVED = 0.08  # m; wet soil and short grass move the surface by a few centimetres
 _JUMP = math.log(1.4)  # semi-codeless tracking lowers the amplitude by a factor of about 2
-_BLIP_DAYS = 3
+_BLIP_DAYS, _LASTING_DAYS = 3, 10
 _SNOW_TURN, _SNOW_LOSS = 5.0, 0.9  # the phase falls by so many degrees, the amplitude to this share
+_FROST_TURN = 3.0  # ° in a day, which is what the loss of 0.045 m³/m³ of liquid water gives
 _SNOW_GAP, _LONGEST_SNOW = 5, 180  # days
 
 
@@ -60,7 +61,7 @@ def amplitude_jumps(size: Floats, is_assumed: Bools) -> tuple[Bools, Ints]:
 
     `size` is the logarithm of the daily amplitude, if possible over that of L1, which plants and
     snow change alike. Where the files do not say how L2 was tracked, a period that never reaches
-    the amplitude of the one across a jump is taken to be semi-codeless.
+    the amplitude of a lasting one across a jump is taken to be semi-codeless.
     """
     is_jump, flags = np.zeros(size.size, bool), np.zeros(size.size, np.int64)
     days = np.flatnonzero(~np.isnan(size))
@@ -72,8 +73,9 @@ def amplitude_jumps(size: Floats, is_assumed: Bools) -> tuple[Bools, Ints]:
     is_jump[days] = abs(np.diff(usual, prepend=usual[0])) > _JUMP
     periods = stretches(is_jump[days])
     best = [mean_of_largest(usual[period], BEST_SHARE) for period in periods]
+    lasting = np.where([own.stop - own.start >= _LASTING_DAYS for own in periods], best, -np.inf)
     for number, period in enumerate(periods):
-        if max(best[max(number - 1, 0) : number + 2]) - best[number] > _JUMP:
+        if lasting[max(number - 1, 0) : number + 2].max() - best[number] > _JUMP:
             flags[days[period]] |= flagged(is_assumed[days[period]], MoistureFlag.NO_L2C)
     return is_jump, flags
 
@@ -96,3 +98,19 @@ def thin_snow(phase: Floats, amplitude: Floats) -> Bools:
             stays &= strength[later] < _SNOW_LOSS * strength[bare]
             is_snowy[days[later][np.logical_and.accumulate(stays)]] = True
     return is_snowy
+
+
+def sudden_frost(phase: Floats, looks_frozen: Bools) -> Bools:
+    """Return the days that look frozen, without the spells into which the phase [°] sank slowly.
+
+    Those are drying, and to leave them out would take the driest days from the level. Nor is a
+    day frozen on which the phase is back where it was before the spell.
+    """
+    is_frozen = looks_frozen.copy()
+    for spell in stretches(np.diff(looks_frozen, prepend=False)):
+        if looks_frozen[spell.start] and spell.start >= 2:
+            changes = np.diff(phase[spell.start - 2 : spell.start + 2])
+            is_sudden = not (changes > -_FROST_TURN).all()  # a gap may hide the fall
+            before = np.fmax.reduce(phase[spell.start - 2 : spell.start])
+            is_frozen[spell] = is_sudden & ~(phase[spell] > before - _FROST_TURN / 2)
+    return is_frozen
