@@ -25,6 +25,8 @@ from nmri.core.constants import N_SECTORS, N_TRACKS
 from nmri.core.geodesy import Position
 from nmri.core.records import Origin, Provider, Station, Status
 from nmri.flows.runtime.embedded import runtime
+from nmri.pipeline.measure.l2c_cells import packed
+from nmri.reflectometry.moisture_result import L2Tracking
 from nmri.simulate import daily
 from nmri.store.archive.commits import Archive
 from nmri.store.archive.merge import Update
@@ -50,7 +52,24 @@ def reflections(truth, seed):
             name: (random.normal(100, 3, (size, N_TRACKS)) * is_tracked).astype(np.uint8)
             for name in ("track_amplitude", "track_phase")
         },
+        **l2c_tracks(random, height),
     }
+
+
+def l2c_tracks(random, height):
+    """48 tracks of L2C on every day, as a station has in 2025, with the scatter of real ones."""
+    shape, track = (height.size, N_TRACKS), np.arange(N_TRACKS)
+    error = random.normal(0, 0.02, shape).round(2)
+    arcs = {
+        "height": np.where(track % 8 < 3, height[:, None].round(2) + error, np.nan),
+        "amplitude": random.uniform(8, 14, N_TRACKS) * random.normal(1, 0.05, shape),
+        "phase": random.normal(random.uniform(0, 360, N_TRACKS) - 770 * error, 3) % 360,
+        "centre": random.normal(0.26, 0.01, shape),
+        "azimuth": random.normal(random.uniform(10, 80, N_TRACKS), 0.3, shape),
+        "rising": track % 2,
+    }
+    codes = {f"l2c_track_{name}": values for name, values in packed(arcs).items()}
+    return codes | {"l2_tracking": np.full(height.size, L2Tracking.CIVIL)}
 
 
 def updates(number, code, place, first, last, ground=False):

@@ -59,9 +59,8 @@ def test_stored_tracks_give_what_the_function_gives_however_they_are_grouped(der
     values, _ = derive(Work(ground={"residual_moistures": {"s002": 0.1}}))
     for row, residual in enumerate([0.05, 0.05, 0.1]):
         direct = soil_moisture(own[row].dates, own[row].days(), residual=residual)
-        np.testing.assert_allclose(
-            values["ground"]["soil_moisture"][row], direct.moisture, atol=0.003
-        )
+        error = values["ground"]["soil_moisture"][row] - direct.moisture
+        assert np.sqrt(np.mean(error**2)) < 0.001
 
 
 def test_days_from_before_l2c_was_measured_and_days_without_it_say_so(derive):
