@@ -29,6 +29,7 @@ ORBITS = Entry(SourceFile("brdc0010.21n", 200, "18"), Kind.NAVIGATION, "", (DAY,
     ("source", "settings", "plain", "with_position"),
     [
         ("cors", USUAL, 3921885449605076492, 9009272974766495244),
+        ("cors", Measuring(systems="GREC"), 3921885449605076492, 9009272974766495244),
         ("cors", OTHER, 3085661776704689676, 7610032278235502092),
         ("earthscope-teqc", USUAL, 3921885543625889885, 9009273068787308637),
         ("earthscope-teqc", OTHER, 343531548098664541, 8102620178569730141),

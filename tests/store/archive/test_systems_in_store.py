@@ -184,3 +184,12 @@ def test_an_upgraded_store_is_whole_and_has_the_new_variables_missing():
     from_rinex = days.isel(time=np.flatnonzero((days.origin == Origin.RINEX).any("station")))
     assert from_rinex.mp1rms_arc.count() > 0
     assert_blank(from_rinex)
+
+
+@pytest.mark.parametrize("command", ["backfill", "nightly"])
+def test_a_run_with_other_systems_asks_for_rinex_and_no_reports(cli, command):
+    commit(day_of("G"))
+    where = "--store", "store", "--source", "cors", "--environment", "none", "--dry-run"
+    assert "cors-teqc" in cli(command, *where).out
+    plan = cli(command, *where, "--systems", "GE").out
+    assert "cors:" in plan and "cors-teqc" not in plan
