@@ -37,7 +37,7 @@ _LARGEST_BATCH, _SMALLEST_BATCH = 256, 8
 _DAYS_PER_ORBIT_TASK = 64
 # A commit rewrites whole chunks, so results are gathered for a while; a crash loses no more.
 _COMMIT_SECONDS, _COMMIT_SIZE = 60, 2000  # a result takes some 20 kB to commit
-_COMMIT_BYTES = 24_000_000  # of samples near midnight, which can be far more than that
+_COMMIT_BYTES = 10_000_000  # of samples near midnight, which take ten times that to commit
 _LOGGED_FAILURES = 20  # of each batch; the record has them all
 
 
