@@ -72,7 +72,9 @@ class MidnightRecord:
 
 
 def checksum_of(samples: Snr) -> int:
-    return zlib.crc32(_table_of(samples).tobytes())
+    """The angles are left out, since orbits from another file change only their last digits."""
+    columns = samples.seconds, samples.satellite, *samples.snr_db.values()
+    return zlib.crc32(np.nan_to_num(np.array(columns, "<f8")).tobytes())
 
 
 def packed(record: MidnightRecord) -> str:

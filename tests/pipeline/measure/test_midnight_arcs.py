@@ -126,6 +126,16 @@ def test_a_day_whose_file_changes_keeps_no_arc_of_the_old_one():
     np.testing.assert_equal(stored("s"), stored("anew"))
 
 
+def test_a_day_that_is_measured_again_with_other_orbits_keeps_its_completed_arcs():
+    commit("s", *map(measured, range(3)))
+    before, orbits = stored("s"), constellation(DAYS[1]).copy()
+    orbits["crs"] += 5  # m
+    table = OrbitFiles({"nav": navigation_rinex(orbits).encode()})
+    commit("s", again := outcome_of(files_of(DAYS[1])[0], "file", table))
+    assert again.measurement.ground.midnight_arcs != measured(1).measurement.ground.midnight_arcs
+    assert stored("s")["n_arcs"][1] == before["n_arcs"][1] != again.measurement.ground.n_arcs
+
+
 def test_a_result_that_the_archive_refuses_lends_no_samples():
     commit("s", measured(1))
     commit("s", measured(0), measured(1, snow=0.5), seen=0)  # another run was first with day 1
