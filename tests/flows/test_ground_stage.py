@@ -51,9 +51,7 @@ def rinex(day, ground):
 
 def test_one_decoding_serves_both_jobs_and_the_stage_leaves_mp1rms_alone(monkeypatch):
     calls, decode = [], signals.read_systems
-    monkeypatch.setattr(
-        signals, "read_systems", lambda *a, **k: calls.append(a) or decode(*a, **k)
-    )
+    monkeypatch.setattr(signals, "read_systems", lambda *a, **k: calls.append(a) or decode(*a, **k))
     recording = read_recording(rinex(DAYS[0], GROUNDS[0]), "file", with_strengths=True)
     table = OrbitFiles({"nav": orbits(DAYS[0])}).of(DAYS[0])
     with_it, without = (

@@ -82,11 +82,11 @@ def test_glonass_and_galileo_against_gnssrefl(cli):
 @pytest.mark.real_data
 def test_each_system_in_rinex_sees_the_ground_that_gps_sees(cli):
     arcs = heights(cli, shared(ESBC), "--nav", shared(ESBC_NAV), "--systems", "GREC")
-    arcs = arcs[abs(arcs.height - 3.2) < 0.25]  # the other arcs see the harbour
-    median = arcs.groupby("system").height.median()
+    level = arcs.query("25 < azimuth < 100")  # 7.2 m below, where a wrong wavelength would show
+    median = level.groupby("system").height.median()
     assert len(median) == 4 and (abs(median - median["G"]) < 0.03).all()
     assert set(arcs.query("system == 'C'").signal) == {"B1I", "B2b", "B3"}
-    assert set(arcs.query("system == 'R' and satellite == 4").channel) <= {6}
+    assert set(arcs.query("system == 'R' and satellite == 4").channel) == {6}
     assert arcs.query("system == 'R'").channel.notna().all()
 
 

@@ -52,7 +52,8 @@ class Committer:
         for code in [code for code in self._absent if code in rows or code in codes]:
             updates.append(absence(code, np.array(self._absent.pop(code)), ranking))
         archive, ground = self._scope.archive, self._scope.work.measuring.ground
-        receipt = archive.commit(updates, seen, ground and Joiner(archive.read_cells, ground))
+        joiner = Joiner(archive.read_cells, ground) if ground else None
+        receipt = archive.commit(updates, seen, joiner)
         self._note(found, [before[outcome.key] for outcome in found], receipt)
         self._warn_of_neighbours(codes.keys() - self._seen, rows)
         self._planner.committed(tried)

@@ -59,7 +59,7 @@ class Joiner:
         if not any(text for days in new.values() for text in days.values()):
             return state
 
-        stored, changes = self._stored_around(new), {}
+        stored, changes = self._stored_around(new), dict[tuple[int, int], _Cells]()
         for row, days in new.items():
             if row not in self._made or self._made[row][0] != (days, stored[row]):
                 self._made[row] = (days, stored[row]), self._of_station(days, stored[row])
