@@ -115,9 +115,12 @@ class _Rows(NamedTuple):
 
     def of_slot(self, slot: int, n_columns: int) -> "_Rows":
         rows = np.flatnonzero((self.satellite >= 100 * slot) & (self.satellite < 100 * (slot + 1)))
-        time, satellite, values, faults, origins = (part.take(rows, axis=0) for part in self)
         return _Rows(
-            time, satellite - 100 * slot, values[:, :n_columns], faults[:, :n_columns], origins
+            self.time[rows],
+            self.satellite[rows] - 100 * slot,
+            self.values.take(rows, axis=0)[:, :n_columns],
+            self.faults.take(rows, axis=0)[:, :n_columns],
+            self.origins[rows],
         )
 
 
@@ -155,8 +158,9 @@ def _scan(
         for system in types:
             declared[system].update(header.types.get(system, ()))
         first_row, kernel = rows, kernels.read_hatanaka if header.hatanaka else kernels.read_plain
+        columns, counts = _columns(header, types)
         outcome, offset, rows = kernel(
-            buffer, offset, long_form, slots, *_columns(header, types), *out, rows
+            buffer, offset, long_form, slots, columns, counts, *out, rows
         )
         _to_usual_units(header, types, _Rows._make(part[first_row:rows] for part in out))
         if outcome in (kernels.END, kernels.CUT_OFF):

@@ -106,7 +106,11 @@ def system_signals(system: str, observations: Observations) -> SystemSignals | s
     if not (rows := np.flatnonzero(~np.isnan(phase2))).size:
         return lack
     return SystemSignals(
-        *(column[rows] for column in (observations.time, prn, code, phase1, phase2)),  # type: ignore[call-arg]
+        time=observations.time[rows],
+        prn=prn[rows],
+        code=code[rows],
+        phase1=phase1[rows],
+        phase2=phase2[rows],
         first=first.signal,
         seconds=seconds,
         names=f"{code_type} {type1} {'/'.join(types2)}",

@@ -186,10 +186,11 @@ def test_an_upgraded_store_is_whole_and_has_the_new_variables_missing():
     assert_blank(from_rinex)
 
 
+@pytest.mark.usefixtures("accounts")
 @pytest.mark.parametrize("command", ["backfill", "nightly"])
 def test_a_run_with_other_systems_asks_for_rinex_and_no_reports(cli, command):
     commit(day_of("G"))
-    where = "--store", "store", "--source", "cors", "--environment", "none", "--dry-run"
-    assert "cors-teqc" in cli(command, *where).out
+    where = "--store", "store", "--source", "earthscope", "--stations", "SM01", "--dry-run"
+    assert "earthscope-teqc" in cli(command, *where).out
     plan = cli(command, *where, "--systems", "GE").out
-    assert "cors:" in plan and "cors-teqc" not in plan
+    assert "earthscope-rinex2" in plan and "teqc" not in plan
