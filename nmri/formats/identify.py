@@ -127,9 +127,10 @@ _LONG_SP3_NAME = re.compile(
     r"(?P<span>\d\d[a-z])_\d\d[a-z]_orb\.sp3",
     _FLAGS,
 )
-# BeiDou has no letter in RINEX 2, and f is the usual one. A mixed file of type p is not taken for
-# GPS by its name, since that would change which files give the orbits of days already measured.
-_SYSTEMS_OF_SHORT_TYPE = {"n": "G", "g": "R", "l": "E", "f": "C", "p": "REC"}
+# RINEX 2 has no letter for BeiDou, for which f is usual, and UNAVCO wrote e for Galileo. A mixed
+# file of type p is not taken for GPS by its name, since that would change which files give the
+# orbits of days already measured.
+_SYSTEMS_OF_SHORT_TYPE = {"n": "G", "g": "R", "l": "E", "e": "E", "f": "C", "p": "REC"}
 _SYSTEMS_OF_LONG_TYPE = {"gn": "G", "rn": "R", "en": "E", "cn": "C", "mn": SYSTEM_LETTERS}
 
 

@@ -188,6 +188,7 @@ def test_a_neighbouring_day_gives_satellites_but_no_system():
     [
         *(("brdc1770.20n.Z", "G"), ("brdc1770.20g", "R"), ("zimm1770.20L", "E")),
         *(("zimm1770.20f.gz", "C"), ("brdm1770.20p.Z", "REC"), ("zimm1770.20o", "")),
+        ("ceda2100.18e.Z", "E"),
         ("NYA100NOR_S_20241240000_01D_CN.rnx.gz", "C"),
         ("NYA100NOR_S_20241240000_01D_MN.rnx.gz", "GREC"),
         ("NYA100NOR_S_20241240000_01D_JN.rnx.gz", ""),

@@ -105,7 +105,7 @@ def with_second_tries(planner: Planner, plan: Plan, measure: Measure) -> Iterato
             for job, outcome in zip(jobs, outcomes, strict=True):
                 if spares.have_any(job.day, outcome.measurement.awaited_satellites):
                     for_gps.append(job)
-                elif job in completable:
+                elif completable and job in completable:
                     for_others.append(job)
                 else:
                     ended.append(outcome)

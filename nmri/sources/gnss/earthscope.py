@@ -173,7 +173,7 @@ class EarthScope(DailyFiles):
         return np.concatenate(found) if found else None
 
     def _other_orbit_files(self, day: date) -> Iterator[list[OrbitFile]]:
-        """Before RINEX 3 its stations had only files of GLONASS."""
+        """The folder of RINEX 2 has the earlier years, in a file for each station and system."""
         for folder in (f"rinex3/nav/{day:%Y/%j}/", f"rinex/nav/{day:%Y/%j}/"):
             yield daily_files_of((folder + n for n in self._listing_if_open(folder) or ()), day)
 

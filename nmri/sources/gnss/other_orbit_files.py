@@ -20,7 +20,7 @@ from nmri.formats.navigation import by_system, days_covered
 from nmri.sources.errors import ServiceDownError
 from nmri.sources.gnss.orbit_files import FEW_FILES, FILES_FOR_GAPS, MERGED, best_first
 
-_DAILY = re.compile(r"\w{4}\d{3}0\.\d\d[glfp]|\w{9}_[rsu]_\d{11}_01d_[recm]n\.rnx", re.IGNORECASE)
+_DAILY = re.compile(r"\w{4}\d{3}0\.\d\d[glefp]|\w{9}_[rsu]_\d{11}_01d_[recm]n\.rnx", re.IGNORECASE)
 
 
 class OrbitFile(NamedTuple):
