@@ -1,6 +1,7 @@
 """The processor time of deriving one SIMULATED station's 20 years, as a ratio to v2's.
 
-It times each algorithm of the index, v3 with the receiver's noise and other systems, and snow and soil.
+It times each algorithm of the index, v3 with the receiver's noise and other systems, and snow and
+soil.
 """
 
 import sys
@@ -36,6 +37,7 @@ def reflections(truth: daily.Simulation) -> dict[str, np.ndarray]:
         "track_amplitude": 10 * np.exp(frost + random.normal(0, 0.05, frost.shape)),
         "track_phase": random.normal(0, 0.05, frost.shape) - frost,
         "adsnr_20": warmth / 10 + random.normal(size=size),
+        "height_systems": np.ones(size, np.uint8),
         "swe_separable": np.full(size, -1),
     }
 

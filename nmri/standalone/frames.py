@@ -140,7 +140,7 @@ class Frame:
         cells = self._rows["receiver_noise"]
         noise = pd.to_numeric(cells, errors="coerce")
         if (bad := cells.notna() & ~noise.between(0, _MOST_NOISE)).any():
-            row = bad.idxmax()
+            row = self._rows.index[bad.to_numpy()][0]
             cause = f"receiver_noise is {cells[row]}, and has to be from 0 to {_MOST_NOISE} m"
             raise InputError(f"{self._label}, row {row}", cause)
         return noise.to_numpy(float, na_value=np.nan)

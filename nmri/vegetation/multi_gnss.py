@@ -38,7 +38,7 @@ class _Part(NamedTuple):
     """One system's index on GPS's scale, on days with one receiver and one choice of signals."""
 
     days: Ints
-    index: Floats
+    nmri: Floats
     weight: Floats  # the inverse of each day's variance
     amplitude: float
 
@@ -66,7 +66,7 @@ def multi_gnss_index(
             part = _on_gps_scale(days, level, series.n_obs[days], gps, measured, share, amplitude)
             if part.amplitude >= _LEAST_AMPLITUDE:
                 amplitude = part.amplitude
-                total[part.days] += part.weight * part.index
+                total[part.days] += part.weight * part.nmri
                 weight[part.days] += part.weight
                 used[part.days] |= bits_of(letter)
     if not (used > 1).any():
@@ -151,8 +151,7 @@ def _on_gps_scale(
     level = _without_growth(level, np.log(usual_count), np.log1p(-of_gps))
     by_day = _spread_out(level, days)
     has_year = norm.has_whole_year(by_day, measured[days[0] : days[-1] + 1])
-    has_year = has_year and 2 * days.size >= np.count_nonzero(~np.isnan(gps[days[0] : days[-1]]))
-    if has_year:
+    if has_year and 2 * days.size >= np.count_nonzero(~np.isnan(gps[days[0] : days[-1]])):
         relative = np.exp(level - bare_level(by_day, share).level[days - days[0]])
     else:
         relative = np.exp(level - level.mean())
@@ -203,7 +202,7 @@ def _amplitude(relative: Floats, gps: Floats, expected: float) -> float:
     # `y` is in shares of the mean, and the amplitude in shares of the bare level.
     slope = float(neighbours @ y) / seen / (1 - expected * gps.mean())
     found = slope / max(1 + slope * float(gps.mean()), 0.1)
-    return (seen * found + prior * expected) / (seen + prior)
+    return float((seen * found + prior * expected) / (seen + prior))
 
 
 def _at_edges(apart: Floats, places: Ints) -> Floats:

@@ -52,7 +52,7 @@ def own_noise(
         noise -= slope * (bridged(warmth) - np.nanmean(warmth))
     share = _share_of_ground(np.where(clean, noise, np.nan), np.where(clean, level, np.nan))
     # Variances add, so a deep season takes less from the noise than its share would say.
-    ground = share * np.expm1(2 * (level - median(level[known]))) / 2
+    ground: Floats = share * np.expm1(2 * (level - median(level[known]))) / 2
     return noise - ground.clip(max=share / 2)
 
 

@@ -166,6 +166,8 @@ def test_the_index_of_a_range_of_azimuths_or_of_the_arc_value(cli, monkeypatch):
     assert peak("--azimuths", "180,360") < 0.012
     assert peak("--azimuths", "30,150") == pytest.approx(0.1, abs=0.01)
     assert "by sector" in nmri.open("store").verdict_reason.sel(station="NONE").values.item()
+    clash = cli("derive", "--store", "store", "--elevations", "10,30")
+    assert clash.status == 1 and "remembered" in clash.err and "index.azimuths" in clash.err
     monkeypatch.setenv("NMRI_INDEX__VARIABLE", "mp1rms_arc")
     assert peak("--azimuths", "default") == pytest.approx(0.1, abs=0.01)
 
