@@ -67,7 +67,7 @@ def measure_files(
             file, code = ", ".join(r.file for r in recordings), recordings[0].station.code
             known = found.position_of(code)
             result = measure_day(recordings, day, found.orbits.of(day), settings, known)
-            remarks = _remarks(result, asked_mask, known, settings.other_systems)
+            remarks = _remarks(result, asked_mask, known)
             warn(*result.warnings, *(f"{file}: {remark}" for remark in remarks))
             if result.origin is Origin.RINEX:
                 hours_by_day[f"{code} {day}"].append(result.hours)
@@ -79,9 +79,7 @@ def measure_files(
         warn("some files are pieces of one day; add --join for the day's value")
 
 
-def _remarks(
-    result: Measurement, mask: float | None, known: Position | None, systems: str
-) -> list[str]:
+def _remarks(result: Measurement, mask: float | None, known: Position | None) -> list[str]:
     """Why the day would stay out of the index, with what to do; and flags that had no effect."""
     remarks = []
     if result.detail:
@@ -91,8 +89,6 @@ def _remarks(
         remarks.append(result.detail + advice)
     if awaited := [SYSTEM_NAMES[own.system] for own in result.other_systems if own.awaited]:
         remarks.append(f"give the day's full orbits of {in_words(awaited, 'and')} with --nav")
-    if systems and result.origin is Origin.TEQC_REPORT and not result.other_systems:
-        remarks.append("a report has no values by system; give the RINEX file")
     if mask is not None and result.mask_deg not in (None, mask):
         remarks.append(f"a report keeps the mask it was made with, {result.mask_deg:g}°")
     if doubt := unconfirmed_listing(result.station, known):

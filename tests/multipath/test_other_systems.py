@@ -8,9 +8,10 @@ from pathlib import Path
 import numpy as np
 import pytest
 from support.data import shared
-from support.days import DAY
+from support.days import DAY, HOME
 from support.four_systems import CHANNELS, NOISE, measured, orbits, rinex
 from support.needs import cache_by_input
+from support.writers import teqc_report
 
 import nmri
 from nmri.core.records import Reason, Status
@@ -212,3 +213,9 @@ def test_a_file_without_gps_still_gives_the_others():
 
 def test_overlapping_pieces_give_the_whole_days_values():
     assert measured(rinex((11, 24)), rinex((0, 12))).other_systems == measured().other_systems
+
+
+def test_a_report_says_that_it_has_no_other_systems():
+    result = measured(teqc_report("SM01", DAY, HOME, 0.4))
+    assert result.status is Status.DONE and not result.other_systems
+    assert result.warnings == ("file0: a report has no values by system; those need RINEX",)

@@ -145,6 +145,9 @@ def measure_day(
     if pieces and settings.other_systems:  # also where a report of the same day is the better
         others, troubles = other_systems(results[-1], pieces, orbits, settings)
         best = replace(best, other_systems=others, warnings=(*best.warnings, *troubles))
+    elif settings.other_systems:
+        lack = f"{recordings[0].file}: a report has no values by system; those need RINEX"
+        best = replace(best, warnings=(*best.warnings, lack))
     if pieces and settings.ground:  # also where a report of the same day is the better
         ground, troubles = _ground(results[-1], pieces, orbits, settings.ground)
         best = replace(
