@@ -6,7 +6,7 @@ from nmri.core.arrays import Array
 from nmri.pipeline.derive.batches import Reflections
 from nmri.store.schema import ARCHIVE
 
-_MAX_BYTES = 256 << 20  # each group decodes the block's chunks again, so groups are not small
+_MAX_BYTES = 160 << 20  # each group decodes the block's chunks again, so groups are not small
 
 
 def tracks_by_station(

@@ -1,13 +1,16 @@
 """Soil moisture from the archive's chunks, on SIMULATED tracks."""
 
 from dataclasses import replace
+from pathlib import Path
 
 import numpy as np
+import pandas as pd
 import pytest
-from support.archives import archive, commit, measured
+from support.archives import STORE, archive, commit, measured
 from support.moisture import Tracks, showers
 from support.stations import made_up
 
+import nmri
 from nmri.pipeline.derive import derived, moisture, tracks
 from nmri.pipeline.derive.batches import decode_batch
 from nmri.pipeline.derive.blocks import stored_blocks, variables_read
@@ -93,3 +96,27 @@ def test_a_station_that_crashes_the_moisture_stops_no_other(derive, monkeypatch)
     values, crashes = derive()
     assert [crash.station for crash in crashes] == ["S013"]
     assert np.isnan(values["ground"]["soil_moisture"]).all(axis=1).tolist() == [True, False]
+
+
+@pytest.mark.usefixtures("services")
+def test_the_plot_and_the_report_show_the_moisture_and_the_reasons_for_its_gaps(cli):
+    own = Tracks(TRUTH[:60], DATES[0])
+    own.tracking[:5] = L2Tracking.NOT_MEASURED
+    commit(station("S000", own))
+    assert cli("derive", *STORE).status == 0
+    stored = nmri.open("store", "ground").soil_moisture
+    assert stored.count() == 55 and "never against probes" in stored.comment
+    (panel,) = nmri.plots.ground("store", panels="moisture").axes
+    np.testing.assert_array_equal(panel.lines[0].get_ydata(), stored[0, 5:])
+
+    assert cli("report", *STORE, "--out", "site").status == 0
+    page = Path("site/stations/S000.html").read_text()
+    assert 'id="chart-moisture"' in page and "5 stored before L2C was measured" in page
+    assert "average 0.05 m³/m³" in Path("site/method.html").read_text()
+    table = pd.read_csv("site/stations/S000.csv")
+    np.testing.assert_allclose(table.soil_moisture, stored[0], atol=1e-5)
+    assert table.moisture_flags[[0, 5]].tolist() == ["not_measured", "provisional no_weather"]
+
+    Path("nmri.toml").write_text("[ground]\nresidual_moistures = {S000 = 0.1}")
+    assert cli("derive", *STORE).status == 0
+    np.testing.assert_allclose(nmri.open("store", "ground").soil_moisture, stored + 0.05, atol=1e-6)
