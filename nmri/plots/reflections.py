@@ -187,6 +187,11 @@ def _heights(panel: Axes, days: Any, series: Series) -> None:
     is_wild = series["ground_flags"] & GroundFlag.WILD_HEIGHT > 0  # it would flatten the others
     heights = np.where(is_wild, np.nan, series["reflector_height"])
     panel.plot(days, heights, "o", color=style.BLACK, ms=1.8, label="daily")
+    if is_wild.any():
+        edge = {"transform": panel.get_xaxis_transform(), "color": style.GREY, "ms": 3}
+        panel.plot(
+            days[is_wild], np.full(is_wild.sum(), 0.96), "x", label="wild, not drawn", **edge
+        )
     if not np.isnan(series["snow_free_height"]).all():
         panel.plot(days, series["snow_free_height"], color=style.VERMILION, label="snow-free")
     panel.invert_yaxis()  # so that the surface rises with the snow

@@ -129,4 +129,4 @@ def _years(dates: Dates, is_known: Bools) -> list[slice]:
 
 
 def _counts(years: list[slice], is_known: Bools) -> list[int]:
-    return [np.count_nonzero(is_known[year]) for year in years]
+    return [int(is_known[year].sum()) for year in years]

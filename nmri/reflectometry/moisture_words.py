@@ -7,7 +7,8 @@ from nmri.reflectometry.moisture_result import MoistureFlag
 
 # Each follows a number of days.
 REASONS = {
-    MoistureFlag.NOT_MEASURED: "stored before L2C was measured",
+    MoistureFlag.NOT_MEASURED: "stored before L2C was measured, which a backfill with --ground "
+    "and --remeasure adds",
     MoistureFlag.NO_L2C: "without L2C, the civil signal on L2",
     MoistureFlag.NOT_FLAT: "on ground that is not flat enough",
     MoistureFlag.ANTENNA_HEIGHT: "with an antenna too high or too low",
