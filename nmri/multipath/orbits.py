@@ -55,7 +55,7 @@ class DayOrbits:
 
     def all_day(self) -> frozenset[int]:
         """Return the satellites that have an orbit from the day's first instant to its last."""
-        is_whole = ~np.isnan(self.positions[:, :, 0]).any(axis=1)
+        is_whole = ~np.isnan(self.positions[:, :, 0].sum(axis=1))
         return frozenset(number for number in self.satellites if is_whole[self.rows[number]])
 
 

@@ -32,7 +32,8 @@ def observed_position(
     settle it to 500 m: they are too few, or do not belong to these orbits.
     """
     if prn.max(initial=0) > NUMBERS_PER_SYSTEM:
-        time, prn, code = (column[prn < NUMBERS_PER_SYSTEM] for column in (time, prn, code))
+        is_gps = prn < NUMBERS_PER_SYSTEM
+        time, prn, code = time[is_gps], prn[is_gps], code[is_gps]
     if not time.size:
         return None
     if (time[1:] < time[:-1]).any():
