@@ -46,10 +46,13 @@ benchmark: install
 	$(BIN)/python benchmarks/weather.py
 	$(BIN)/python benchmarks/sizes.py
 	$(BIN)/python benchmarks/tables.py
+	$(BIN)/python benchmarks/orbits.py
 	$(BIN)/python benchmarks/heights.py
+	$(BIN)/python benchmarks/midnight.py
 	$(BIN)/python benchmarks/swe.py
 	$(BIN)/python benchmarks/clocks.py
 	$(BIN)/python benchmarks/index.py
+	$(BIN)/python benchmarks/swaps.py
 	$(BIN)/python benchmarks/derive.py
 	$(BIN)/python benchmarks/operations.py
 	$(BIN)/python benchmarks/against_release.py
