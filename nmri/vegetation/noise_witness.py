@@ -53,7 +53,8 @@ def own_noise(
     share = _share_of_ground(np.where(clean, noise, np.nan), np.where(clean, level, np.nan))
     # Variances add, so a deep season takes less from the noise than its share would say.
     ground: Floats = share * np.expm1(2 * (level - median(level[known]))) / 2
-    return noise - ground.clip(max=share / 2)
+    noise -= ground.clip(max=share / 2)
+    return noise
 
 
 def _share_of_ground(noise: Floats, level: Floats) -> float:
