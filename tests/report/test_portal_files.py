@@ -100,7 +100,8 @@ def test_the_columns_of_the_bulk_files_are_explained(site):
 
 
 def test_the_glossary_explains_every_flag_and_says_which_drop_a_day(site):
-    _, dropping, remarks = (site / "glossary.html").read_text().split("<table")
+    page = (site / "glossary.html").read_text().partition('id="moisture-flags"')[0]
+    _, dropping, remarks = page.split("<table")
     for text, flags in [(dropping, DROPPING), (remarks, ADVISORY)]:
         assert set(re.findall(r"<td><code>(\w+)", text)) == {flag.name.lower() for flag in flags}
 
