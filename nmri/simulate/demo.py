@@ -106,7 +106,9 @@ def write_demo_input(folder: Path) -> DemoInput:
             tracks = record_day(site.position, day, mp1rms, random, ground, noise)
             text = hatanaka_rinex(site, equipment, tracks)
             if (site.code, day) == BROKEN:
-                text = text[:400_000] + "#" * 40 + text[402_000:]
+                # From the start of a line, so that it hits a field which MP1 needs.
+                cut = text.index("\n", 400_000) + 1
+                text = text[:cut] + "#" * 40 + text[402_000:]
             path = rinex / f"{day:%Y/%j}" / _rinex_name(site.code, day)
             _write(path, ncompress.compress(text.encode()))
     _write(folder / "station.info", station_info(SITES, FIRST_DAY).encode())
