@@ -188,7 +188,11 @@ def _heights(panel: Axes, days: Any, series: Series) -> None:
     heights = np.where(is_wild, np.nan, series["reflector_height"])
     panel.plot(days, heights, "o", color=style.BLACK, ms=1.8, label="daily")
     if is_wild.any():
-        edge = {"transform": panel.get_xaxis_transform(), "color": style.GREY, "ms": 3}
+        edge: dict[str, Any] = {
+            "transform": panel.get_xaxis_transform(),
+            "color": style.GREY,
+            "ms": 3,
+        }
         panel.plot(
             days[is_wild], np.full(is_wild.sum(), 0.96), "x", label="wild, not drawn", **edge
         )
@@ -259,8 +263,10 @@ def _moisture(panel: Axes, days: Any, series: Series) -> None:
     edges = days.astype("datetime64[h]")[:, None] + np.array([-12, 12], "timedelta64[h]")
     for label, (reasons, colour) in _GAPS.items():
         if (own := is_left & (flags & reasons.value > 0)).any():
-            shade = {"transform": panel.get_xaxis_transform(), "color": colour, "linewidth": 0}
-            panel.fill_between(edges.ravel(), 0, 1, own.repeat(2).tolist(), label=label, **shade)
+            shade: dict[str, Any] = {"transform": panel.get_xaxis_transform(), "color": colour}
+            panel.fill_between(
+                edges.ravel(), 0, 1, own.repeat(2).tolist(), label=label, lw=0, **shade
+            )
             is_left &= ~own
     if not np.isnan(moisture).all():
         low, high = (moisture - error).clip(min=0), moisture + error
@@ -275,7 +281,7 @@ def _moisture(panel: Axes, days: Any, series: Series) -> None:
     segment = np.nan_to_num(series["moisture_segment"])
     known = np.flatnonzero(segment > 0)
     for number, first in enumerate(known[1:][np.diff(segment[known]) > 0]):
-        label = "levelled anew" if number == 0 else None
+        label = "levelled anew" if number == 0 else "_"
         panel.axvline(edges[first, 0], color=style.GREY, linestyle="--", linewidth=0.8, label=label)
     panel.set_ylabel("Soil moisture\n(m³/m³)")
     panel.set_ylim(bottom=0)

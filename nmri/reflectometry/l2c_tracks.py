@@ -40,7 +40,7 @@ class Arcs(NamedTuple):
     rising: Bools
 
     def take(self, rows: Array | slice) -> Self:
-        return type(self)(*(column[rows] for column in self))
+        return self._make(column[rows] for column in self)
 
 
 class Shared(NamedTuple):
@@ -49,7 +49,7 @@ class Shared(NamedTuple):
     phase: Floats  # °, within ±180
     size: Floats  # ln of the amplitude
     scatter: Floats  # of the tracks' phases [°]
-    count: Ints
+    tracks: Ints
     is_untied: Bools  # the day shares too few tracks with earlier ones, and has new zeros
 
 

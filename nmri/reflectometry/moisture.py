@@ -190,8 +190,8 @@ def from_arcs(conditions: Conditions, tracking: Ints, arcs: Arcs, residual: floa
         own = arcs.take(slice(*np.searchsorted(arcs.day, [part.start, part.stop])))
         parts.append(shared_by_tracks(own._replace(day=own.day - part.start), height[part]))
     shared = Shared(*map(np.concatenate, zip(*parts, strict=True)))
-    tracks = np.where(_is_fit(flags), shared.count, -1)
-    flags |= flagged(_is_fit(flags) & (shared.count < MIN_TRACKS), MoistureFlag.FEW_TRACKS)
+    tracks = np.where(_is_fit(flags), shared.tracks, -1)
+    flags |= flagged(_is_fit(flags) & (shared.tracks < MIN_TRACKS), MoistureFlag.FEW_TRACKS)
     means = _Means(shared.phase, np.exp(shared.size), shared.scatter, tracks, bare=None)
     return _by_segment(conditions, means, flags, is_first | shared.is_untied, residual)
 
