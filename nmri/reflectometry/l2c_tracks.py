@@ -40,7 +40,8 @@ class Arcs(NamedTuple):
     rising: Bools
 
     def take(self, rows: Array | slice) -> Self:
-        return self._make(column[rows] for column in self)
+        columns: list[Array] = [column[rows] for column in self]
+        return type(self)(*columns)
 
 
 class Shared(NamedTuple):
