@@ -11,7 +11,8 @@ from numpy.typing import ArrayLike
 
 from nmri.core.arrays import Bools, Dates, Floats, Ints
 from nmri.errors import NmriError
-from nmri.reflectometry.snowfall import LEAST_DEPTH, unlike_snow
+from nmri.reflectometry.cold_winters import LEAST_DEPTH
+from nmri.reflectometry.snowfall import unlike_snow
 from nmri.reflectometry.wild_days import wild_days
 from nmri.vegetation.history import months_since_1970
 
@@ -19,7 +20,7 @@ _MIN_BARE_DAYS = 5
 _OUTLYING = 0.5  # m from the other sectors' median, which drifts do not reach
 _LEAST_UNCERTAINTY = 0.015  # m
 _WARM_CELSIUS = 5.0  # of a day's minimum
-_SUNKEN, _SUNKEN_DAYS = 0.15, 10  # m under the snow-free surface, on so many measured days running
+_SUNKEN = (0.15, 10), (0.05, 30)  # m under the snow-free surface, on so many measured days running
 _MAD_TO_SIGMA = 1.4826
 
 
@@ -71,8 +72,8 @@ def snow_depth(
 
     Plants raise the reflector too. By this project's own rule, a rise counts as snow only if it
     came in frost or within a day. Nothing grows in winter beyond 60° of latitude, or where the
-    surface stays level from December to April, so any rise counts there. A few days that jump away
-    from those around them and back again get no depth.
+    surface is raised from December on and sinks within weeks in spring, so any rise counts there.
+    Days that jump away from those around them and back again get no depth.
 
     Args:
         dates: The days, in rising order.
@@ -184,8 +185,9 @@ def _known_median(table: Floats) -> Floats:
 def _after_sinking(depth: Floats, years: Ints) -> Bools:
     """The years in which the surface lay well below the snow-free one: that month had a crop or
     snow, or the mast was raised."""
-    measured = np.flatnonzero(~np.isnan(depth))
-    if measured.size < _SUNKEN_DAYS:
-        return np.zeros(depth.size, bool)
-    runs = sliding_window_view(depth[measured] < -_SUNKEN, _SUNKEN_DAYS).all(axis=1)
-    return np.isin(years, years[measured[np.flatnonzero(runs) + _SUNKEN_DAYS // 2]])
+    measured, found = np.flatnonzero(~np.isnan(depth)), np.zeros(depth.size, bool)
+    for metres, length in _SUNKEN:
+        if measured.size >= length:
+            runs = sliding_window_view(depth[measured] < -metres, length).all(axis=1)
+            found |= np.isin(years, years[measured[np.flatnonzero(runs) + length // 2]])
+    return found

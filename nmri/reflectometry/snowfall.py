@@ -7,19 +7,23 @@ slowly, and in warmth.
 import numpy as np
 
 from nmri.core.arrays import Bools, Dates, Floats, Ints
+from nmri.reflectometry.cold_winters import (
+    APRIL,
+    LEAST_DEPTH,
+    MARCH,
+    MAY,
+    OCTOBER,
+    SNOWY_SHARE,
+    judge_winters,
+    usual_step,
+)
 
-LEAST_DEPTH = 0.05  # m; bare ground wanders by so much with its moisture and its plants
 _FROST, _SNOWFALL = -2.0, 2.0  # °C, of a day's minimum: nothing grows, and snow can fall
 _MELT = 0.004  # m a day for each degree of the minimum; a fraction of what real snow loses
 _JUMP, _GROWTH, _GROWING_DAYS = 0.06, 0.01, 40  # m at once; m a day, for at most so many days
+_NOISE_STEPS = 5.0  # so many of the usual steps from day to day are 3.4 σ
 _CERTAIN = 0.1  # m of snow, which counts on plants of any height
-_SNOWY_SHARE = 0.25  # of a station's winter days with so much, if nothing is to grow in its winters
 _NO_WINTER_GROWTH, _NO_LASTING_SNOW = 60.0, 35.0  # ° of latitude, from which and up to which
-
-# Months are counted from September in the north, and from March in the south.
-_OCTOBER, _DECEMBER, _MARCH, _APRIL, _MAY, _AUGUST = 1, 3, 6, 7, 8, 11
-_LEAST_DAYS, _LEAST_MONTHS = 5, 4  # for a month's median, and for a plateau
-_LOWEST_SHARE, _LAST_SHARE = 0.5, 0.75  # of a plateau's highest month
 
 
 def unlike_snow(
@@ -32,51 +36,36 @@ def unlike_snow(
     slowly until summer. At a station where such snow lasts, winter is taken for frost.
 
     Thin Arctic snow comes without a jump. But nothing grows in a cold winter, so all that has risen
-    by then is snow. A high `latitude` [°] shows that a winter is cold, and so does a plateau.
+    by then is snow. A high `latitude` [°] shows that a winter is cold, and so can its heights.
     """
-    years, month = np.divmod(months, 12)
-    is_winter = (month >= _OCTOBER) & (month <= _MARCH)
+    month = months % 12
+    is_winter = (month >= OCTOBER) & (month <= MARCH)
     unknown = is_winter & np.isnan(coldest)
     seen = unknown & ~np.isnan(depth)
-    is_cold = np.full(days.size, abs(latitude) >= _NO_WINTER_GROWTH)
-    # Nearer to the equator, the plants of a wet season can stand as level as snow.
-    if seen.any() and not (is_cold.all() or abs(latitude) < _NO_LASTING_SNOW):
-        for year in np.unique(years[seen]):
-            is_cold[years == year] = _holds_plateau(depth[years == year], month[years == year])
-        is_cold |= np.mean(is_cold[seen]) > _SNOWY_SHARE
-    is_all_snow = is_cold & (month >= _OCTOBER) & (month <= _APRIL) & ~(coldest > _FROST)
-    is_summer = np.where(is_cold, month > _MAY, month > _APRIL)
+    is_cold, jump = np.full(days.size, abs(latitude) >= _NO_WINTER_GROWTH), _JUMP
+    if seen.any() and not is_cold.all():
+        is_cold, are_green = judge_winters(days, depth, months, seen)
+        # Nearer to the equator, the plants of a wet season can stand as level as snow.
+        is_cold &= not abs(latitude) < _NO_LASTING_SNOW
+        if are_green:  # one jump of the noise would turn a whole season's growth into snow
+            jump = max(jump, _NOISE_STEPS * usual_step(depth))
+    is_all_snow = is_cold & (month >= OCTOBER) & (month <= APRIL) & ~(coldest > _FROST)
+    is_summer = np.where(is_cold, month > MAY, month > APRIL)
 
-    found = _beyond_snow(days, depth, coldest, is_summer, is_all_snow)
-    if (found & seen).any() and np.mean((~found & (depth > _CERTAIN))[seen]) > _SNOWY_SHARE:
+    found = _beyond_snow(days, depth, coldest, is_summer, is_all_snow, jump)
+    if (found & seen).any() and np.mean((~found & (depth > _CERTAIN))[seen]) > SNOWY_SHARE:
         frosts = np.where(unknown, _FROST, coldest)
-        return _beyond_snow(days, depth, frosts, is_summer, is_all_snow)
+        return _beyond_snow(days, depth, frosts, is_summer, is_all_snow, jump)
     return found
 
 
-def _holds_plateau(depth: Floats, month: Ints) -> bool:
-    """Whether one year's surface [m] stays raised from December to April, and is gone in summer.
-
-    Grass that grows in a mild winter is still low in December, or has wilted by April. A winter
-    crop shoots up after April. A lowered antenna stays so in summer.
-    """
-    medians = np.full(12, np.nan)
-    for number in range(_DECEMBER, 12):
-        if (own := depth[(month == number) & ~np.isnan(depth)]).size >= _LEAST_DAYS:
-            medians[number] = np.median(own)
-    winter = medians[_DECEMBER : _APRIL + 1]
-    if (winter := winter[~np.isnan(winter)]).size < _LEAST_MONTHS:
-        return False
-    top = winter.max()
-    is_level = winter.min() >= _LOWEST_SHARE * top and winter[-1] >= _LAST_SHARE * top
-    stays = (medians[_MAY:] > 2 * top).any() or medians[_AUGUST] > top / 2
-    return bool(np.median(winter) > LEAST_DEPTH and is_level and not stays)
-
-
 def _beyond_snow(
-    days: Dates, depth: Floats, coldest: Floats, is_summer: Bools, is_all_snow: Bools
+    days: Dates, depth: Floats, coldest: Floats, is_summer: Bools, is_all_snow: Bools, jump: float
 ) -> Bools:
-    """The days whose `depth` [m] is well above the most snow that can be lying."""
+    """The days whose `depth` [m] is well above the most snow that can be lying.
+
+    Where the temperature is unknown, snow begins with a rise of more than `jump` [m].
+    """
     measured, found = np.flatnonzero(~np.isnan(depth)), np.zeros(depth.size, bool)
     if not (depth[measured] > LEAST_DEPTH).any():
         return found
@@ -90,15 +79,15 @@ def _beyond_snow(
     last_frost = np.maximum.accumulate(np.where(known <= _FROST, np.arange(known.size), 0))
     melt = _MELT * (degrees[measured] - degrees[np.maximum(last_frost[measured], starts - 1)])
     gaps = np.diff(days[measured].astype(int), prepend=days[0].astype(int) - _GROWING_DAYS)
-    jumps = _JUMP + _GROWTH * np.minimum(gaps, _GROWING_DAYS)
+    growth = _GROWTH * np.minimum(gaps, _GROWING_DAYS)
 
     level = depth[measured]
     rise, is_unknown = np.diff(level, prepend=0.0), np.isnan(lately)
     may_lie = is_unknown & ~is_summer[measured]
     falls = np.where(
         is_unknown,
-        may_lie & (rise > jumps),
-        (lowest <= _FROST) | ((lately <= _SNOWFALL) & (rise > jumps)),
+        may_lie & (rise > jump + growth),
+        (lowest <= _FROST) | ((lately <= _SNOWFALL) & (rise > _JUMP + growth)),
     )
     is_sure = is_all_snow[measured]
     snow = _most_snow(level, np.where(is_sure, np.inf, rise), melt, falls | is_sure, may_lie)

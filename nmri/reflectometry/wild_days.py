@@ -5,6 +5,7 @@ can come within a day, but it leaves over several. A wrong height leaves as sudd
 """
 
 import warnings
+from itertools import pairwise
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
@@ -16,6 +17,7 @@ _DEPARTURES = (1.0, 0.5, 0.2)  # m; the largest come first, as they may stand am
 _SUDDEN, _PER_MISSED_DAY = 0.3, 0.05  # m from one measured day to the next
 # At either end of a record only one jump can be seen, so it has to exceed nearly any snowfall.
 _SUDDEN_ALONE, _MOST_DAYS_ALONE = 0.75, 3  # m, and measured days
+_SUDDEN_LONG, _LONGEST_DAYS = 0.5, 45  # m at both ends of a run of up to so many days
 _UNDER_THE_GROUND = -0.15  # m; no melt leads there, however slow
 
 
@@ -42,7 +44,21 @@ def wild_days(days: Dates, depth: Floats) -> Bools:
                 wild[measured[first:stop]] |= is_pit or _is_sudden(
                     numbers, sign * level, first, stop
                 )
+    measured = np.flatnonzero(~np.isnan(depth) & ~wild)
+    wild[measured] = _long_runs(days[measured].astype(int), depth[measured])
     return wild
+
+
+def _long_runs(numbers: Ints, level: Floats) -> Bools:
+    """The raised runs that last long enough to pass for the usual level, known by their jumps."""
+    steps, found = np.diff(level), np.zeros(level.size, bool)
+    is_jump = abs(steps) - _PER_MISSED_DAY * (np.diff(numbers) - 1) > _SUDDEN_LONG
+    for before, last in pairwise(np.flatnonzero(is_jump).tolist()):
+        run, outside = slice(before + 1, last + 1), level[[before, last + 1]]
+        is_raised = level[run].min() - outside.max() > _SUDDEN
+        if is_raised and outside.min() > _UNDER_THE_GROUND:
+            found[run] = numbers[last] - numbers[before] <= _LONGEST_DAYS
+    return found
 
 
 def _usual_before(numbers: Ints, level: Floats) -> Floats:

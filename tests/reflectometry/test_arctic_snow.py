@@ -101,11 +101,50 @@ def test_the_seasons_follow_the_hemisphere_and_not_the_snow_free_month():
             0,
         ),
         ("2019-10-10", 0, "2019-12-01", 0.1),
+        ("2019-11-01", 0, "2020-04-20", 0.3, "2020-04-21", 0),
     ],
-    ids=["grass of a mild winter", "winter wheat", "a surface that stays raised"],
+    ids=["grass of a mild winter", "winter wheat", "a surface that stays raised", "mown grass"],
 )
 def test_what_resembles_a_plateau_is_no_snow(corners):
     assert not (snow_depth(DAYS, 2 - surface(*corners)).depth > 0.07).any()
+
+
+def test_thin_snow_that_piles_up_by_storms_and_melts_quickly_is_snow():
+    storms = sum(0.05 * (np.datetime64(day) < DAYS) for day in ("2019-11-10", "2020-01-20"))
+    drift = surface("2019-10-20", 0, "2020-04-10", 0.12)
+    melt = np.clip((np.datetime64("2020-05-05") - DAYS).astype(int) / 12, 0, 1)
+    storms = np.convolve(storms, np.ones(4) / 4)[: DAYS.size]  # so that no day jumps
+    assert is_kept((storms + drift) * melt)
+
+
+def test_a_plateau_needs_neither_all_its_months_nor_a_quick_melt():
+    is_dark = (np.datetime64("2019-12") <= DAYS) & (np.datetime64("2020-02") > DAYS)
+    assert is_kept(np.where(is_dark, np.nan, PLATEAU))
+    fading = surface("2019-10-10", 0, "2019-12-01", 0.1, "2020-04-20", 0.1, "2020-07-01", 0)
+    assert not snow_depth(DAYS, 2 - fading).unlike_snow[np.datetime64("2020-05") > DAYS].any()
+
+
+def test_snow_in_the_snow_free_month_puts_the_depths_in_doubt():
+    early = surface("2019-09-01", 0.1, "2020-06-01", 0.25, "2020-06-20", 0)
+    assert snow_depth(DAYS, 2 - early).bare_height_in_doubt.all()
+    assert not snow_depth(DAYS, 2 - PLATEAU).bare_height_in_doubt.any()
+
+
+@pytest.mark.real_data
+def test_fort_smiths_snow_would_be_kept_if_it_were_thinner():
+    table = pd.read_csv(shared("snow/fsmc.csv"), skipinitialspace=True)
+    days = pd.to_datetime((table.year * 1000 + table.doy).astype(str), format="%Y%j")
+    found = snow_depth(days.to_numpy(), table["rh (m)"] / 2)
+    assert found.unlike_snow[days.dt.month.isin([12, 1, 2, 3, 4])].mean() < 0.02
+
+
+@pytest.mark.parametrize("noise", [0.005, 0.03])
+@pytest.mark.parametrize("season", [(61, 242), (61, 303), (30, 290)])  # days from September on
+def test_the_grass_of_green_winters_is_no_snow_however_noisy(season, noise):
+    days = np.arange("2012-09-01", "2018-09-01", dtype="datetime64[D]")
+    grass = 0.3 * np.sin(np.interp(np.arange(days.size) % 365.25, season, (0, np.pi)))
+    heights = 2 - grass + np.random.default_rng(0).normal(0, noise, days.size)
+    assert snow_depth(days, heights).unlike_snow[grass > 0.12].mean() > 0.98
 
 
 def test_summer_growth_in_the_arctic_is_still_no_snow():
@@ -138,7 +177,9 @@ def wild_among(added, first=150, last=DAYS.size):
         ([0.8, 0.6, 0.45, 0.3, 0.2, 0.1], []),  # a storm that melts
         ([0.6, 0.5, 2.0, 0.3, 0.2, 0.1], [2]),
         ([0.25], []),
+        ([0.9] * 20, list(range(20))),
         ([0.9] * 60, []),
+        ([0.37, 0.29, 0.21], []),  # as at P041 in March 2016
     ],
 )
 def test_only_days_that_jump_away_and_back_are_wild(added, wild):
