@@ -56,7 +56,18 @@ class Committer:
         receipt = archive.commit(updates, seen, joiner)
         self._note(found, [before[outcome.key] for outcome in found], receipt)
         self._warn_of_neighbours(codes.keys() - self._seen, rows)
+        if joiner and (marked := joiner.days_to_measure_again()):
+            self._warn_of_midnights(marked)
         self._planner.committed(tried)
+
+    def _warn_of_midnights(self, marked: Iterable[tuple[int, int]]) -> None:
+        stations, warnings = self._scope.archive.state().stations, self._run.warnings
+        for row, day in marked:
+            if len(warnings) < _MAX_WARNINGS:
+                warnings.append(
+                    f"{stations[row].code} {day_at(day)}: a day next to it has changed, so their "
+                    "arcs across midnight wait until a run with --ground measures this day again"
+                )
 
     def _warn_of_neighbours(self, codes: set[str], rows: dict[str, int]) -> None:
         """Two names at one place may be two antennas, or one whose name was corrected."""

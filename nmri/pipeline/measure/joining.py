@@ -1,7 +1,8 @@
 """Completing arcs across midnight, within the commit that brings the second of two days.
 
 So the result does not depend on the order in which days come, no file is read again for it, and a
-run that is killed leaves no day half done.
+run that is killed leaves no day half done. Only if a day changes or comes back after its neighbour
+has given up its samples is that neighbour marked, so that a run measures it again.
 """
 
 from collections import defaultdict
@@ -29,10 +30,12 @@ from nmri.store.archive.merge import CellReader
 from nmri.store.archive.state import Patch, State
 from nmri.store.schema import ARCHIVE
 
-_RECORD = "midnight_arcs"
+_RECORD, _INPUTS = "midnight_arcs", "ground_inputs"
+_OUT_OF_DATE = -1  # as a digest or a checksum, it equals no true one
 # The fit needs the samples of the whole day, so it stays as the day's own file gave it.
 _OF_SWE = ("gps_swe", "gps_swe_uncertainty", "gps_snow_density", "swe_separable")
 _Cells = dict[str, Any]  # a day's values, by variable
+_Key = tuple[str, str]  # an edge's system and side
 
 
 class Joiner:
@@ -64,10 +67,15 @@ class Joiner:
             if row not in self._made or self._made[row][0] != (days, stored[row]):
                 self._made[row] = (days, stored[row]), self._of_station(days, stored[row])
             changes |= {(row, day): values for day, values in self._made[row][1].items()}
-        with_values = {cell: own for cell, own in changes.items() if len(own) > 1}
-        records_only = {cell: own for cell, own in changes.items() if len(own) == 1}
-        patches += [_patch(part) for part in (with_values, records_only) if part]
-        return replace(state, patches=patches)
+        alike: dict[tuple[str, ...], dict[tuple[int, int], _Cells]] = defaultdict(dict)
+        for cell, values in changes.items():
+            alike[tuple(values)][cell] = values
+        return replace(state, patches=[*patches, *map(_patch, alike.values())])
+
+    def days_to_measure_again(self) -> list[tuple[int, int]]:
+        """Return the row and the day of each neighbour that the commit has marked."""
+        made = ((row, cells) for row, (_, cells) in self._made.items())
+        return [(row, day) for row, cells in made for day in cells if _INPUTS in cells[day]]
 
     def _stored_around(self, new: Mapping[int, Mapping[int, str]]) -> dict[int, dict[int, str]]:
         cells = {(row, day + n) for row, days in new.items() for day in days for n in (-1, 0, 1)}
@@ -81,17 +89,27 @@ class Joiner:
     def _of_station(self, new: dict[int, str], stored: dict[int, str]) -> dict[int, _Cells]:
         """Return the cells to write. The days are walked in order, with two of them unpacked."""
         cells: dict[int, _Cells] = {day: {_RECORD: text} for day, text in new.items()}
-        texts, changed = stored | new, set()
+        texts, changed, marked = stored | new, set(), set()
+        kept: dict[int, set[_Key]] = {}  # by new day, the edges that are as they were
         previous: MidnightRecord | None = None
         for day in sorted({day + n for day in texts for n in (0, 1)}):
             record = self._usable(texts.get(day, ""))
             earlier = self._usable(stored[day]) if record and day in new else None
-            if record and earlier and _take_over(record, earlier):
-                changed.add(day)
-            if previous and record and self._join(previous, record):
-                changed |= {day - 1, day}
+            if record and day in new:
+                kept[day] = _take_over(record, earlier) if earlier else set()
+                changed |= {day} if kept[day] else set()
+            if previous and record:
+                if day in new and _outdate(previous, END, record, kept[day]):
+                    marked.add(day - 1)
+                if day - 1 in new and _outdate(record, START, previous, kept[day - 1]):
+                    marked.add(day)
+                if self._join(previous, record):
+                    changed |= {day - 1, day}
             if previous and day - 1 in changed:
                 cells[day - 1] = _cells_of(previous)
+            if previous and day - 1 in marked:
+                mark = {_RECORD: packed(previous), _INPUTS: _OUT_OF_DATE}
+                cells[day - 1] = mark | cells.get(day - 1, {})
             previous = record
         return cells
 
@@ -127,10 +145,10 @@ def _setup_of(snr: Snr) -> tuple[object, ...]:
     return list(snr.snr_db), snr.altitude, snr.channels, snr.l2_tracking
 
 
-def _take_over(record: MidnightRecord, earlier: MidnightRecord) -> bool:
+def _take_over(record: MidnightRecord, earlier: MidnightRecord) -> set[_Key]:
     """A day that is measured again keeps its completed arcs, where its samples are the same.
 
-    Its neighbours have given up their samples by then. Returns whether there was such an edge.
+    Its neighbours have given up their samples by then. Returns those edges.
     """
     same = [
         key
@@ -139,7 +157,25 @@ def _take_over(record: MidnightRecord, earlier: MidnightRecord) -> bool:
     ]
     for key in same:
         record.edges[key].rows = earlier.edges[key].rows
-    return bool(same)
+    return set(same)
+
+
+def _outdate(neighbour: MidnightRecord, side: str, new: MidnightRecord, kept: set[_Key]) -> bool:
+    """Note the edges of a neighbour that were joined with other samples than the `new` day's.
+
+    Both days then lack their true arcs until the neighbour is measured again, when it must not take
+    those edges over. Returns whether there were any.
+    """
+    facing, systems = START if side == END else END, {system for system, _ in new.edges}
+    stale = [
+        edge
+        for (system, own_side), edge in neighbour.edges.items()
+        if own_side == side and system in systems and not edge.samples
+        if (system, facing) not in kept
+    ]
+    for edge in stale:
+        edge.checksum = _OUT_OF_DATE
+    return bool(stale)
 
 
 def _cells_of(record: MidnightRecord) -> _Cells:

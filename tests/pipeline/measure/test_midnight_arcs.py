@@ -18,7 +18,7 @@ from nmri.pipeline.measure import midnight_record
 from nmri.pipeline.measure.day import measure_day, read_recording
 from nmri.pipeline.measure.jobs import Outcome
 from nmri.pipeline.measure.joining import Joiner
-from nmri.pipeline.measure.reflections import ground_cells
+from nmri.pipeline.measure.reflections import ground_cells, ground_digest
 from nmri.pipeline.measure.updates import from_outcomes
 from nmri.reflectometry import Ground, Snow
 from nmri.reflectometry.settings import GroundSettings
@@ -29,6 +29,8 @@ from nmri.simulate.writers import hatanaka_rinex, navigation_rinex
 from nmri.standalone.orbit_files import OrbitFiles
 from nmri.store.archive.commits import Archive
 from nmri.store.archive.precedence import Ranking
+from nmri.store.archive.removal import remove
+from nmri.store.archive.removal_choice import Choice
 from nmri.store.files import open_files
 from nmri.store.schema import day_index
 
@@ -80,6 +82,11 @@ def stored(store, days=DAYS, more=()):
     return {name: own[0] for name, own in values.items()}
 
 
+def out_of_date(store):
+    digests = stored(store, more=["ground_inputs"])["ground_inputs"]
+    return np.flatnonzero(digests != ground_digest(GROUND)).tolist()
+
+
 def assert_as_printed(values, ended):
     printed = [json.loads(line) for line in ended.out.splitlines()]
     for key, name in PRINTED.items():
@@ -105,6 +112,18 @@ def test_neither_order_nor_batches_nor_measuring_again_matter(commits):
     for batch in commits.split():
         commit("s", *(measured(int(number)) for number in batch))
     np.testing.assert_equal(stored("s"), stored("at-once"))
+    assert out_of_date("s") == []
+
+
+def test_a_day_that_is_removed_and_comes_back_has_its_neighbour_measured_again():
+    commit("s", *map(measured, range(3)))
+    before, last = stored("s"), DAYS[2]
+    remove(Archive(open_files("s")), Choice(start=last, end=last))
+    commit("s", measured(2))
+    assert out_of_date("s") == [1]
+    commit("s", measured(1))
+    assert out_of_date("s") == []
+    np.testing.assert_equal(stored("s"), before)
 
 
 def test_a_day_gives_up_its_samples_once_both_neighbours_have_come():
@@ -121,7 +140,10 @@ def test_a_day_whose_file_changes_keeps_no_arc_of_the_old_one():
     assert stored("s")["reflector_height_sector"][1] == pytest.approx(
         own.reflector_height_sector, nan_ok=True
     )
-    commit("s", measured(0), measured(2))  # which is how the manual says to mend it
+    assert out_of_date("s") == [0, 2]
+    commit("s", measured(0))
+    commit("s", measured(2))
+    assert out_of_date("s") == []
     commit("anew", measured(0), replaced, measured(2))
     np.testing.assert_equal(stored("s"), stored("anew"))
 
