@@ -13,7 +13,8 @@ satellite's record counts as left out if it loses a code or a phase that was ask
 strengths do not count, and neither does the C2 that is read with them, so that asking for them
 cannot cost a day its MP1. Each system is judged by itself.
 
-RINEX has no checksum, so a digit that turns into another digit is not noticed.
+RINEX has no checksum, so a digit that turns into another digit is not noticed here. Nor is a cut
+after which a Hatanaka file's lines fall back into step. `nmri.multipath.runaways` looks for both.
 """
 
 import re

@@ -16,6 +16,8 @@ from nmri.formats.observations import Observations, read_observations, read_syst
 from nmri.formats.other_signals import SystemSignals, signal_types, system_signals
 from nmri.formats.rinex_header import SYSTEMS, Header, read_header
 from nmri.formats.strengths import Strengths, strength_types, strengths_of
+from nmri.multipath.combination import mp1
+from nmri.multipath.runaways import runaway_passes, runaway_words
 from nmri.multipath.signal_choice import choose_by_arc
 
 
@@ -93,11 +95,36 @@ def read_signals(
     if in_all != asked:  # a record in mid-file added some
         found, errors = read_systems(text, file, in_all)
     signals = _select(found["G"], types)
+    if header.hatanaka:
+        signals = _without_runaways(signals, file)
     if others:
         signals = _with_others(signals, others, found, errors)
     if with_strengths:
         signals = replace(signals, strengths=strengths_of(found))
     return signals if signals.has_gps else replace(signals, epochs=read_epochs(text, file))
+
+
+def _without_runaways(signals: Signals, file: str) -> Signals:
+    """A wrong digit costs one satellite its pass. A cut spoils all, and their strengths too."""
+    time, prn = signals.time, signals.prn
+    lost = runaway_passes(time, prn, mp1(signals.code, signals.phase1, signals.phase2))
+    if not lost.any():
+        return signals
+    cause = runaway_words(satellites := np.unique(prn[lost]).tolist())
+    # Just before the end, a cut has had time to show in only one satellite.
+    if len(satellites) > 1 or time[lost].max() == time.max():
+        raise InputError(file, f"{cause}; a stretch of the file seems to be missing")
+    kept = Ranges(time[~lost], prn[~lost], signals.code[~lost])
+    return replace(
+        signals,
+        time=kept.time,
+        prn=kept.prn,
+        code=kept.code,
+        phase1=signals.phase1[~lost],
+        phase2=signals.phase2[~lost],
+        ranges=kept,
+        damage=(*signals.damage, f"{cause}; that pass is left out"),
+    )
 
 
 def _with_others(

@@ -15,6 +15,7 @@ from nmri.multipath.combination import combinations, misfits
 from nmri.multipath.daily import arc_multipath
 from nmri.multipath.noise import receiver_noise
 from nmri.multipath.orbits import DayOrbits, LookAngles, look_angles
+from nmri.multipath.runaways import runaway_passes, runaway_words
 from nmri.pipeline.measure.pieces import Part, Piece, Rows, hours_of, join_parts
 from nmri.pipeline.measure.placing import below_horizon
 from nmri.reflectometry.signals import signal_wavelength
@@ -67,8 +68,9 @@ def _measure(
     orbits: DayOrbits | None,
     settings: Measuring,
 ) -> tuple[SystemMultipath, list[str]]:
-    parts = _parts(system, pieces, result.day, orbits)
+    parts, damage = _parts(system, pieces, result.day, orbits)
     interval, rows, names, warnings = join_parts(parts)
+    warnings += damage
     if system == "C":
         fixed = (
             orbits.geostationary | (_GEOSTATIONARY - orbits.satellites)
@@ -113,19 +115,28 @@ def _measure(
     return SystemMultipath(system, arc.rms, arc.n_obs, noise, names), warnings
 
 
-def _parts(system: str, pieces: list[Piece], day: date, orbits: DayOrbits | None) -> list[Part]:
-    """Each file's share of the day, in the order of the pieces."""
-    parts, causes = [], []
+def _parts(
+    system: str, pieces: list[Piece], day: date, orbits: DayOrbits | None
+) -> tuple[list[Part], list[str]]:
+    """Each file's share of the day, in the order of the pieces; and warnings."""
+    parts, causes, warnings = [], [], []
     for piece in pieces:
         signals = piece.signals.others.get(system, "the file was not read for it")
         if isinstance(signals, str):
             causes.append(signals)
         elif (epochs := distinct(signals.time[is_on_day(signals.time, day)])).size:
             offers = piece.signals.header.channels, orbits.channels if orbits else {}
-            parts.append(Part(piece.file, epochs, _rows(system, signals, *offers), signals.names))
+            rows = _rows(system, signals, *offers)
+            if piece.signals.header.hatanaka and (lost := runaway_passes(*rows[:3])).any():
+                cause = runaway_words(_distinct(rows.prn[lost] + offset_of(system)))
+                if lost.mean() > _MAX_SHARE_LEFT_OUT:
+                    raise _NoValueError(cause)
+                warnings.append(f"{piece.file}: {cause}; those passes are left out")
+                rows = rows.taking(~lost)
+            parts.append(Part(piece.file, epochs, rows, signals.names))
     if not parts:
         raise _NoValueError(causes[0] if causes else f"the file has none of it on {day}")
-    return parts
+    return parts, warnings
 
 
 def _rows(
