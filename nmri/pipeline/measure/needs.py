@@ -95,8 +95,9 @@ def needs_work(stored: Mapping[str, Array], offer: Offer, settings: Measuring, r
         is_unranked = ~(is_own | is_lesser | np.isin(source, ranking.earlier))
         can_improve = ~is_done | is_lesser | (is_unranked & (stored["origin"] < offer.origin))
         can_improve |= is_own & (stored["hours"] < WHOLE_HOURS)
-        if offer.origin is Origin.TEQC_REPORT:  # which would erase a day's other systems
-            can_improve &= ~(is_done & (stored["systems_tried"] != 0))
+        # Another source's file would erase the systems that it is not read for.
+        read_for = 0 if offer.origin is Origin.TEQC_REPORT else bits_of(settings.other_systems)
+        can_improve &= is_own | ~(is_done & (stored["systems_tried"] | read_for != read_for))
         was_tried = np.asarray(offer.is_gone)
 
     has_rinex, is_stale = offer.origin is not Origin.TEQC_REPORT, ~is_offered(stored["inputs"])

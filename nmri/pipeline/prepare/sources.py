@@ -134,6 +134,17 @@ def source_names(work: Work, names: Iterable[str] | None = None) -> list[str]:
     return [_service_named(name, work) or Folder(name).name for name in names]
 
 
+def unnamed_reports(work: Work) -> list[Remote]:
+    """Return the teqc reports that a run takes because a data center's name stands for them too."""
+    names = [_service_named(name, work) for name in work.source or usual_sources()]
+    return [
+        source
+        for source in choose_sources(work).gnss
+        if isinstance(source, Remote) and source.product is Product.REPORT
+        if source.name not in names and source.service in REGISTRY.data_centers
+    ]
+
+
 def _sources(name: str, work: Work) -> Iterable[Remote | Folder]:
     if (service := _service_named(name, work)) is None:
         return [_folder(name, [*REGISTRY.choices, *work.download.archives], work)]
@@ -141,6 +152,8 @@ def _sources(name: str, work: Work) -> Iterable[Remote | Folder]:
         require_stations(center)
         return remotes_of(center, center.products)
     remotes = remotes_named(service)
+    if work.measuring.other_systems:  # RINEX 2 has no place for BeiDou, nor for GLONASS's channels
+        remotes.sort(key=lambda remote: remote.product is Product.RINEX_2)
     # A report has only teqc's value of GPS, for the whole sky and the data center's mask.
     reports_serve = work.index.variable == "mp1rms" and not work.index.part_of_sky
     reports_serve = reports_serve and work.measure.systems == "G"

@@ -18,6 +18,7 @@ def needs(origin, stored=(), inputs=SAME, redo=Redo.NOTHING, ranking=None, **mor
     """Of one day. Unless `stored` says otherwise, the archive has its value from this source."""
     cells = {"status": Status.DONE, "reason": Reason.NONE, "origin": Origin.RINEX, "hours": 24}
     cells |= {"source": "own", "awaited_satellites": 0, "inputs": SAME, "inputs_outranked": 0}
+    cells["systems_tried"] = 0
     arrays = {name: np.array([value]) for name, value in (cells | dict(stored)).items()}
     offer = Offer(ranking or Ranking("own"), inputs, inputs, origin, **more)
     return needs_work(arrays, offer, Measuring(), redo)

@@ -186,11 +186,28 @@ def test_an_upgraded_store_is_whole_and_has_the_new_variables_missing():
     assert_blank(from_rinex)
 
 
-@pytest.mark.usefixtures("accounts")
+@pytest.mark.usefixtures("accounts", "outside")
 @pytest.mark.parametrize("command", ["backfill", "nightly"])
 def test_a_run_with_other_systems_asks_for_rinex_and_no_reports(cli, command):
     commit(day_of("G"))
     where = "--store", "store", "--source", "earthscope", "--stations", "SM01", "--dry-run"
     assert "earthscope-teqc" in cli(command, *where).out
     plan = cli(command, *where, "--systems", "GE").out
-    assert "earthscope-rinex2" in plan and "teqc" not in plan
+    assert plan.index("earthscope-rinex3") < plan.index("earthscope-rinex2") and "teqc" not in plan
+
+
+def test_fewer_systems_do_not_fetch_rinex_2_for_a_day_from_rinex_3():
+    commit(day_of("GE"), Ranking("rinex3", later=("rinex2",)))
+    first = Ranking("rinex2", later=("rinex3",))
+    assert not needs("G", first).now and not needs("GR", first).now and needs("GE", first).now
+
+
+@pytest.mark.usefixtures("accounts", "outside")
+def test_a_backfill_says_what_reports_lack_unless_they_are_named(cli):
+    def said(*more):
+        where = "--store", "store", "--stations", "SM01", "--environment", "none"
+        return cli("backfill", *where, "--start", DAY, "--end", DAY, "--dry-run", *more).err
+
+    assert "no receiver_noise" in said() and "--source earthscope-rinex," in said()
+    for choice in ("--source=earthscope-teqc", "--source=earthscope-rinex", "--systems=GE"):
+        assert "receiver_noise" not in said(choice)
