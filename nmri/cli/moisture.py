@@ -20,7 +20,8 @@ _ADVICE = {
     "NOT_FLAT": "the tracks' heights scatter by more than 0.1 m; `nmri heights --plot` shows "
     "whether one side is flat, and --azimuths chooses it",
     "ANTENNA_HEIGHT": "the method holds for antennas 1 m to 3 m above the ground",
-    "SURFACE_MOVED": "if that is neither snow nor a crop, give the antenna's change to --equipment",
+    "SURFACE_MOVED": "that is usually snow or a crop; if it is a new antenna, give its date to "
+    "--equipment",
     "FEW_TRACKS": "a track is an arc of L2C that reaches from 7° to 28° of elevation",
 }
 _CAUTIONS = {

@@ -43,6 +43,7 @@ _GAPS = {
     "snow": (MoistureFlag.SNOW, "#D5D0EA"),
     "frozen": (MoistureFlag.FROZEN, "#CFE8F7"),
     "dense plants": (MoistureFlag.DENSE_VEGETATION, "#C9E9DA"),
+    "surface moved": (MoistureFlag.SURFACE_MOVED, "#F1E3C8"),
     "other reason": (~MoistureFlag.NO_DATA, "#E6E6E6"),
 }
 # A panel is nearly empty if its values lie in under this share of so many equal parts of the time.

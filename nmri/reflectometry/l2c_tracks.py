@@ -52,6 +52,7 @@ class Shared(NamedTuple):
     scatter: Floats  # of the tracks' phases [°]
     tracks: Ints
     is_untied: Bools  # the day shares too few tracks with earlier ones, and has new zeros
+    surface: Floats  # m by which the surface lies above the tracks' mean one
 
 
 def daily_medians(day: Ints, values: Floats, n_days: int) -> Floats:
@@ -76,8 +77,11 @@ def shared_by_tracks(arcs: Arcs, surface: Floats) -> Shared:
     rise = fixed[track] - arcs.height
     phase, amplitude = referred(arcs.phase, arcs.amplitude, arcs.centre, rise)
     near = abs(rise) <= _NEAR
-    rows = arcs.day[near], track[near], phase[near], np.log(amplitude[near])
-    return Shared(*_follow(*rows, surface.size, fixed.size))
+    day = arcs.day[near]
+    rows = day, track[near], phase[near], np.log(amplitude[near])
+    counts = np.bincount(day, minlength=surface.size)
+    raised = np.bincount(day, rise[near], surface.size) / np.where(counts, counts, np.nan)
+    return Shared(*_follow(*rows, surface.size, fixed.size), raised)
 
 
 @compiled
@@ -109,7 +113,7 @@ def _tracks(day: Ints, place: Ints, azimuth: Floats, rising: Bools) -> Ints:
 def _follow(
     day: Ints, track: Ints, phase: Floats, size: Floats, n_days: int, n_tracks: int
 ) -> tuple[Floats, Floats, Floats, Ints, Bools]:
-    """The fields of `Shared`. The days go in order, since each renews the tracks' offsets."""
+    """The first fields of `Shared`. The days go in order, since each renews the tracks' offsets."""
     phases, sizes = np.full(n_days, np.nan), np.full(n_days, np.nan)
     scatter, counts = np.full(n_days, np.nan), np.zeros(n_days, np.int64)
     is_untied = np.zeros(n_days, np.bool_)

@@ -193,7 +193,15 @@ def from_arcs(conditions: Conditions, tracking: Ints, arcs: Arcs, residual: floa
     tracks = np.where(_is_fit(flags), shared.tracks, -1)
     flags |= flagged(_is_fit(flags) & (shared.tracks < MIN_TRACKS), MoistureFlag.FEW_TRACKS)
     means = _Means(shared.phase, np.exp(shared.size), shared.scatter, tracks, bare=None)
-    return _by_segment(conditions, means, flags, is_first | shared.is_untied, residual)
+    is_first |= shared.is_untied
+    for part in stretches(is_first):
+        turn = unwrapped(_fit(shared.phase[part], flags[part]))
+        is_raised, is_edge = screens.raised_surface(
+            shared.surface[part], turn, means.amplitude[part], conditions.may_snow[part]
+        )
+        flags[part] |= flagged(is_raised, MoistureFlag.SURFACE_MOVED)
+        is_first[part] |= is_edge
+    return _by_segment(conditions, means, flags, is_first, residual)
 
 
 def from_means(

@@ -25,9 +25,10 @@ _TOO_DRY = 0.05  # m³/m³ below the dry level; noise does not reach so far, and
 _MIN_DAYS = 10
 _YEAR, _FULL_SPAN, _FULL_DAYS = 365, 330, 90  # days; a year's days may lack a long winter
 _WELL_SEEN = 0.6  # of the days that the best year has, for a year to set a level of its own
-# Our own estimates of what the tracks' scatter does not show. The forward model's slope is a
-# quarter off the published one.
+# Our own estimates of what the tracks' scatter does not show. The slope depends on the antenna,
+# and that of the forward model's is a quarter off the published one.
 _LEVEL_ERROR, _PROVISIONAL_ERROR, _SLOPE_ERROR = 0.02, 0.05, 0.25
+_PLANT_ERROR = 0.5  # of the correction, which is one rule for all kinds of plants
 
 
 class Levelled(NamedTuple):
@@ -81,6 +82,8 @@ def levelled(
     above_dry = water - _yearly(dates, water, _dry_level)
     moisture = residual + above_dry
     is_soil = (above_dry >= -max(_TOO_DRY, residual)) & (moisture <= _WETTEST)
+    if 2 * np.count_nonzero(is_soil) < np.count_nonzero(is_fit):
+        is_soil[:] = False  # the days that set such a level were not dry soil either
     flags |= flagged(is_fit & ~is_soil, MoistureFlag.OUT_OF_RANGE)
 
     days = np.flatnonzero(is_fit)
@@ -90,7 +93,7 @@ def levelled(
     flags |= flagged(is_soil & (not is_full), MoistureFlag.PROVISIONAL)
     level_error = _LEVEL_ERROR if is_full else _PROVISIONAL_ERROR
     variance = (_PER_DEGREE * error) ** 2 + level_error**2 + (_SLOPE_ERROR * above_dry) ** 2
-    variance += (_PER_AMPLITUDE * lag) ** 2
+    variance += (_PER_AMPLITUDE * lag) ** 2 + (_PLANT_ERROR * _PER_AMPLITUDE * (plants - 1)) ** 2
     lowest = _yearly(dates, phase, lambda own: -mean_of_largest(-own, BEST_SHARE))
     return Levelled(
         np.where(is_soil, moisture.clip(min=0), np.nan),

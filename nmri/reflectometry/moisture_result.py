@@ -46,7 +46,7 @@ class MoistureFlag(IntFlag):
         FEW_TRACKS: Fewer than ten tracks could be used.
         SNOW: Snow lay on the ground.
         FROZEN: The soil was frozen, or may have been.
-        SURFACE_MOVED: The reflecting surface lay 8 cm from the bare one, as with snow or a crop.
+        SURFACE_MOVED: The reflecting surface had moved from the bare one, as with snow or a crop.
         DENSE_VEGETATION: Plants had weakened the reflection to less than 0.65 of its best.
         ODD_AMPLITUDE: The amplitude was far from that of the days around it, as at a harvest, or
             when the receiver briefly tracks L2 in another way.

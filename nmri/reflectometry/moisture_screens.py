@@ -1,6 +1,7 @@
 """What the L2C signals themselves say against a day, or against a station's ground."""
 
 import math
+from collections.abc import Iterator
 from itertools import pairwise
 
 import numpy as np
@@ -17,8 +18,14 @@ _MOVED = 0.08  # m; wet soil and short grass move the surface by a few centimetr
 _JUMP = math.log(1.4)  # semi-codeless tracking lowers the amplitude by a factor of about 2
 _BLIP_DAYS, _LASTING_DAYS = 3, 10
 _SNOW_TURN, _SNOW_LOSS = 5.0, 0.9  # the phase falls by so many degrees, the amplitude to this share
+_PLANT_TURN = 34.0  # ° by which the published rule has plants lower the phase, for all amplitude
 _FROST_TURN = 3.0  # ° in a day, which is what the loss of 0.045 m³/m³ of liquid water gives
 _SNOW_GAP, _LONGEST_SNOW = 5, 180  # days
+# Steps of the surface [m]. The forward model's soil makes up to 0.017 as it dries or freezes, but
+# its reflection then gains more than `_SOIL_GAIN`.
+_STEP, _SURE_STEP, _SOIL_GAIN = 0.012, 0.025, 1.02
+_SLACK = 0.004  # m by which noise may lessen a step that lasts
+_BARE_DAYS = 5  # before a step, whose median it is measured from
 
 
 def stretches(is_first: Bools) -> list[slice]:
@@ -97,7 +104,75 @@ def thin_snow(phase: Floats, amplitude: Floats) -> Bools:
             stays = turn[later] < turn[bare] - _SNOW_TURN
             stays &= strength[later] < _SNOW_LOSS * strength[bare]
             is_snowy[days[later][np.logical_and.accumulate(stays)]] = True
+    is_snowy[days[: _until_melt(turn, strength)]] = True
     return is_snowy
+
+
+def _until_melt(phase: Floats, amplitude: Floats) -> int:
+    """The number of days with which a series begins under snow, and so shows only its melting.
+
+    A harvest raises both too, but the phase only by as much as the rule for plants allows for.
+    """
+    turn, strength = phase[:_LONGEST_SNOW], amplitude[:_LONGEST_SNOW]
+    bare = np.minimum(np.arange(turn.size) + 3, turn.size - 1)
+    rises = (turn < turn[bare] - _SNOW_TURN) & (strength < _SNOW_LOSS * strength[bare])
+    for last in np.flatnonzero(rises)[::-1].tolist():
+        share, fall = (
+            strength[: last + 1] / strength[bare[last]],
+            turn[bare[last]] - turn[: last + 1],
+        )
+        is_under = (share < _SNOW_LOSS) & (fall > _SNOW_TURN + _PLANT_TURN * (1 - share))
+        if is_under[-1] and is_under.mean() > 0.75:
+            return int(last) + 1
+    return 0
+
+
+def raised_surface(
+    surface: Floats, phase: Floats, amplitude: Floats, may_snow: Bools
+) -> tuple[Bools, Bools]:
+    """Return the days on which the surface [m] stands raised, and those that start a segment.
+
+    A centimetre of height is worth 0.1 m³/m³. So snow or a new antenna that is too slight for
+    `of_surface` would set the dry level, and spoil all the other days. It shows as a step of the
+    surface with one of the phase [°]. What is too lasting or too warm for snow starts a segment.
+    """
+    is_raised, is_edge = np.zeros((2, phase.size), bool)
+    known = np.flatnonzero(~np.isnan(phase + surface))
+    # Backwards in time, a melt or a higher antenna is a step up too.
+    for days in (known, known[::-1]):
+        for bare, spell in _raised_spells(days, surface[days], phase[days], amplitude[days]):
+            first, last = spell.min(), spell.max()
+            is_long, is_warm = last - first >= _LONGEST_SNOW, not may_snow[spell].any()
+            is_weak = np.median(amplitude[spell]) < _SNOW_LOSS * amplitude[bare]
+            if is_warm and is_weak and not is_long:
+                continue  # plants, for which the method has its own correction
+            if is_long or (is_warm and spell.size >= _LASTING_DAYS):
+                is_edge[first] |= first > known[0]
+                is_edge[known[known > last][:1]] = True
+            else:
+                is_raised[spell] = True
+    return is_raised, is_edge
+
+
+def _raised_spells(
+    days: Ints, surface: Floats, phase: Floats, amplitude: Floats
+) -> Iterator[tuple[int, Ints]]:
+    """For each step up of the surface, a day before it, and the days until the surface is back."""
+    if days.size < _BARE_DAYS:
+        return
+    before = np.maximum(np.arange(days.size) - 3, 0)
+    level, gain = (centred_median(own, _BARE_DAYS)[before] for own in (surface, amplitude))
+    gain *= _SOIL_GAIN
+    is_step = surface - level > np.where(amplitude > gain, _SURE_STEP, _STEP)
+    is_step &= (phase < phase[before] - _SNOW_TURN) & (abs(days - days[before]) <= 3 + _SNOW_GAP)
+    stop = 0
+    for first in np.flatnonzero(is_step).tolist():
+        if first >= stop:
+            raised = surface[first:] - level[first]
+            least = np.where(amplitude[first:] > gain[first], _SURE_STEP, _STEP) - _SLACK
+            stays = raised > np.maximum(least, raised[0] / 3)
+            stop = first + int(np.append(stays, False).argmin())
+            yield int(days[before[first]]), days[first:stop]
 
 
 def sudden_frost(phase: Floats, looks_frozen: Bools) -> Bools:

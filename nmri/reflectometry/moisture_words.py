@@ -15,7 +15,7 @@ REASONS = {
     MoistureFlag.EXCLUDED: "excluded by the operator",
     MoistureFlag.SNOW: "with snow",
     MoistureFlag.FROZEN: "with soil that may be frozen",
-    MoistureFlag.SURFACE_MOVED: "with a surface 8 cm or more from the bare one",
+    MoistureFlag.SURFACE_MOVED: "with a surface that had moved from the bare one",
     MoistureFlag.DENSE_VEGETATION: "with dense plants",
     MoistureFlag.FEW_TRACKS: "with fewer than ten usable tracks",
     MoistureFlag.ODD_AMPLITUDE: "with an odd amplitude",

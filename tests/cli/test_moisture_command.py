@@ -154,6 +154,24 @@ def test_a_bad_file_of_phases_is_named_with_its_fault(cli, text, words):
     assert not Path("out.csv").exists()
 
 
+@pytest.mark.parametrize(
+    ("header", "row"),
+    [
+        ("Phases of TEST\n\nNormA,Phsig,Ph,note,DOY,Year", "0.9,3,{phase},a b,{day},2019"),
+        ("%;Year;DOY;Ph;Phsig;NormA", "2019;{day};{comma};3;0,9;0"),
+        ("%\tYear\tDOY\tPh\tPhsig\tNormA", "\t2019\t{day}\t{phase}\t\t0.9"),
+        (",Year,DOY,Ph,Norm A\n,-,-,deg,-", "{day},2019,{day},{phase},0.9"),
+        ("% Year DOY Phsig Ph NormA", " 2019 {day} 3,0 {comma} 0,9"),
+    ],
+)
+def test_saved_phases_are_read_by_their_headings_and_may_lack_a_day(cli, header, row):
+    phases = ["NA", *(f"{phase:.2f}" for phase in YEAR[1:] / PER_DEGREE)]
+    rows = [row.format(day=n, phase=p, comma=p.replace(".", ",")) for n, p in enumerate(phases, 1)]
+    Path("saved.csv").write_text("\n".join([header, *rows, "Total,1,2,3,4"]))
+    table, _ = table_of(cli, "saved.csv")
+    assert table["flags"][0] == "no_data" and abs(table.soil_moisture - YEAR).max() < 0.002
+
+
 def test_daily_heights_are_not_taken_for_phases(cli):
     Path("test_dailyRH.txt").write_text("2019 1 1.9 20 1 1 0.05\n2019 2 1.9 20 1 2 0.05\n")
     ended = cli("moisture", "test_dailyRH.txt", "--out", "out.csv")

@@ -1,5 +1,7 @@
 """The phase of L2C arcs, against gnssrefl's, and what the archive keeps of it."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
 from support.data import shared
@@ -75,3 +77,17 @@ def test_arcs_of_other_signals_are_refused():
     arcs = gnss.find_arcs(simulated_snr(gnss.Ground(), np.random.default_rng(0), signals=["L1"]))
     with pytest.raises(NmriError, match="take them from `l2c_arcs`"):
         gnss.l2c_day(arcs)
+
+
+@pytest.mark.parametrize(("more_db", "slope"), [(0, 0.78), (3, 1.0)])
+def test_the_slope_of_simulated_moisture_is_set_by_the_antennas_left_hand_gain(more_db, slope):
+    left = tuple(gain + more_db for gain in gnss.GEODETIC.left_db)
+    antenna, days = replace(gnss.GEODETIC, left_db=left), []
+    sky = simulated_snr(gnss.Ground(), np.random.default_rng(0), signals=("L2",))
+    for moisture in (0.05, 0.3):
+        ground = gnss.Ground(gnss.Soil(moisture=moisture))
+        strength = gnss.forward_model(sky.elevation, "L2", 2.0, ground, antenna).snr_db
+        days.append(gnss.l2c_day(gnss.l2c_arcs(replace(sky, snr_db={"L2": strength}), UNREFRACTED)))
+    dates = np.datetime64("2021-06-01") + np.arange(14)
+    found = gnss.soil_moisture(dates, [days[0]] * 7 + [days[1]] * 7).moisture
+    assert (found[-1] - found[0]) / 0.25 == pytest.approx(slope, abs=0.06)

@@ -121,6 +121,55 @@ def test_an_antenna_that_was_moved_without_a_log_gives_no_wrong_value():
     assert days_with(derived(tracks), MoistureFlag.SURFACE_MOVED) == list(range(350, 365))
 
 
+@pytest.mark.parametrize("depth", [0.025, 0.05])
+@pytest.mark.parametrize("days", [range(20), range(25, 38), range(45, 60)])
+def test_snow_too_thin_for_a_depth_neither_has_a_value_nor_sets_the_level(depth, days):
+    tracks = Tracks(YEAR[:60])
+    tracks.height[days] -= depth
+    found = derived(tracks)
+    assert days_with(found, MoistureFlag.SURFACE_MOVED) == list(days)
+    assert np.isnan(found.moisture).sum() == len(days) and worst(found, YEAR[:60]) < 0.03
+
+
+@pytest.mark.parametrize("lift", [-0.04, 0.04])
+def test_an_antenna_that_was_moved_a_little_for_good_starts_a_segment(lift):
+    truth = showers(2 * 365)
+    tracks = Tracks(truth)
+    tracks.height[400:] += lift
+    found = derived(tracks)
+    assert found.segment[[399, 400, -1]].tolist() == [1, 2, 2]
+    assert not np.isnan(found.moisture).any() and worst(found, truth) < 0.03
+
+
+def test_soil_that_moves_the_surface_as_in_the_forward_model_is_not_snow():
+    truth = np.repeat([0.05, 0.35, 0.05, 0.35], 15)
+    tracks, wet = Tracks(truth), truth > 0.1
+    tracks.height[wet] += 0.016
+    tracks.phase[wet] -= 12  # which the height has added
+    tracks.amplitude[wet] *= 0.92
+    assert not np.isnan(derived(tracks).moisture).any()
+
+
+@pytest.mark.parametrize(("fall", "snowy"), [(18, 20), (5.5, 0)])
+def test_a_series_may_begin_under_snow_which_is_no_crop_before_its_harvest(fall, snowy):
+    is_covered, dates = np.arange(60) < 20, np.datetime64("2019-03-01") + np.arange(60)
+    found = moisture_from_phase(dates, -fall * is_covered, 1 - 0.16 * is_covered)
+    assert days_with(found, MoistureFlag.SNOW) == list(range(snowy))
+
+
+def test_days_whose_level_would_make_most_others_impossible_have_no_value():
+    dates = np.datetime64("2019-01-01") + np.arange(365)
+    found = moisture_from_phase(dates, YEAR / PER_DEGREE - 45 * (np.arange(365) > 300), 1.0)
+    assert (found.flags == MoistureFlag.OUT_OF_RANGE).all()
+
+
+def test_the_correction_for_plants_adds_to_the_uncertainty():
+    dates = np.datetime64("2019-01-01") + np.arange(365)
+    left = np.interp(np.arange(365), [100, 160, 240, 300], [1, 0.7, 0.7, 1])
+    found = moisture_from_phase(dates, -0.5025 * (1 - left) / PER_DEGREE, left)
+    assert found.uncertainty[200] > 0.075 > 2 * found.uncertainty[0]
+
+
 def test_a_spell_without_l2c_starts_a_segment_and_a_blip_does_not():
     tracks = Tracks(YEAR)
     tracks.tracking[50:52] = tracks.tracking[150:160] = L2Tracking.NO_L2C
