@@ -151,17 +151,21 @@ def test_the_orbits_give_the_channels_that_the_header_does_not(stated):
     assert measured(rinex(channels=stated), table=table).of_system("R") == measured().of_system("R")
 
 
-@pytest.mark.parametrize("channel", [None, CHANNELS[5] + 1], ids=["unknown", "wrong"])
-def test_a_satellite_without_its_channel_is_left_out_and_named(channel):
-    stated = {prn: own for prn, own in (CHANNELS | {5: channel}).items() if own is not None}
-    result, without = measured(rinex(channels=stated)), rinex(keep=lambda _, name: name != "R05")
+@pytest.mark.parametrize("stated", [{}, CHANNELS | {5: CHANNELS[5] + 1}], ids=["none", "wrong"])
+def test_the_observations_give_the_channels_that_nothing_else_does(stated):
+    result = measured(rinex(channels=stated))
+    assert result.of_system("R") == measured().of_system("R") and not result.warnings
+
+
+def test_a_satellite_that_no_channel_fits_is_left_out_and_named():
+    lines = rinex().split(b"\n")
+    first = next(number for number, line in enumerate(lines) if line.startswith(b">"))
+    for number, line in enumerate(lines[first:], first):
+        if line.startswith(b"R05"):  # its phases change places
+            lines[number] = line[:19] + line[35:].ljust(16) + line[19:33]
+    result, without = measured(b"\n".join(lines)), rinex(keep=lambda _, name: name != "R05")
     assert result.of_system("R") == measured(without).of_system("R")
-    assert len(result.warnings) == 1 and result.warnings[0].endswith("right channel of R05")
-
-
-def test_without_any_channel_glonass_has_no_value_and_awaits_nothing():
-    result = measured(rinex(channels={}))
-    assert "channel of R01, R02" in missing_for(result, "R") and not result.of_system("R").awaited
+    assert len(result.warnings) == 1 and result.warnings[0].endswith("fit the phases of R05")
 
 
 def test_a_geostationary_satellite_is_left_out_in_silence():

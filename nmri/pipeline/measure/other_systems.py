@@ -28,6 +28,9 @@ _GEOSTATIONARY = frozenset(offset_of("C") + prn for prn in (*range(1, 6), *range
 # from the others by some 10%, which then moves the value by 1%.
 _MAX_SHARE_LEFT_OUT = 0.1
 _TRIFLING_SHARE = 0.001  # as where a station's own navigation file begins a pass late
+_CHANNELS = range(-7, 14)  # of GLONASS; those above 6 were in use until 2005
+# Neighbouring channels differ by 7 m in 20 km, which is far more than the code's noise.
+_CHANNEL_METRES, _CHANNEL_SECONDS, _CHANNEL_MAX_SECONDS = 20_000.0, 120.0, 900.0
 
 
 class _NoValueError(Exception):
@@ -125,8 +128,8 @@ def _parts(
         if isinstance(signals, str):
             causes.append(signals)
         elif (epochs := distinct(signals.time[is_on_day(signals.time, day)])).size:
-            offers = piece.signals.header.channels, orbits.channels if orbits else {}
-            rows = _rows(system, signals, *offers)
+            channels = {**(orbits.channels if orbits else {}), **piece.signals.header.channels}
+            rows = _rows(system, signals, channels)
             if piece.signals.header.hatanaka and (lost := runaway_passes(*rows[:3])).any():
                 cause = runaway_words(_distinct(rows.prn[lost] + offset_of(system)))
                 if lost.mean() > _MAX_SHARE_LEFT_OUT:
@@ -139,26 +142,45 @@ def _parts(
     return parts, warnings
 
 
-def _rows(
-    system: str, signals: SystemSignals, stated: Mapping[int, int], broadcast: Mapping[int, int]
-) -> Rows:
+def _rows(system: str, signals: SystemSignals, known: Mapping[int, int]) -> Rows:
     """MP1 is NaN for a satellite whose frequencies are unknown, or belied by its observations."""
-    satellites = _distinct(signals.prn)
-    # Headers are sometimes copied from an earlier year, when a slot had another channel.
-    for channels in ({**broadcast, **stated}, {**stated, **broadcast}):
-        wavelengths = np.full((2, NUMBERS_PER_SYSTEM), np.nan)
-        for prn in satellites:
-            channel = channels.get(offset_of(system) + prn) if system == "R" else 0
-            if channel is not None:
-                pair = signals.first, signals.seconds[prn]
-                wavelengths[:, prn] = [signal_wavelength(system, name, channel) for name in pair]
-        mp1, ionosphere = combinations(
-            signals.prn, signals.code, signals.phase1, signals.phase2, wavelengths
-        )
-        if not (is_misfit := misfits(signals.time, signals.prn, signals.code, mp1)).any():
-            break
-        mp1[is_misfit[signals.prn]] = np.nan
+    channels = {
+        prn: known.get(offset_of(system) + prn) if system == "R" else 0
+        for prn in _distinct(signals.prn)
+    }
+    rows = _combined(system, signals, channels)
+    # RINEX 2 and SP3 have no channels, and headers are sometimes copied from an earlier year.
+    if system == "R" and (doubtful := _distinct(rows.prn[np.isnan(rows.mp1)])):
+        channels |= {prn: _observed_channel(signals, prn) for prn in doubtful}
+        rows = _combined(system, signals, channels)
+    return rows
+
+
+def _combined(system: str, signals: SystemSignals, channels: Mapping[int, int | None]) -> Rows:
+    wavelengths = np.full((2, NUMBERS_PER_SYSTEM), np.nan)
+    for prn, channel in channels.items():
+        if channel is not None:
+            pair = signals.first, signals.seconds[prn]
+            wavelengths[:, prn] = [signal_wavelength(system, name, channel) for name in pair]
+    mp1, ionosphere = combinations(
+        signals.prn, signals.code, signals.phase1, signals.phase2, wavelengths
+    )
+    mp1[misfits(signals.time, signals.prn, signals.code, mp1)[signals.prn]] = np.nan
     return Rows(signals.time, signals.prn, mp1, ionosphere)
+
+
+def _observed_channel(signals: SystemSignals, prn: int) -> int | None:
+    """The channel whose wavelength is the change of a GLONASS satellite's code for each cycle."""
+    rows = np.flatnonzero(signals.prn == prn)
+    rows = rows[np.unique(signals.time[rows] // _CHANNEL_SECONDS, return_index=True)[1]]
+    metres, cycles = np.diff(signals.code[rows]), np.diff(signals.phase1[rows])
+    moves = (np.diff(signals.time[rows]) < _CHANNEL_MAX_SECONDS) & (abs(metres) > _CHANNEL_METRES)
+    if np.count_nonzero(moves) < 3:
+        return None
+    middle, following = (1 / signal_wavelength("R", "L1", channel) for channel in (0, 1))
+    channel = float(np.median(cycles[moves] / metres[moves]) - middle) / (following - middle)
+    nearest = round(channel)
+    return nearest if nearest in _CHANNELS and abs(channel - nearest) < 0.25 else None
 
 
 def _require_hours(time: Floats, interval: float, min_hours: float) -> None:
@@ -173,7 +195,7 @@ def _why_left_out(system: str, without_orbit: list[int], without_frequency: list
             f"the orbits lack {satellite_names(without_orbit)} for all or part of the day"
         )
     if (names := satellite_names(without_frequency)) and system == "R":
-        causes.append(f"neither the header nor the orbits give the right channel of {names}")
+        causes.append(f"no channel is known to fit the phases of {names}")
     elif names:
         causes.append(f"the phases of {names} are not of the frequencies that their types name")
     return " and ".join(causes)
