@@ -190,3 +190,12 @@ def test_a_backfill_takes_gps_and_glonass_from_noaa_and_the_rest_from_bkg(
     assert ended.status == 0 and "orbits" not in ended.out + ended.err
     assert measured_systems() == "GREC"
     assert [len(outside.cors.paths(path)) for path in replies] == [1, 1, 1]
+
+
+def test_a_buckets_day_is_completed_as_its_files_come(s3, bucket):
+    s3.pipe(f"{bucket}/in/{OBSERVATIONS}", observations())
+    s3.pipe(f"{bucket}/in/{NAME.format('MN.rnx')}", orbits("G|R"))
+    assert tries(backfill(f"{bucket}/in")) == 1 and measured_systems() == "GR"
+    s3.pipe(f"{bucket}/in/BRDC00IGS_R_20201770000_01D_EN.rnx", orbits("E"))
+    assert [tries(backfill(f"{bucket}/in")) for _ in range(2)] == [1, 0]
+    assert measured_systems() == "GRE"
