@@ -15,9 +15,9 @@ from nmri.vegetation.result import Index
 from nmri.vegetation.settings import IndexSettings
 
 _MIN_DAYS = 3  # the fewest whose median one odd day cannot spoil
-# At this share of the bare level the index and its errors grow 2.8 times. Real stations have 0.4
-# to 0.6, and beyond 0.8 an error of 5% in the noise changes the index by a fifth.
-_MOST_NOISE = 0.8
+# At these shares of the bare level the index and its errors grow 2.8 and 10 times. Real stations
+# have 0.4 to 0.6, and beyond 0.8 an error of 5% in the noise changes the index by a fifth.
+_HIGH_NOISE, _MOST_NOISE = 0.8, 0.95
 
 
 def with_noise_aware(
@@ -37,15 +37,18 @@ def with_noise_aware(
         own = kept & (index.days.segment == number)
         seen = np.zeros(0) if measured is None else measured[own & (measured > 0)]
         noise = given if given is not None else median(seen) if seen.size >= _MIN_DAYS else np.nan
-        if own.any() and noise > _MOST_NOISE * (lowest := float(bare[own].min())):
-            outcome = "has no values" if given is None else "is magnified or missing"
+        if own.any() and noise > _HIGH_NOISE * (lowest := float(bare[own].min())):
+            is_refused = given is None and noise > _MOST_NOISE * lowest
+            outcome = "has no values" if is_refused else "is magnified or missing"
             warnings.append(
                 f"nmri_noise_aware {outcome} from {segment.start} to {segment.end}, since the "
                 f"receiver noise of {noise:.3f} m is {noise / lowest:.0%} of the bare level"
             )
-            if given is None:
+            if is_refused:
                 segment = segment.with_note(f"receiver noise of {noise:.3f} m is too high to use")
                 noise = np.nan
+            elif given is None:
+                segment = segment.with_note(f"receiver noise of {noise:.3f} m is high")
         values[own] = normalise_with_noise(mp1rms[own], bare[own], noise) + settings.offset
         n_days = seen.size if given is None and not np.isnan(noise) else 0
         segments.append(replace(segment, noise_used=noise, n_noise_days=n_days))
