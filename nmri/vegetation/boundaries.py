@@ -148,9 +148,9 @@ def find_boundaries(
         found, steps = steps, []
         for stretch in stretches:
             own = [day for day in found if stretch.start < day < stretch.stop]
-            if noise:
-                own = [d for d in own if not _is_unwitnessed(d, noise, measures, stretch, ordinary)]
-            sifted = sift(own, values, stretch, season, ordinary)
+            quiet = [day for day in own if noise and _is_steady(noise, day, ~np.isnan(values))]
+            own = [d for d in own if d not in quiet or _jumps_at(d, measures, stretch, ordinary)]
+            sifted = sift(own, values, stretch, season, ordinary, quiet)
             steps, doubt = steps + sifted.steps, doubt + sifted.doubt
     for day in steps:
         add_step(day, Witness.SERIES)
@@ -203,25 +203,25 @@ def _shown_by_noise(
                 yield stretch.start + day, witness
 
 
-def _is_unwitnessed(
-    day: int, noise: NoiseRecord, measures: Measures, stretch: slice, ordinary: Ordinary
-) -> bool:
-    """Whether a step shows only from year to year, while neither MP1rms nor the noise jumps.
-
-    A year of bloom does that, if snow hides all but the green months.
-    """
-    clean = ~np.isnan(measures.values)
+def _is_steady(noise: NoiseRecord, day: int, clean: Bools) -> bool:
+    """Whether the noise was measured alike on both sides of a day, and makes no jump there."""
     (alike,) = (own for own in noise.stretches if own.start <= day < own.stop)
     seen = clean & ~np.isnan(noise.level)
     if min(seen[alike.start : day].sum(), seen[day : alike.stop].sum()) < FEWEST:
         return False
-    if noise_witness.jump_at(noise.jumps, day, clean):
-        return False
+    return noise_witness.jump_at(noise.jumps, day, clean) is None
+
+
+def _jumps_at(day: int, measures: Measures, stretch: slice, ordinary: Ordinary) -> bool:
+    """Whether a step shows on its day, and not only from year to year.
+
+    A year of bloom does the latter, if snow hides all but the green months.
+    """
     evidence = weigh(measures, stretch, ordinary)
     place = int(evidence.days.searchsorted(day - stretch.start))
     sizes = np.array([evidence.jump[place], evidence.between_medians[place]])
     yearly = evidence.yearly[place]
-    return bool((sizes * yearly < _LEAST_SHOWN * yearly**2).all())
+    return not (sizes * yearly < _LEAST_SHOWN * yearly**2).all()
 
 
 def _distance(edit: Edit, day: date) -> timedelta:

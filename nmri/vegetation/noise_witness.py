@@ -17,7 +17,7 @@ from nmri.vegetation.bare_level import bare_level
 from nmri.vegetation.changes import Cause, Change
 from nmri.vegetation.history import Environment
 from nmri.vegetation.level_jumps import FEWEST, SIDE, Jump, lasting_jumps
-from nmri.vegetation.series import YEAR, bridged, quantile, running_mean
+from nmri.vegetation.series import YEAR, bridged, centred_median, quantile, running_mean
 from nmri.vegetation.step_evidence import Evidence
 from nmri.vegetation.steps import exact_day
 from nmri.vegetation.variants import temperature_slope
@@ -27,7 +27,10 @@ from nmri.vegetation.variants import temperature_slope
 _CLEAR = ((0.05, 5.0), (0.08, 3.5))
 _LEAST_SIZE, _LEAST_SIGMAS = 0.015, 3.0
 _SECONDED_SIGMAS, _TOGETHER_SIGMAS = 2.0, 5.0  # of that step, and of both together
+# A jump that stands out this far needs only that MP1rms does not speak against it.
+_STEADY_SIZE, _STEADY_SIGMAS = 0.018, 5.0
 _MOST_FROM_GROUND = 0.5  # the share of a jump in MP1rms that the noise may show without a cause
+_LEFT_FROM_GROUND = 0.2  # the share that may be left once the station's usual one is taken out
 _SURE_DAY = 4.0  # a jump of this many times a day's scatter leaves no doubt about its day
 # These change how the noise is measured, and not the receiver.
 _OF_MEASURING = Cause.INTERVAL | Cause.MASK | Cause.SOURCE
@@ -50,22 +53,28 @@ def own_noise(
     warmth = environment.warmth()
     if not np.isnan(slope := temperature_slope(np.where(clean, noise, np.nan), warmth)):
         noise -= slope * (bridged(warmth) - np.nanmean(warmth))
-    share = _share_of_ground(np.where(clean, noise, np.nan), np.where(clean, level, np.nan))
+    share = float(np.nan_to_num(_share_of_ground(noise, level, clean)))
+    # MP1rms scatters far more than the noise, above all by teqc's rule, and must not pass that on.
+    smooth = level.copy()
+    smooth[known & clean] = centred_median(level[known & clean], 7)
     # Variances add, so a deep season takes less from the noise than its share would say.
-    ground: Floats = share * np.expm1(2 * (level - median(level[known]))) / 2
+    ground: Floats = share * np.expm1(2 * (smooth - median(level[known]))) / 2
     noise -= ground.clip(max=share / 2)
     return noise
 
 
-def _share_of_ground(noise: Floats, level: Floats) -> float:
-    """By what share of MP1rms's larger moves from month to month the noise usually follows."""
-    both = ~np.isnan(noise + level)
+def _share_of_ground(noise: Floats, level: Floats, clean: Bools) -> float:
+    """By what share of MP1rms's larger moves from month to month the noise usually follows.
+
+    It is NaN if the record is too short to tell.
+    """
+    both = clean & ~np.isnan(noise + level)
     months = (running_mean(np.where(both, y, np.nan), 10, min_days=5) for y in (noise, level))
     of_noise, of_level = (month[30:] - month[:-30] for month in months)
     moved = abs(of_level) > 0
     # One change of hardware moves both for a month, and must not set the share.
     if np.count_nonzero(moved) < YEAR / 2:
-        return 0.0
+        return np.nan
     large = abs(of_level) >= quantile(abs(of_level[moved]), 0.5)
     return float(np.clip(median(of_noise[large] / of_level[large]), 0, 1))
 
@@ -93,7 +102,9 @@ def noise_jumps(
     found, known = [], clean & ~np.isnan(noise)
     for jump in lasting_jumps(noise, clean, stretches, _LEAST_SIZE, _LEAST_SIGMAS):
         before, after = _either_side(jump, measured, known)
-        of_ground = _MOST_FROM_GROUND * np.ptp(_either_side(jump, level, known))
+        is_taken_out = not np.isnan(_share_of_ground(noise, level, clean))
+        share = _LEFT_FROM_GROUND if is_taken_out else _MOST_FROM_GROUND
+        of_ground = share * np.ptp(_either_side(jump, level, known))
         if np.log(after / before) / jump.size > 0.5 and (
             _is_clear(jump) or abs(jump.size) >= of_ground
         ):
@@ -124,20 +135,31 @@ def changed_on(
     best = int((np.sign(jump.size) * scores).argmax())
     step = float(sizes[best]) if scores[best] * jump.size > 0 else 0.0
     # Mowing and a sharp bloom move MP1rms at once, and the noise a little with it.
-    if abs(jump.size) < _MOST_FROM_GROUND * abs(step):
-        return None
     in_series = abs(float(scores[best])) if step else 0.0
+    if abs(jump.size) < _MOST_FROM_GROUND * abs(step) and in_series >= _SECONDED_SIGMAS:
+        return None
     if not np.isnan(evidence.yearly[place]):  # then the step has to last, too
         joint_size, joint_score = (float(own[0]) for own in evidence.joint(slice(place, place + 1)))
         lasts = evidence.yearly[place] * jump.size > 0 and evidence.shows_all_year(place)
         in_series = max(in_series, joint_score * (joint_size * jump.size > 0)) if lasts else 0.0
     together = (in_series + jump.score) / np.sqrt(2)
     is_seconded = in_series >= _SECONDED_SIGMAS and together >= _TOGETHER_SIGMAS
-    if not (is_seconded or _is_clear(jump)):
+    if not (is_seconded or _is_clear(jump) or _is_unopposed(jump, evidence, place)):
         return None
     if is_seconded and jump.clarity < min(_SURE_DAY, abs(step) / scatter):
         return exact_day(level, clean, int(evidence.days[near][best]), step), True
     return jump.day, is_seconded
+
+
+def _is_unopposed(jump: Jump, evidence: Evidence, place: int) -> bool:
+    """Whether a small jump is beyond doubt, and MP1rms may well have made the same one."""
+    if abs(jump.size) < _STEADY_SIZE or jump.score < _STEADY_SIGMAS:
+        return False
+    sizes = np.array([evidence.jump[place], evidence.yearly[place]])
+    sigmas = np.array([evidence.jump_sigma[place], evidence.yearly_sigma[place]])
+    # Twice the logarithm of how much likelier MP1rms is without any step than with that one.
+    against = np.nansum(((sizes - jump.size) ** 2 - sizes**2) / sigmas**2)
+    return bool(against < 1)
 
 
 def jump_at(jumps: Sequence[Jump], day: int, clean: Bools) -> Jump | None:

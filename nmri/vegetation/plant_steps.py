@@ -28,6 +28,7 @@ _SEASON_MARGIN_DAYS = 30  # by which a season may come early or end late
 _LONGEST_SEASON_DAYS = 240
 _LASTING = 0.4  # the share of a step that has to show in the bare level
 _RAMP_DAYS, _CLEARLY = 4, 4.0  # the latter in variances of a day, so two standard errors
+_WIDER = 3  # the scale at which a green-up of two or three weeks shows as a ramp
 # The ramps that are tried: their lengths, and how far each lies from the middle, in days.
 _RAMP_WIDTHS = _RAMP_DAYS * np.array([[1], [1], [1], [2], [2], [2]])
 _RAMP_SHIFTS = _RAMP_WIDTHS * np.array([[-1], [0], [1], [-1], [0], [1]]) / 4
@@ -54,15 +55,23 @@ def growing_season(values: Floats, dates: Dates, segments: Sequence[slice]) -> B
 
 
 def sift(
-    steps: Sequence[int], values: Floats, piece: slice, season: Bools, ordinary: Ordinary
+    steps: Sequence[int],
+    values: Floats,
+    piece: slice,
+    season: Bools,
+    ordinary: Ordinary,
+    quiet: Sequence[int] = (),
 ) -> Sifted:
-    """Of the `steps` found within `piece`, those that remain when plants are allowed for."""
+    """Of the `steps` found within `piece`, those that remain when plants are allowed for.
+
+    At the `quiet` ones the receiver's noise held its level, so plants are suspected in any month.
+    """
     sieve = _Sieve(steps, values, piece, season, ordinary)
     for fall, rise in pairwise(sorted(steps)):
         if fall in sieve.kept and rise - fall <= _LONGEST_SEASON_DAYS:
             sieve.judge_dip(fall, rise)
-    for day in [day for day in sieve.kept if season[day]]:
-        sieve.judge_step(day)
+    for day in [day for day in sieve.kept if season[day] or day in quiet]:
+        sieve.judge_step(day, day in quiet)
     return Sifted(sieve.kept, sieve.doubt)
 
 
@@ -94,7 +103,7 @@ class _Sieve:
             self._add_doubt(slice(fall, rise), depth)  # gaps hide how it came and went
         self.kept = [day for day in self.kept if day not in flanks]
 
-    def judge_step(self, day: int) -> None:
+    def judge_step(self, day: int, is_quiet: bool) -> None:
         """A step in the season is hardware only if it moves the bare level."""
         shape, (before, after) = self._shape_at(day), self._around(day, day)
         lasting = _high(self._values[after]) - _high(self._values[before])
@@ -112,7 +121,8 @@ class _Sieve:
         elif lasting < 0 and after.stop - day < _YEAR and not shape.is_sudden:
             # Plants may yet give it back, unless the fall is there to see and is no ramp.
             shows_jump = shape.jump <= _LASTING * min(lasting, size)
-            if shape.is_gradual or not shows_jump:
+            is_slow = is_quiet and self._shape_at(day, _WIDER).is_gradual
+            if shape.is_gradual or is_slow or not shows_jump:
                 self.kept.remove(day)
                 self._add_doubt(after, -lasting)
 
@@ -122,9 +132,9 @@ class _Sieve:
         stop = min(self._piece.stop, last + _YEAR, *(d for d in self.kept if d > last))
         return slice(start, first), slice(last, stop)
 
-    def _shape_at(self, day: int) -> "_Shape":
+    def _shape_at(self, day: int, scale: int = 1) -> "_Shape":
         before, after = (self._values[side] for side in self._around(day, day))
-        return _shape(before, after, self._ordinary.noise)
+        return _shape(before, after, self._ordinary.noise, scale)
 
     def _shows_bare_ground(self, days: slice) -> bool:
         return _known(self._values[days][~self._season[days]]).size >= 2 * SHORT
@@ -185,14 +195,17 @@ class _Shape(NamedTuple):
     is_gradual: bool  # the reverse; across a gap it is neither
 
 
-def _shape(before: Floats, after: Floats, noise: float) -> _Shape:
-    """How the level gets from the last days `before` to the first days `after`."""
-    earlier = np.flatnonzero(~np.isnan(before))[-SHORT:]
-    later = np.flatnonzero(~np.isnan(after))[:SHORT]
+def _shape(before: Floats, after: Floats, noise: float, scale: int = 1) -> _Shape:
+    """How the level gets from the last days `before` to the first days `after`.
+
+    `scale` multiplies the days that are looked at, and the lengths of the ramps.
+    """
+    earlier = np.flatnonzero(~np.isnan(before))[-scale * SHORT :]
+    later = np.flatnonzero(~np.isnan(after))[: scale * SHORT]
     day = np.concatenate([earlier - before.size, later]) + 0.5
     level = np.concatenate([before[earlier], after[later]])
     middle = (day[earlier.size - 1] + day[earlier.size]) / 2
-    ramps = ((day - middle - _RAMP_SHIFTS) / _RAMP_WIDTHS).clip(-0.5, 0.5)
+    ramps = (((day - middle) / scale - _RAMP_SHIFTS) / _RAMP_WIDTHS).clip(-0.5, 0.5)
 
     # Least squares for a line plus each shape of change, the first of which is a step. The line is
     # taken out of the level and the shapes alike, which leaves a single size to fit.

@@ -66,10 +66,18 @@ def test_a_few_measured_days_serve_their_own_segment_and_no_other():
     )
 
 
-def test_noise_near_the_bare_level_gives_a_warning_and_no_values():
+def test_a_noisy_receiver_gets_its_season_back_with_a_warning():
     index = index_with(np.full(DAY.size, 0.5))
+    assert peak(index.days.nmri, 1) < 0.04
+    assert peak(index.days.nmri_noise_aware, 1) == pytest.approx(0.105, abs=0.015)
+    assert "magnified" in index.warnings[0] and "0.500 m is 86% of" in index.warnings[0]
+    assert "is high" in index.segments[0].note
+
+
+def test_noise_near_the_bare_level_gives_a_warning_and_no_values():
+    index = index_with(np.full(DAY.size, 1.2))
     assert np.isnan(index.days.nmri_noise_aware).all() and np.isnan(index.segments[0].noise_used)
-    assert "0.500 m is 86% of the bare level" in index.warnings[0]
+    assert "1.200 m is 97% of the bare level" in index.warnings[0]
     assert "too high" in index.segments[0].note
 
 
@@ -93,6 +101,43 @@ def test_a_jump_in_the_noise_starts_a_segment_on_its_day():
     assert Witness.NOISE in later.witness
     before, after = map(float, later.note.split()[2:5:2])
     assert (before, after) == pytest.approx((0.1, 0.125), abs=0.002)
+
+
+def steady_station(seed, scale=1.0, ground=1.0):
+    """A station that scatters as BRUS does, where a fifth of the noise's variance is the ground's.
+
+    The receiver multiplies all errors by `scale`, and plants the multipath by `ground`.
+    """
+    random, multipath = np.random.default_rng(seed), 0.3 * (1 - TRUTH) * ground
+    mp1rms = np.hypot(multipath, 0.14) * scale * random.normal(1, 0.02, DAY.size)
+    noise = np.hypot(0.23 * multipath, 0.14) * scale * random.normal(1, 0.005, DAY.size)
+    history = History(DATES, mp1rms, Environment.of(DAY.size), receiver_noise=noise)
+    return derive_index(history, IndexSettings())
+
+
+def test_most_swaps_that_scale_all_errors_by_3_percent_are_found_at_a_steady_station():
+    found = 0
+    for seed, day in enumerate(range(200, 1300, 55)):
+        index = steady_station(seed, np.where(day > DAY, 1, 1 + 0.03 * (-1) ** seed))
+        found += [abs(s.start - DATES[day]).astype(int) <= 7 for s in index.segments[1:]] == [True]
+    assert found >= 16
+
+
+def test_a_small_jump_in_the_noise_alone_is_none_if_mp1rms_speaks_against_it():
+    noise = 0.1 * np.random.default_rng(6).normal(1, 0.005, DAY.size)
+    assert not starts(index_with(noise, noise * np.where(DAY < 730, 1, 1.03)))
+
+
+def test_a_sharp_bloom_out_of_season_is_no_swap_if_the_noise_holds():
+    for seed in range(6):
+        bloom = np.interp(DAY, [1366, 1378, 1400, 1500], [1, 0.8, 0.8, 1])
+        assert not starts(steady_station(seed, ground=bloom))
+
+
+@pytest.mark.parametrize("day", [730, 1380])
+def test_a_new_antenna_is_found_although_the_noise_holds(day):
+    index = index_with(NOISE, multipath=MULTIPATH * np.where(day > DAY, 1, 0.88))
+    assert starts(index) == [str(DATES[day])]
 
 
 @pytest.mark.parametrize("cause", [Cause.RECEIVER, Cause.FIRMWARE])
