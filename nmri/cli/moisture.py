@@ -17,7 +17,7 @@ _VALUES = ("soil_moisture", "soil_moisture_uncertainty", "l2c_phase", "l2c_ampli
 _ADVICE = {
     "NO_L2C": "the method needs the strength of L2C: S2L, S2S or S2X in RINEX 3, or gnssrefl's "
     "SNR files made from those",
-    "NOT_FLAT": "the tracks' heights scatter by more than 0.1 m; `nmri heights --plot` shows "
+    "NOT_FLAT": "the tracks' heights scatter by more than 0.15 m; `nmri heights --plot` shows "
     "whether one side is flat, and --azimuths chooses it",
     "ANTENNA_HEIGHT": "the method holds for antennas 1 m to 3 m above the ground",
     "SURFACE_MOVED": "that is usually snow or a crop; if it is a new antenna, give its date to "

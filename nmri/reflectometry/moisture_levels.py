@@ -26,8 +26,8 @@ _MIN_DAYS = 10
 _YEAR, _FULL_SPAN, _FULL_DAYS = 365, 330, 90  # days; a year's days may lack a long winter
 _WELL_SEEN = 0.6  # of the days that the best year has, for a year to set a level of its own
 # Our own estimates of what the tracks' scatter does not show. The slope depends on the antenna,
-# and that of the forward model's is a quarter off the published one.
-_LEVEL_ERROR, _PROVISIONAL_ERROR, _SLOPE_ERROR = 0.02, 0.05, 0.25
+# and the forward model's is 0.3 off the published one.
+_LEVEL_ERROR, _PROVISIONAL_ERROR, _SLOPE_ERROR = 0.02, 0.05, 0.3
 _PLANT_ERROR = 0.5  # of the correction, which is one rule for all kinds of plants
 
 

@@ -12,7 +12,7 @@ from nmri.vegetation.result import flagged
 from nmri.vegetation.series import centred_median, mean_of_largest, quantile
 
 BEST_SHARE = 0.15  # of the days, whose mean amplitude is that of bare ground
-_FLAT = 0.1  # m; the most that the heights of a day's arcs may scatter
+_FLAT = 0.15  # m; the most that the heights of a day's arcs may scatter
 _HEIGHTS = 0.9, 3.3  # m; the method was validated from 1 m to 3 m
 _MOVED = 0.08  # m; wet soil and short grass move the surface by a few centimetres
 _JUMP = math.log(1.4)  # semi-codeless tracking lowers the amplitude by a factor of about 2
@@ -95,9 +95,12 @@ def thin_snow(phase: Floats, amplitude: Floats) -> Bools:
     """
     is_snowy, days = np.zeros(phase.size, bool), np.flatnonzero(~np.isnan(phase))
     turn, strength = phase[days], amplitude[days]
-    # Snow may take a few days to add up, so a day is compared with the third before it.
-    before = np.maximum(np.arange(days.size) - 3, 0)
-    falls = (turn < turn[before] - _SNOW_TURN) & (strength < _SNOW_LOSS * strength[before])
+    # Snow may take a few days to add up, so a day is compared with the wettest of the last three.
+    earlier = np.maximum(np.arange(days.size)[:, None] - np.arange(1, 4), 0)
+    before = earlier[np.arange(days.size), turn[earlier].argmax(axis=1)]
+    falls = strength < _SNOW_LOSS * strength[before]
+    # Plants that grow fast could lose as much, and turn the phase with it.
+    falls &= turn < turn[before] - _SNOW_TURN - _PLANT_TURN * (1 - _SNOW_LOSS)
     for first in np.flatnonzero(falls & (days - days[before] <= 3 + _SNOW_GAP)).tolist():
         if not is_snowy[days[first]]:
             bare, later = before[first], slice(first, first + _LONGEST_SNOW)

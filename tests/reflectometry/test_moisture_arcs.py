@@ -79,15 +79,25 @@ def test_arcs_of_other_signals_are_refused():
         gnss.l2c_day(arcs)
 
 
-@pytest.mark.parametrize(("more_db", "slope"), [(0, 0.78), (3, 1.0)])
-def test_the_slope_of_simulated_moisture_is_set_by_the_antennas_left_hand_gain(more_db, slope):
+@pytest.mark.parametrize(("more_db", "at_antenna", "at_mean"), [(0, 13.1, 11.8), (3, 16.6, 14.2)])
+def test_the_antenna_and_the_fixed_height_explain_the_slope_of_simulated_moisture(
+    more_db, at_antenna, at_mean
+):
     left = tuple(gain + more_db for gain in gnss.GEODETIC.left_db)
     antenna, days = replace(gnss.GEODETIC, left_db=left), []
     sky = simulated_snr(gnss.Ground(), np.random.default_rng(0), signals=("L2",))
     for moisture in (0.05, 0.3):
         ground = gnss.Ground(gnss.Soil(moisture=moisture))
         strength = gnss.forward_model(sky.elevation, "L2", 2.0, ground, antenna).snr_db
-        days.append(gnss.l2c_day(gnss.l2c_arcs(replace(sky, snr_db={"L2": strength}), UNREFRACTED)))
-    dates = np.datetime64("2021-06-01") + np.arange(14)
-    found = gnss.soil_moisture(dates, [days[0]] * 7 + [days[1]] * 7).moisture
-    assert (found[-1] - found[0]) / 0.25 == pytest.approx(slope, abs=0.06)
+        days.append(gnss.l2c_arcs(replace(sky, snr_db={"L2": strength}), UNREFRACTED))
+    pairs = [pair for pair in zip(*days, strict=True) if not pair[0].rejection]
+
+    def turn(height):
+        phases = [[gnss.phase_at_height(arc, height)[0] for arc in pair] for pair in pairs]
+        return turned(np.diff(phases)).mean()
+
+    direct = turn(np.mean([arc.height for pair in pairs for arc in pair]))
+    assert (turn(2.0), direct) == pytest.approx((at_antenna, at_mean), abs=0.2)
+    dates, (dry, wet) = np.datetime64("2021-06-01") + np.arange(14), map(gnss.l2c_day, days)
+    found = gnss.soil_moisture(dates, [dry] * 7 + [wet] * 7).moisture
+    assert found[-1] - found[0] == pytest.approx(0.0148 * direct, abs=0.003)

@@ -230,6 +230,13 @@ def test_an_antenna_outside_the_methods_heights_is_refused(height):
     assert (found.flags == MoistureFlag.ANTENNA_HEIGHT).all()
 
 
+def test_tracks_may_differ_in_height_by_a_decimetre_or_two():
+    tracks = Tracks(YEAR[:60])
+    tracks.height += 0.11 * np.sin(np.radians(tracks.azimuth + 25))
+    found = derived(tracks)
+    assert not np.isnan(found.moisture).any() and worst(found, YEAR[:60]) < 0.03
+
+
 def test_uneven_ground_is_refused():
     tracks = Tracks(YEAR[:20])
     tracks.height += 0.25 * np.sin(np.radians(tracks.azimuth + 25))
