@@ -30,7 +30,6 @@ _SECONDED_SIGMAS, _TOGETHER_SIGMAS = 2.0, 5.0  # of that step, and of both toget
 # A jump that stands out this far needs only that MP1rms does not speak against it.
 _STEADY_SIZE, _STEADY_SIGMAS = 0.018, 5.0
 _MOST_FROM_GROUND = 0.5  # the share of a jump in MP1rms that the noise may show without a cause
-_LEFT_FROM_GROUND = 0.2  # the share that may be left once the station's usual one is taken out
 _SURE_DAY = 4.0  # a jump of this many times a day's scatter leaves no doubt about its day
 # These change how the noise is measured, and not the receiver.
 _OF_MEASURING = Cause.INTERVAL | Cause.MASK | Cause.SOURCE
@@ -53,7 +52,7 @@ def own_noise(
     warmth = environment.warmth()
     if not np.isnan(slope := temperature_slope(np.where(clean, noise, np.nan), warmth)):
         noise -= slope * (bridged(warmth) - np.nanmean(warmth))
-    share = float(np.nan_to_num(_share_of_ground(noise, level, clean)))
+    share = _share_of_ground(noise, level, clean)
     # MP1rms scatters far more than the noise, above all by teqc's rule, and must not pass that on.
     smooth = level.copy()
     smooth[known & clean] = centred_median(level[known & clean], 7)
@@ -64,17 +63,14 @@ def own_noise(
 
 
 def _share_of_ground(noise: Floats, level: Floats, clean: Bools) -> float:
-    """By what share of MP1rms's larger moves from month to month the noise usually follows.
-
-    It is NaN if the record is too short to tell.
-    """
+    """By what share of MP1rms's larger moves from month to month the noise usually follows."""
     both = clean & ~np.isnan(noise + level)
     months = (running_mean(np.where(both, y, np.nan), 10, min_days=5) for y in (noise, level))
     of_noise, of_level = (month[30:] - month[:-30] for month in months)
     moved = abs(of_level) > 0
     # One change of hardware moves both for a month, and must not set the share.
     if np.count_nonzero(moved) < YEAR / 2:
-        return np.nan
+        return 0.0
     large = abs(of_level) >= quantile(abs(of_level[moved]), 0.5)
     return float(np.clip(median(of_noise[large] / of_level[large]), 0, 1))
 
@@ -102,9 +98,7 @@ def noise_jumps(
     found, known = [], clean & ~np.isnan(noise)
     for jump in lasting_jumps(noise, clean, stretches, _LEAST_SIZE, _LEAST_SIGMAS):
         before, after = _either_side(jump, measured, known)
-        is_taken_out = not np.isnan(_share_of_ground(noise, level, clean))
-        share = _LEFT_FROM_GROUND if is_taken_out else _MOST_FROM_GROUND
-        of_ground = share * np.ptp(_either_side(jump, level, known))
+        of_ground = _MOST_FROM_GROUND * np.ptp(_either_side(jump, level, known))
         if np.log(after / before) / jump.size > 0.5 and (
             _is_clear(jump) or abs(jump.size) >= of_ground
         ):
