@@ -29,6 +29,8 @@ _CAUTIONS = {
     "never dried out they are too low",
     "NO_WEATHER": "values have no temperature, so light snow or frost may have passed for dry "
     "soil; see --weather",
+    "UNDER_PLANTS": "values are corrected for plants by over 0.05 m³/m³, and may be off by more "
+    "than their uncertainty",
     "L2C_ASSUMED": "values are from files that do not say whether their L2 is L2C; it is taken "
     "to be",
 }

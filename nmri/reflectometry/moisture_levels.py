@@ -19,6 +19,7 @@ from nmri.vegetation.series import centred_median, mean_of_largest, quantile, ru
 _PER_DEGREE, _PER_AMPLITUDE = 0.0148, -0.5025  # m³/m³
 _PLANT_DAYS = 15  # either side of a day
 _DENSE = 0.65
+_PLANTED = 0.9  # below this amplitude the correction exceeds 0.05 m³/m³
 _WEEK, _MAX_LAG = 7, 0.1  # days, and by how much their amplitude may differ from the month's
 _DRY_SHARE, _WETTEST = 0.1, 0.5
 _TOO_DRY = 0.05  # m³/m³ below the dry level; noise does not reach so far, and frost does
@@ -91,6 +92,7 @@ def levelled(
         np.ptp(days) >= _FULL_SPAN and max(_counts(_years(dates, is_fit), is_fit)) >= _FULL_DAYS
     )
     flags |= flagged(is_soil & (not is_full), MoistureFlag.PROVISIONAL)
+    flags |= flagged(is_soil & (plants < _PLANTED), MoistureFlag.UNDER_PLANTS)
     level_error = _LEVEL_ERROR if is_full else _PROVISIONAL_ERROR
     variance = (_PER_DEGREE * error) ** 2 + level_error**2 + (_SLOPE_ERROR * above_dry) ** 2
     variance += (_PER_AMPLITUDE * lag) ** 2 + (_PLANT_ERROR * _PER_AMPLITUDE * (plants - 1)) ** 2

@@ -31,7 +31,7 @@ class L2Tracking(IntEnum):
 class MoistureFlag(IntFlag):
     """Why a day has no soil moisture, and cautions about one that has.
 
-    These are the bits of the variable `moisture_flags`. The first three are cautions. Each of the
+    These are the bits of the variable `moisture_flags`. The first four are cautions. Each of the
     others leaves the day without a value.
 
     Attributes:
@@ -39,6 +39,8 @@ class MoistureFlag(IntFlag):
             changes hold, but its level may be too low.
         NO_WEATHER: No temperature is known, so only the signals could tell of snow and frost.
         L2C_ASSUMED: The file does not say whether its L2 is the civil signal.
+        UNDER_PLANTS: Plants had weakened the reflection by a tenth or more. The value then rests on
+            their correction, which may not suit them.
         NO_DATA: The day has no signal strengths.
         NOT_MEASURED: The day was stored before nmri measured L2C. A backfill with `--ground` and
             `--remeasure` adds it.
@@ -58,30 +60,36 @@ class MoistureFlag(IntFlag):
 
     Example:
         >>> from nmri.reflectometry import MoistureFlag
-        >>> [flag.name for flag in MoistureFlag(384)]
+        >>> [flag.name for flag in MoistureFlag(768)]
         ['SNOW', 'FROZEN']
     """
 
     PROVISIONAL = 1
     NO_WEATHER = 2
     L2C_ASSUMED = 4
-    NO_DATA = 8
-    NOT_MEASURED = 16
-    NO_L2C = 32
-    FEW_TRACKS = 64
-    SNOW = 128
-    FROZEN = 256
-    SURFACE_MOVED = 512
-    DENSE_VEGETATION = 1024
-    ODD_AMPLITUDE = 2048
-    NOT_FLAT = 4096
-    ANTENNA_HEIGHT = 8192
-    SHORT_SEGMENT = 16384
-    OUT_OF_RANGE = 32768
-    EXCLUDED = 65536
+    UNDER_PLANTS = 8
+    NO_DATA = 16
+    NOT_MEASURED = 32
+    NO_L2C = 64
+    FEW_TRACKS = 128
+    SNOW = 256
+    FROZEN = 512
+    SURFACE_MOVED = 1024
+    DENSE_VEGETATION = 2048
+    ODD_AMPLITUDE = 4096
+    NOT_FLAT = 8192
+    ANTENNA_HEIGHT = 16384
+    SHORT_SEGMENT = 32768
+    OUT_OF_RANGE = 65536
+    EXCLUDED = 131072
 
 
-CAUTIONS = MoistureFlag.PROVISIONAL | MoistureFlag.NO_WEATHER | MoistureFlag.L2C_ASSUMED
+CAUTIONS = (
+    MoistureFlag.PROVISIONAL
+    | MoistureFlag.NO_WEATHER
+    | MoistureFlag.L2C_ASSUMED
+    | MoistureFlag.UNDER_PLANTS
+)
 
 
 def _no_tracks() -> Floats:

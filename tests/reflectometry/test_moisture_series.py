@@ -168,6 +168,8 @@ def test_the_correction_for_plants_adds_to_the_uncertainty():
     left = np.interp(np.arange(365), [100, 160, 240, 300], [1, 0.7, 0.7, 1])
     found = moisture_from_phase(dates, -0.5025 * (1 - left) / PER_DEGREE, left)
     assert found.uncertainty[200] > 0.075 > 2 * found.uncertainty[0]
+    assert days_with(found, MoistureFlag.UNDER_PLANTS)[0] == pytest.approx(120, abs=1)
+    assert not np.isnan(found.moisture[200]) and not found.flags[350] & MoistureFlag.UNDER_PLANTS
 
 
 def test_a_spell_without_l2c_starts_a_segment_and_a_blip_does_not():
