@@ -132,12 +132,14 @@ def test_a_template_lists_only_the_folders_it_needs(monkeypatch):
     assert listed == ["", "2020/", "2020/001/", "2020/001/p041/"]
 
 
-def test_init_writes_settings_that_all_work(cli):
+@pytest.mark.parametrize("left_out", ["azimuths = [300, 60]", "elevations = [10, 30]"])
+def test_init_writes_settings_that_all_work(cli, left_out):
+    """The index takes a range of azimuths or one of elevations, and not both."""
     assert cli("init").status == 0
     assert load_settings().work() == Work()
     assert "--force" in cli("init").err
     text = re.sub(r"^# (?=\w+ = )", "", Path("nmri.toml").read_text(), flags=re.MULTILINE)
-    Path("nmri.toml").write_text(text)
+    Path("nmri.toml").write_text(text.replace(left_out, ""))
     settings = load_settings()
     assert settings.start == date(2020, 1, 1) and settings.download.per_minute == {"power": 30}
 
