@@ -107,7 +107,7 @@ def test_the_weather_leaves_out_frost_and_fallen_snow(cli):
     weather.to_csv("weather.csv", index=False)
     table, ended = table_of(cli, write_phases(), "--weather", "weather.csv", "--plot", "out.png")
     reasons = {100: "frozen", 101: "frozen", 102: "frozen", 200: "snow frozen", 201: "snow"}
-    assert table["flags"][table["flags"] != ""].to_dict() == reasons
+    assert table["flags"][~table["flags"].isin(["", "under_plants"])].to_dict() == reasons
     assert "no value on 2 days with snow" in ended.err and "no temperature" not in ended.err
 
 
