@@ -49,7 +49,7 @@ def run_feeds(feeds, first, last, redo=None, **more):
     store, run = archive(), Run("backfill", "store", {})
     with closing(Session(work.download)) as session:
         scope = Scope(
-            store, work, run, choose_sources(work), None, dates, Clients(session), None, None
+            store, work, run, choose_sources(work), None, dates, Clients(session), None, None, None
         )
         fetcher = EnvironmentFetcher(scope)
         fetcher.start(dict.fromkeys(store.state().rows(), dates.weather_days))
