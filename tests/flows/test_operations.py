@@ -232,9 +232,11 @@ def old_store():
     zipfile.ZipFile(REPOSITORY / "tests/stores/format-1.zip").extractall("store")
 
 
-def test_a_store_of_the_first_release_opens_whole_and_goes_on(cli, old_store):
+@pytest.mark.parametrize("released_format", [1, 2])
+def test_a_store_of_each_release_opens_whole_and_goes_on(cli, released_format):
     from nmri.simulate.demo import simulations
 
+    zipfile.ZipFile(REPOSITORY / f"tests/stores/format-{released_format}.zip").extractall("store")
     assert cli("verify", *STORE).status == 0 and "kills" not in cli("status", *STORE).out
     before, truth = nmri.open("store").load(), simulations()[0]
     assert before.sizes == {"station": 12, "time": 2008} and before.simulated.all()
